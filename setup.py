@@ -1,0 +1,26 @@
+"""Build the compiled modules. Everything else is in pyproject.toml."""
+
+import sys
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SOURCE = Path("src")
+
+# No flag here changes a result or narrows the CPUs that a wheel runs on. Without errno, sqrt is one instruction.
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+
+extensions = [
+    Extension(
+        ".".join(path.relative_to(SOURCE).with_suffix("").parts),
+        [path.as_posix()],
+        include_dirs=[numpy.get_include(), str(SOURCE / "vaa")],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        extra_compile_args=FLAGS,
+    )
+    for path in sorted(SOURCE.rglob("*.pyx"))
+]
+
+setup(ext_modules=cythonize(extensions, build_dir="build", include_path=[str(SOURCE)], language_level=3))

@@ -1,0 +1,66 @@
+"""Attitude and velocity from a gyroscope, an accelerometer and GNSS velocity.
+
+Units are seconds, rad/s, m/s² and m/s. The body frame is forward-right-down and the world north-east-down.
+Quaternions are Hamilton, (w, x, y, z), body to world.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AdaptiveObserver",
+    "Delay",
+    "Estimate",
+    "InputError",
+    "InputWarning",
+    "Log",
+    "Observer",
+    "Settings",
+    "Status",
+    "estimate_delay",
+    "get_include",
+    "read",
+    "smooth",
+]
+
+if TYPE_CHECKING:
+    from vaa import live, metrics, reference, simulation  # noqa: F401
+    from vaa.delay import Delay, estimate_delay
+    from vaa.errors import InputError, InputWarning
+    from vaa.estimate import Estimate, Status
+    from vaa.io import read
+    from vaa.log import Log
+    from vaa.observer import AdaptiveObserver, Observer, get_include
+    from vaa.settings import Settings
+    from vaa.smoothing import smooth
+else:
+    # Names load on first use, so that `vaa --help` does not wait for NumPy.
+    _SUBMODULES = ("live", "metrics", "reference", "simulation")
+    _HOMES = {
+        "AdaptiveObserver": "observer",
+        "Delay": "delay",
+        "Estimate": "estimate",
+        "InputError": "errors",
+        "InputWarning": "errors",
+        "Log": "log",
+        "Observer": "observer",
+        "Settings": "settings",
+        "Status": "estimate",
+        "estimate_delay": "delay",
+        "get_include": "observer",
+        "read": "io",
+        "smooth": "smoothing",
+    }
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBMODULES:
+            return import_module(f"vaa.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'vaa' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"vaa.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted([*__all__, *_SUBMODULES, "__version__"])

@@ -1,0 +1,210 @@
+"""`Estimate`: what an estimator made of a log."""
+
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vaa import _rotations
+from vaa._arrays import Array
+from vaa._extras import require
+from vaa._rotations import Frame
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from scipy.spatial.transform import Rotation
+
+    from vaa.log import Log
+
+
+class Status(IntEnum):
+    """How far the estimate can be trusted. The numbers are stored in result files, and never change."""
+
+    STARTING = 0
+    """Tilt is not yet established."""
+    HEADING_UNKNOWN = 1
+    """Tilt and velocity are good. The motion has not revealed heading, so its value means nothing."""
+    TRACKING = 2
+    """Tilt, heading and velocity are all good."""
+    COASTING = 3
+    """Fixes have stopped, and the IMU carries the estimate alone."""
+    RECOVERING = 4
+    """Tilt is being found again, after a gap in the IMU data or a loss of track."""
+    GRAVITY_ONLY = 5
+    """There is no GNSS. Tilt comes from gravity, so sustained acceleration bends it, and velocity means nothing."""
+
+
+class Innovations(NamedTuple):
+    """One row for each fix that was used."""
+
+    t: Array
+    """(M,) when the fix was true."""
+    residual: Array
+    """(M, 3) m/s: the fix minus its prediction; NaN where not measured."""
+    weight: Array
+    """(M,) 1 for a fix taken in full, less for one that was down-weighted as an outlier."""
+
+
+class Jumps(NamedTuple):
+    """One row for each step in the attitude that is not a small correction."""
+
+    t: Array
+    """(J,) the stamp of the first row after the step."""
+    rotation: Array
+    """(J, 3) rad: the step, as a rotation vector in the world frame."""
+
+
+class Track(NamedTuple):
+    """What changes only at a correction, one row for each. Internal: `Estimate` spreads it over the samples."""
+
+    t: Array
+    attitude_std: Array
+    gyro_bias: Array
+    accel_bias: Array
+    excitation: Array
+    status: NDArray[np.uint8]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """Attitude and velocity, one row for each IMU sample. `estimate[rows]` selects some, by slice, index or mask.
+
+    Only `t`, `quaternion` and `velocity` are stored for each sample; the rest is computed when first asked for.
+    What the fixed-gain observer does not estimate (σ, biases, status, excitation) is None in its result.
+    """
+
+    t: Array
+    """(N,) seconds, on the log's clock."""
+    quaternion: Array
+    """(N, 4) w, x, y, z; body to world."""
+    velocity: Array
+    """(N, 3) m/s in the world frame."""
+    method: Literal["fixed", "adaptive", "smooth"] = "fixed"
+    frame: Frame = "ned"
+    notes: tuple[str, ...] = ()
+    """What the estimator met: gaps, and fixes that it could not use."""
+    innovations: Innovations = field(default_factory=lambda: Innovations(np.empty(0), np.empty((0, 3)), np.empty(0)))
+    jumps: Jumps = field(default_factory=lambda: Jumps(np.empty(0), np.empty((0, 3))))
+    _track: Track | None = None
+
+    @cached_property
+    def euler(self) -> Array:
+        """(N, 3) roll, pitch and yaw in rad (the z-y'-x'' sequence)."""
+        return _rotations.to_euler(self.quaternion)
+
+    @cached_property
+    def matrix(self) -> Array:
+        """(N, 3, 3) rotation matrices, body to world."""
+        return _rotations.to_matrix(self.quaternion)
+
+    @property
+    def rotation(self) -> "Rotation":
+        """The attitudes as a SciPy `Rotation`. Needs the `scipy` extra."""
+        transform = require("scipy.spatial.transform", "scipy", "Estimate.rotation")
+        return transform.Rotation.from_quat(self.quaternion[:, [1, 2, 3, 0]])
+
+    @cached_property
+    def attitude_std(self) -> Array | None:
+        """(N, 3) 1σ in rad about the world axes: north, east, down."""
+        return self._spread("attitude_std")
+
+    @cached_property
+    def gyro_bias(self) -> Array | None:
+        """(N, 3) rad/s: what to subtract from the gyro."""
+        return self._spread("gyro_bias")
+
+    @cached_property
+    def accel_bias(self) -> Array | None:
+        """(N, 3) m/s²: what to subtract from the accelerometer."""
+        return self._spread("accel_bias")
+
+    @cached_property
+    def excitation(self) -> Array | None:
+        """(N,) m/s²: the recent change in horizontal acceleration, which is what reveals heading."""
+        return self._spread("excitation")
+
+    @cached_property
+    def status(self) -> NDArray[np.uint8] | None:
+        """(N,) values of `vaa.Status`."""
+        return self._spread("status")
+
+    @property
+    def heading_known_at(self) -> float | None:
+        """The first time with the status TRACKING, or None if there is none."""
+        if self._track is None or not len(self.t):
+            return None
+        ends = np.append(self._track.t[1:], np.inf)
+        known = (self._track.status == Status.TRACKING) & (ends > self.t[0]) & (self._track.t <= self.t[-1])
+        return float(max(self._track.t[known][0], self.t[0])) if known.any() else None
+
+    def _spread(self, name: str) -> Any:
+        """A track's column at every sample: held in a causal estimate, interpolated in a smoothed one."""
+        if self._track is None:
+            return None
+        t, values = self._track.t, getattr(self._track, name)
+        if self.method == "smooth" and name != "status":
+            columns = [np.interp(self.t, t, column) for column in values.reshape(len(t), -1).T]
+            return np.stack(columns, axis=-1).reshape(len(self.t), *values.shape[1:])
+        return values[np.maximum(np.searchsorted(t, self.t, side="right") - 1, 0)]
+
+    def table(self) -> dict[str, NDArray[Any]]:
+        """Return the columns of a result file, by name: `pandas.DataFrame(estimate.table())` makes a data frame."""
+        world = self.frame  # its letters are the axes' names
+        columns: dict[str, NDArray[Any]] = {"t": self.t}
+
+        def add(pattern: str, names: Any, values: Array | None) -> None:
+            if values is not None:
+                columns.update({pattern.format(name): column for name, column in zip(names, values.T, strict=True)})
+
+        add("q{}", "wxyz", self.quaternion)
+        add("{}_deg", ("roll", "pitch", "yaw"), np.degrees(self.euler))
+        add("v{}_m_s", world, self.velocity)
+        if self.attitude_std is not None and self.status is not None:
+            add("std_{}_deg", world, np.degrees(self.attitude_std))
+            add("gyro_bias_{}_rad_s", "xyz", self.gyro_bias)
+            add("accel_bias_{}_m_s2", "xyz", self.accel_bias)
+            columns["status"] = self.status
+        return columns
+
+    def to_frame(self, frame: Frame) -> "Estimate":
+        """Return the same estimate in "ned" (FRD body, NED world) or "enu" (FLU body, ENU world)."""
+        if _rotations.check_frame(frame) == self.frame:
+            return self
+        track = self._track
+        if track is not None:
+            track = track._replace(
+                attitude_std=track.attitude_std[:, [1, 0, 2]],
+                gyro_bias=_rotations.swap_body(track.gyro_bias),
+                accel_bias=_rotations.swap_body(track.accel_bias),
+            )
+        return replace(
+            self,
+            quaternion=_rotations.swap_attitude(self.quaternion),
+            velocity=_rotations.swap_world(self.velocity),
+            frame=frame,
+            innovations=self.innovations._replace(residual=_rotations.swap_world(self.innovations.residual)),
+            jumps=self.jumps._replace(rotation=_rotations.swap_world(self.jumps.rotation)),
+            _track=track,
+        )
+
+    def plot(self, log: "Log | None" = None) -> "Figure":
+        """Draw the estimate, with the log's fixes and onboard attitude if it is given. Needs the `plot` extra."""
+        from vaa.report import figure
+
+        return figure(self, log)
+
+    def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> "Estimate":
+        selected = [rows] if isinstance(rows, int | np.integer) else rows
+        return replace(
+            self, t=self.t[selected], quaternion=self.quaternion[selected], velocity=self.velocity[selected]
+        )
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __repr__(self) -> str:
+        span = f" from {self.t[0]:.3f} to {self.t[-1]:.3f} s" if len(self.t) else ""
+        return f"<Estimate ({self.method}, {self.frame}): {len(self.t)} rows{span}>"

@@ -1,0 +1,169 @@
+"""`Log`: one recording's sensor data, checked, in vaa's units and frames."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vaa import _arrays, _limits, _plausibility
+from vaa._arrays import Array
+from vaa._rotations import Frame, check_frame, swap_attitude, swap_body, swap_world
+from vaa.errors import InputError, InputWarning
+
+_STREAMS = {
+    "t": ("gyro", "accel"),
+    "velocity_t": ("velocity", "velocity_std"),
+    "magnetometer_t": ("magnetometer",),
+    "onboard_t": ("onboard_quaternion",),
+}
+
+
+class Log:
+    """Sensor data on one clock. Its arrays are read-only, and a stream that is absent has no rows.
+
+    Args:
+        t: (N,) IMU stamps in seconds, rising. An interval above 1 s is a gap, and starts a new segment.
+        gyro: (N, 3) rad/s, each the mean over the interval that ends at its stamp.
+        accel: (N, 3) specific force in m/s², likewise; (0, 0, -g) at rest and level.
+        velocity_t: (M,) when each fix arrived.
+        velocity: (M, 3) m/s. A NaN down velocity means "not measured".
+        velocity_delay: a fix was true at `velocity_t - velocity_delay`.
+        velocity_std: the receiver's reported accuracy (1σ, m/s), one value or (M,); NaN or 0 where unknown.
+        lever_arm: the antenna's position from the IMU, in metres in the body frame.
+        magnetometer_t, magnetometer: (K,) and (K, 3), in any unit.
+        onboard_t, onboard_quaternion: (L,) and (L, 4), the vehicle's own attitude estimate. It is there to be
+            compared with; no estimator reads it.
+        notes: what a reader chose, assumed or dropped.
+        frame: "enu" if the data is given in FLU and ENU, as in ROS. It is stored in FRD and NED either way.
+        check: look for signs of wrong units or axes. Each one found is an `InputWarning` and a note.
+
+    Raises:
+        InputError: naming the argument, the row and the cause.
+    """
+
+    def __init__(
+        self,
+        t: ArrayLike,
+        gyro: ArrayLike,
+        accel: ArrayLike,
+        velocity_t: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        velocity_delay: float = 0.0,
+        *,
+        velocity_std: ArrayLike | None = None,
+        lever_arm: ArrayLike | None = None,
+        magnetometer_t: ArrayLike | None = None,
+        magnetometer: ArrayLike | None = None,
+        onboard_t: ArrayLike | None = None,
+        onboard_quaternion: ArrayLike | None = None,
+        notes: Iterable[str] = (),
+        frame: Frame = "ned",
+        check: bool = True,
+    ) -> None:
+        self.t = _arrays.stamps("t", t, repeats=False)
+        if not len(self.t):
+            raise InputError("t is empty: a log needs at least one IMU sample")
+        self.gyro = _arrays.rows("gyro", gyro, "t", len(self.t), 3)
+        self.accel = _arrays.rows("accel", accel, "t", len(self.t), 3)
+        _arrays.require_within("gyro", self.gyro, _limits.MAX_RATE)
+        _arrays.require_within("accel", self.accel, _limits.MAX_ACCEL)
+
+        self.velocity_t, self.velocity = _stream("velocity_t", velocity_t, "velocity", velocity, 3)
+        unmeasured = np.isnan(self.velocity) & [False, False, True]
+        _arrays.require_within("velocity", np.where(unmeasured, 0.0, self.velocity), _limits.MAX_SPEED)
+        self.velocity_delay = _arrays.number("velocity_delay", velocity_delay, -_limits.MAX_DELAY, _limits.MAX_DELAY)
+        self.velocity_std = _accuracy(velocity_std, len(self.velocity_t))
+        self.lever_arm = _arrays.vector(
+            "lever_arm", np.zeros(3) if lever_arm is None else lever_arm, _limits.MAX_LEVER_ARM
+        )
+        _require_overlap(self.t, "velocity_t", self.velocity_t)
+
+        self.magnetometer_t, self.magnetometer = _stream(
+            "magnetometer_t", magnetometer_t, "magnetometer", magnetometer, 3
+        )
+        _arrays.require_within("magnetometer", self.magnetometer, _limits.MAX_FIELD)
+        self.onboard_t, onboard = _stream("onboard_t", onboard_t, "onboard_quaternion", onboard_quaternion, 4)
+        self.onboard_quaternion = _unit_quaternions(onboard)
+
+        if check_frame(frame) == "enu":
+            self._convert_from_enu()
+        doubts = _plausibility.doubts(self.t, self.gyro, self.accel) if check else []
+        for doubt in doubts:
+            warnings.warn(doubt.message, InputWarning, stacklevel=2)
+        notes = [notes] if isinstance(notes, str) else notes
+        self.notes: tuple[str, ...] = tuple(dict.fromkeys([*notes, *(doubt.message for doubt in doubts)]))
+
+    def _convert_from_enu(self) -> None:
+        swaps = dict.fromkeys(("gyro", "accel", "lever_arm", "magnetometer"), swap_body)
+        for name, swap in {**swaps, "velocity": swap_world, "onboard_quaternion": swap_attitude}.items():
+            setattr(self, name, _arrays.floats(name, swap(getattr(self, name))))
+
+    def replace(self, **changes: Any) -> "Log":
+        """Return a log with some arguments changed, as in `log.replace(velocity_delay=0.2)`. Arrays are shared."""
+        if "frame" in changes:
+            raise InputError("frame cannot be replaced: a Log already holds its data in FRD and NED")
+        if "velocity_t" in changes and np.isnan(self.velocity_std).all():
+            changes = {"velocity_std": None, **changes}
+        return Log(**{**vars(self), "check": False, **changes})
+
+    def between(self, start: float | None = None, end: float | None = None) -> "Log":
+        """Return the part stamped from `start` up to, but not including, `end`. Arrays are shared."""
+        limits = [-np.inf if start is None else start, np.inf if end is None else end]
+        parts = {}
+        for stamps, names in _STREAMS.items():
+            part = slice(*np.searchsorted(getattr(self, stamps), limits))
+            parts.update({name: getattr(self, name)[part] for name in (stamps, *names)})
+        if not len(parts["t"]):
+            raise InputError(
+                f"no IMU sample lies from {limits[0]:.15g} to {limits[1]:.15g} s: "
+                f"the log runs from {self.t[0]:.3f} to {self.t[-1]:.3f} s"
+            )
+        return self.replace(**parts)
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Log: {len(self.t)} IMU samples from {self.t[0]:.3f} to {self.t[-1]:.3f} s, "
+            f"{len(self.velocity_t)} fixes, {len(self.notes)} notes>"
+        )
+
+
+def _stream(
+    stamps_name: str, stamps: ArrayLike | None, name: str, values: ArrayLike | None, width: int
+) -> tuple[Array, Array]:
+    if (stamps is None) != (values is None):
+        raise InputError(f"{stamps_name} and {name} go together: give both or neither")
+    t = _arrays.stamps(stamps_name, [] if stamps is None else stamps, repeats=True)
+    return t, _arrays.rows(name, [] if values is None else values, stamps_name, len(t), width)
+
+
+def _accuracy(std: ArrayLike | None, count: int) -> Array:
+    array = _arrays.floats("velocity_std", np.nan if std is None else std)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"velocity_std must be one value or have shape ({count},), not {array.shape}")
+    array = np.broadcast_to(array, (count,))
+    bad = np.flatnonzero((array < 0) | (array > _limits.MAX_SPEED))
+    if len(bad):
+        raise InputError(f"velocity_std, row {bad[0]}: {array[bad[0]]:g} is not from 0 to {_limits.MAX_SPEED:g} m/s")
+    return _arrays.floats("velocity_std", np.where(array > 0, array, np.nan))
+
+
+def _unit_quaternions(q: Array) -> Array:
+    norm = np.linalg.norm(q, axis=1, keepdims=True)
+    bad = np.flatnonzero(~(np.abs(norm - 1) < 0.1))
+    if len(bad):
+        raise InputError(f"onboard_quaternion, row {bad[0]}: {q[bad[0]].tolist()} is not a unit quaternion")
+    return _arrays.floats("onboard_quaternion", q / norm)
+
+
+def _require_overlap(t: Array, name: str, other: Array) -> None:
+    """The slack lets a short chunk carry a fix that arrived just before or after its samples."""
+    if len(other) and (other[0] > t[-1] + _limits.MAX_DELAY or other[-1] < t[0] - _limits.MAX_DELAY):
+        raise InputError(
+            f"the IMU and GNSS clocks do not overlap: t runs from {t[0]:.3f} to {t[-1]:.3f} s, "
+            f"and {name} from {other[0]:.3f} to {other[-1]:.3f} s; put both on one clock"
+        )

@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real recordings."""
+    if not os.environ.get("VAA_SHARED"):
+        pytest.skip("VAA_SHARED is not set to the folder of real recordings")
+    return Path(os.environ["VAA_SHARED"]).resolve()
