@@ -1,0 +1,69 @@
+"""Writing files so that a failure leaves what was there, and no input is lost."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from vaa.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def is_stream(path: PathLike) -> bool:
+    """Is it a device, a pipe or an open descriptor? Those are written in place: a rename would replace them."""
+    name = os.path.abspath(path)
+    if name in ("/dev/stdout", "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
+        return True
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def same_file(a: PathLike, b: PathLike) -> bool:
+    """Also through symbolic and hard links, and for files that do not exist yet."""
+    try:
+        return os.path.samefile(a, b)
+    except OSError:
+        return os.path.normcase(os.path.realpath(a)) == os.path.normcase(os.path.realpath(b))
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a path that cannot be written, that is an input, or that would be read back with an input folder."""
+    target = Path(os.path.realpath(path))
+    for source in map(Path, inputs):
+        if any(same_file(path, file) for file in (source.iterdir() if source.is_dir() else [source])):
+            raise InputError(f"{path} is an input, and is never overwritten: choose another name")
+        if source.is_dir() and (same_file(source, target.parent) or same_file(source, Path(path).parent)):
+            raise InputError(f"{path} would be read back with the input folder {source}: write it somewhere else")
+    if is_stream(path):
+        return
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"{path} is a folder: give the name of a file")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {target.parent}; create it first")
+    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise InputError(f"cannot write {path}: it or its folder is read-only; choose another place")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path with the same extension, which becomes `path` if the block ends without an error."""
+    check_output(path)
+    if is_stream(path):
+        yield Path(path)
+        return
+    target = Path(os.path.realpath(path))  # a link stays a link
+    temporary = target.with_name(f".vaa-{os.urandom(6).hex()}{Path(path).suffix}")
+    try:
+        yield temporary
+        if target.exists():
+            with suppress(OSError):  # some file systems have no modes
+                shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        if error.errno and error.filename in (None, temporary, str(temporary)):
+            raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
+        raise
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
