@@ -1,0 +1,65 @@
+"""`Flight`: a simulated log with its truth."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from vaa._arrays import Array
+from vaa._files import replacing
+from vaa.errors import InputError
+from vaa.estimate import Estimate
+from vaa.log import Log
+from vaa.simulation._imu import Bias
+from vaa.simulation._motions import Motion
+from vaa.simulation._sensors import Sensors
+from vaa.simulation._ulog import write_ulog
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flight:
+    """What `simulate` returns."""
+
+    log: Log
+    """What the sensors measured."""
+    truth: Estimate
+    """The IMU's true attitude and velocity, one row for each of its samples."""
+    motion: Motion
+    """The IMU's motion: `motion.at(t)` is the truth at any time."""
+    sensors: Sensors
+    _gyro_bias: Bias
+    _accel_bias: Bias
+
+    @cached_property
+    def gyro_bias(self) -> Array:
+        """(N, 3) rad/s: the true bias in each sample."""
+        return self._gyro_bias.at(self.log.t)
+
+    @cached_property
+    def accel_bias(self) -> Array:
+        """(N, 3) m/s²: the true bias in each sample."""
+        return self._accel_bias.at(self.log.t)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a log that `vaa.read` takes, with the true attitude as its onboard attitude.
+
+        The name ends in .ulg for a PX4 ULog (float32, and stamps in whole µs) or in .npz for NumPy arrays (exact).
+        """
+        path = Path(path)
+        write = {".ulg": write_ulog, ".npz": _write_npz}.get(path.suffix.lower())
+        if write is None:
+            raise InputError(f"cannot save a flight as {path.name!r}: end the name in .ulg (PX4 ULog) or .npz (NumPy)")
+        with replacing(path) as temporary:
+            write(temporary, self.log, self.truth)
+
+    def __repr__(self) -> str:
+        return f"<Flight: {self.log.t[-1]:g} s, {len(self.log)} IMU samples, {len(self.log.velocity_t)} fixes>"
+
+
+def _write_npz(path: Path, log: Log, truth: Estimate) -> None:
+    arrays = {name: value for name, value in vars(log).items() if name != "notes"}
+    arrays.update(onboard_t=truth.t, onboard_quaternion=truth.quaternion, format="vaa-log", version=1)
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
