@@ -16,7 +16,7 @@ class Doubt(NamedTuple):
     message: str
 
 
-def doubts(t: Array, gyro: Array, accel: Array) -> list[Doubt]:
+def doubts(t: Array, gyro: Array, accel: Array, frame: str = "ned") -> list[Doubt]:
     """Return the likely mistakes. The cost does not grow with the length of the log."""
     if t[-1] - t[0] < _SHORTEST or len(t) < 10:
         return []
@@ -24,7 +24,7 @@ def doubts(t: Array, gyro: Array, accel: Array) -> list[Doubt]:
     interval = np.median(t[picks] - t[picks - 1])
     if interval >= MAX_GAP:
         return [Doubt("time unit", f"IMU samples are {interval:g} s apart: is t in ms or µs? It must be in seconds")]
-    return _accel_doubts(accel[picks]) + _gyro_doubts(gyro[picks])
+    return _accel_doubts(accel[picks] * (1 if frame == "ned" else -1)) + _gyro_doubts(gyro[picks])
 
 
 def _accel_doubts(accel: Array) -> list[Doubt]:

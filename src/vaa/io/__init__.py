@@ -1,0 +1,92 @@
+"""Reading logs. A reader gives a file's raw streams as a `Recording`, and one shared step makes the `Log`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from vaa._rotations import Frame
+from vaa.errors import InputError
+from vaa.io._assemble import assemble, summarise
+from vaa.io._formats import choose_reader
+from vaa.io._recording import ReadOptions, Recording
+from vaa.log import Log
+
+__all__ = ["read"]
+
+_Path = str | os.PathLike[str]
+
+
+def read(
+    *paths: _Path,
+    imu: int | str | None = None,
+    receiver: int | str | None = None,
+    frame: Frame | None = None,
+    columns: Mapping[str, Any] | None = None,
+    units: Mapping[str, str] | None = None,
+    config: _Path | None = None,
+    onboard_velocity: bool = False,
+) -> Log:
+    """Read a log, whose format is recognised by its content. `Log.notes` says what was chosen, assumed or dropped.
+
+    Args:
+        paths: a PX4 ULog, ArduPilot DataFlash log, MAVLink .tlog, ROS bag, MCAP or NPZ file; or the CSV, TSV and
+            Parquet tables of one recording, or their folder.
+        imu: which IMU to use, as an instance number from 0 or the name of a topic or message.
+        receiver: which GNSS receiver to use, likewise.
+        frame: for tables, "enu" if the data is in FLU and ENU, or "ned" if in FRD and NED.
+        columns: for tables, which columns hold what, where the header does not say.
+        units: for tables, the units that the header does not give, as in `{"gyro": "deg/s"}`.
+        config: for tables, a TOML file that gives columns, units and frame.
+        onboard_velocity: take the autopilot's own velocity estimate in place of the receiver's. The result is then
+            no independent check of the autopilot.
+
+    Raises:
+        InputError: the file cannot be read or lacks a usable IMU. The message gives the cause and the cure.
+        ModuleNotFoundError: the format needs an extra that is not installed.
+    """
+    options = _options(
+        imu=imu,
+        receiver=receiver,
+        frame=frame,
+        columns=columns,
+        units=units,
+        config=config,
+        onboard_velocity=onboard_velocity,
+    )
+    recording = _load(paths, options)
+    try:
+        return assemble(recording)
+    except InputError as error:
+        raise InputError(f"{', '.join(Path(path).name or str(path) for path in paths)}: {error}") from None
+
+
+def describe(*paths: _Path, **options: Any) -> list[str]:
+    """The lines of `vaa info`: what the file holds and what would be used, or why it cannot be run."""
+    recording = _load(paths, _options(**options))
+    lines = [f"Format: {recording.format}", *_section("Holds", recording.contents)]
+    try:
+        log = assemble(recording)
+    except InputError as error:
+        return [*lines, *_section("Notes", recording.notes), f"Cannot be run: {error}"]
+    return [*lines, *_section("Would use", summarise(recording, log)), *_section("Notes", log.notes)]
+
+
+def _options(**given: Any) -> ReadOptions:
+    return ReadOptions(**{name: value for name, value in given.items() if value is not None})
+
+
+def _load(paths: Sequence[_Path], options: ReadOptions) -> Recording:
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError("give the path of each file as an argument of its own, as in vaa.read('imu.csv', 'gps.csv')")
+    try:
+        reader, files = choose_reader([Path(os.path.expanduser(path)) for path in paths])
+        recording: Recording = import_module(f"vaa.io.{reader}").read(files, options)
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename or paths[0]}: {error.strerror or error}") from error
+    return recording
+
+
+def _section(title: str, lines: Sequence[str]) -> list[str]:
+    return [f"{title}:", *(f"  {line}" for line in lines)] if lines else []

@@ -1,0 +1,250 @@
+"""The step from any reader's `Recording` to a `Log`. Clean streams pass through without a copy."""
+
+import numpy as np
+
+from vaa import _limits, _plausibility
+from vaa._arrays import Array
+from vaa.errors import InputError
+from vaa.io import _clock
+from vaa.io._clock import Clock, typical_interval
+from vaa.io._recording import Recording, Stream, counted
+from vaa.io._resample import onto_gyro_stamps, without_repeated_fixes
+from vaa.log import Log
+
+MIN_RATE = 15.0  # Hz: a slower IMU is refused
+_TUNED_RATE = 25.0  # Hz: the defaults hold from here up
+_CURES = {  # for each kind of doubt: whose unit it is about, and the option that settles it
+    "time unit": ("time", "state its unit, as in --unit time=ms (in Python, units={'time': 'ms'})"),
+    "gyro unit": ("gyro", "state its unit, as in --unit gyro=deg/s (in Python, units={'gyro': 'deg/s'})"),
+    "accel unit": ("accel", "state its unit, as in --unit accel=g (in Python, units={'accel': 'g'})"),
+    "gravity removed": ("accel", "if the values are right as they are, say so with --unit accel=m/s^2"),
+}
+
+
+def assemble(recording: Recording) -> Log:
+    """Drop what is not finite, repair the clocks, check rates and units, and build the log."""
+    notes = list(recording.notes)
+    gyro, accel, clock = _imu(recording, notes)
+    t = gyro.t
+    _check_units(recording, t, gyro.values, accel, notes)
+    _note_gaps(t, notes)
+    fixes = _fixes(recording, clock, t, notes)
+    field = _optional(recording.magnetometer, "magnetometer", _limits.MAX_FIELD, clock, notes)
+    onboard = _optional(_unit_only(recording.onboard), "onboard attitude", 2.0, clock, notes)
+    return Log(
+        t,
+        gyro.values,
+        accel,
+        fixes.t if fixes else None,
+        fixes.values[:, :3] if fixes else None,
+        _setting("GNSS delay", recording.velocity_delay, _limits.MAX_DELAY, notes),
+        velocity_std=_accuracy(fixes.values[:, 3]) if fixes and fixes.values.shape[1] > 3 else None,
+        lever_arm=_setting("antenna position", recording.lever_arm, _limits.MAX_LEVER_ARM, notes, np.zeros(3)),
+        magnetometer_t=field.t if field else None,
+        magnetometer=field.values if field else None,
+        onboard_t=onboard.t if onboard else None,
+        onboard_quaternion=onboard.values if onboard else None,
+        notes=notes,
+        frame=recording.frame,
+        check=False,
+    )
+
+
+def summarise(recording: Recording, log: Log) -> list[str]:
+    """One line for each stream and setting of the log, with where it came from."""
+    streams = {
+        "gyro": (recording.gyro, log.t),
+        "accelerometer": (recording.accel, log.t),
+        "velocity": (recording.velocity, log.velocity_t),
+        "magnetometer (on request)": (recording.magnetometer, log.magnetometer_t),
+        "onboard attitude (to compare with)": (recording.onboard, log.onboard_t),
+    }
+    lines = [
+        f"{name}: {stream.source + ', ' if stream.source else ''}{extent(t)}" if stream and len(t) else f"{name}: none"
+        for name, (stream, t) in streams.items()
+    ]
+    if len(log.velocity_t):
+        lines.append(f"GNSS delay in the log: {log.velocity_delay:.3f} s")
+        lines.append(
+            f"antenna from the IMU: {', '.join(f'{x + 0:.3g}' for x in log.lever_arm)} m (forward, right, down)"
+        )
+    return lines
+
+
+def extent(t: Array) -> str:
+    """How many rows, how fast and when."""
+    interval = typical_interval(t)
+    rate = f" at {1 / interval:.4g} Hz" if interval > 0 else ""
+    return f"{counted(len(t), 'row')}{rate}, {t[0]:.3f} to {t[-1]:.3f} s"
+
+
+def _imu(recording: Recording, notes: list[str]) -> tuple[Stream, Array, Clock]:
+    gyro, accel = recording.gyro, recording.accel
+    if gyro is None or accel is None or not len(gyro.t) or not len(accel.t):
+        missing = [name for name, part in (("gyro", gyro), ("accelerometer", accel)) if not (part and len(part.t))]
+        raise InputError(f"the log has no {'IMU' if len(missing) == 2 else missing[0]} data: {recording.imu_cure}")
+    if _is_one_clean_stream(gyro, accel):
+        _check_rate(recording, gyro, "IMU", notes)
+        ends, clock = _clock.lead(Stream(gyro.t, gyro.values), "IMU", [])
+        if ends.t is gyro.t:
+            return gyro, accel.values, clock
+    joint = gyro.t is accel.t or np.array_equal(gyro.t, accel.t, equal_nan=True)
+    if joint and (_usable(gyro, _limits.MAX_RATE) & _usable(accel, _limits.MAX_ACCEL)).mean() > 0.5:
+        limits = np.repeat([_limits.MAX_RATE, _limits.MAX_ACCEL], 3)
+        both = _finite(gyro._replace(values=np.hstack([gyro.values, accel.values])), "IMU", limits, notes)
+        both, clock = _clock.lead(both, "IMU", notes)
+        both = _clock.spread(both, "IMU", notes)
+        _check_rate(recording, both, "IMU", notes)
+        return both._replace(values=both.values[:, :3]), both.values[:, 3:], clock
+    gyro = _finite(gyro, "gyro", _limits.MAX_RATE, notes)
+    accel = _finite(accel, "accelerometer", _limits.MAX_ACCEL, notes)
+    for name, stream in (("gyro", gyro), ("accelerometer", accel)):
+        if not len(stream.t):
+            raise InputError(f"no {name} row is finite and within the limits: {_time_hint(recording)}")
+    gyro, clock = _clock.lead(gyro, "gyro", notes)
+    gyro = _clock.spread(gyro, "gyro", notes)
+    accel = _clock.spread(_clock.follow(accel, "accelerometer", clock, notes), "accelerometer", notes)
+    _check_rate(recording, gyro, "gyro", notes)
+    _check_rate(recording, accel, "accelerometer", notes)
+    return *onto_gyro_stamps(gyro, accel, notes), clock
+
+
+def _is_one_clean_stream(gyro: Stream, accel: Stream) -> bool:
+    return bool(
+        (gyro.t is accel.t or np.array_equal(gyro.t, accel.t))
+        and (gyro.t[1:] > gyro.t[:-1]).all()
+        and _within(gyro.t[[0, -1]], _limits.MAX_TIME)
+        and _within(gyro.values, _limits.MAX_RATE)
+        and _within(accel.values, _limits.MAX_ACCEL)
+    )
+
+
+def _within(values: Array, limit: float) -> bool:
+    return bool(values.size == 0 or (-limit <= values.min() and values.max() <= limit))
+
+
+def _usable(stream: Stream, limit: float | Array) -> Array:
+    return (np.abs(stream.t) <= _limits.MAX_TIME) & (np.abs(stream.values) <= limit).all(axis=1)
+
+
+def _finite(stream: Stream, name: str, limit: float | Array, notes: list[str]) -> Stream:
+    if _within(stream.t, _limits.MAX_TIME) and _within(stream.values, float(np.min(limit))):
+        return stream
+    return _keeping(stream, _usable(stream, limit), name, notes)
+
+
+def _keeping(stream: Stream, good: Array, name: str, notes: list[str]) -> Stream:
+    if good.all():
+        return stream
+    notes.append(
+        f"{name}: dropped {counted(int((~good).sum()), 'row')} with a missing or impossible stamp or value, "
+        f"the first being row {np.argmin(good)}"
+    )
+    return stream.take(good)
+
+
+def _time_hint(recording: Recording) -> str:
+    return (
+        recording.imu_cure
+        if "time" in recording.known_units
+        else f"if time is not in seconds, {_CURES['time unit'][1]}"
+    )
+
+
+def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str]) -> None:
+    what = f"the {name} ({stream.source})" if stream.source else f"the {name}"
+    if len(stream.t) < 2:
+        raise InputError(f"{what} has only one sample: {recording.imu_cure}")
+    # Samples can come in bursts, so the rate is taken over several of them.
+    stride = min(8, max(1, len(stream.t) // 16))
+    interval = typical_interval(stream.t[::stride]) / stride
+    if interval >= _limits.MAX_GAP and "time" not in recording.known_units:
+        raise InputError(f"{what} has samples {interval:.4g} s apart: {_time_hint(recording)}")
+    if interval > 1 / MIN_RATE:
+        raise InputError(
+            f"{what} is logged at {1 / interval:.3g} Hz, too slow to follow the motion "
+            f"(the least is {MIN_RATE:g} Hz): {recording.imu_cure}"
+        )
+    if interval > 1.1 / _TUNED_RATE:
+        notes.append(f"{what} is logged at only {1 / interval:.3g} Hz, so quick motion is missed: {recording.imu_cure}")
+
+
+def _check_units(recording: Recording, t: Array, gyro: Array, accel: Array, notes: list[str]) -> None:
+    for doubt in _plausibility.doubts(t, gyro, accel, frame=recording.frame):
+        quantity, cure = _CURES.get(doubt.kind, ("", ""))
+        if quantity and quantity not in recording.known_units:
+            raise InputError(f"{doubt.message}; {cure}")
+        notes.append(doubt.message)
+
+
+def _note_gaps(t: Array, notes: list[str]) -> None:
+    rows = _clock.gaps(t)
+    if len(rows):
+        row = rows[np.argmax(t[rows] - t[rows - 1])]
+        notes.append(
+            f"the IMU data has {counted(len(rows), 'gap')} of over {_limits.MAX_GAP:g} s (a pause or a clock step), "
+            f"the longest from {t[row - 1]:.3f} to {t[row]:.3f} s: a gap is not integrated, and starts a new segment"
+        )
+
+
+def _fixes(recording: Recording, clock: Clock, t: Array, notes: list[str]) -> Stream | None:
+    fixes = recording.velocity
+    if fixes is not None:
+        down = np.abs(fixes.values[:, 2])
+        good = _usable(fixes._replace(values=fixes.values[:, :2]), _limits.MAX_SPEED) & ~(down > _limits.MAX_SPEED)
+        fixes = _keeping(fixes, good, "GNSS", notes)
+    if fixes is None or not len(fixes.t):
+        notes.append(
+            "no GNSS velocity: tilt comes from gravity alone and is off while the vehicle accelerates, "
+            f"and heading and velocity are unknown; {recording.gnss_cure}"
+        )
+        return None
+    fixes = _clock.follow(fixes, "GNSS", clock, notes)
+    if len(fixes.t) > 2 and fixes.t[0] == fixes.t[-1] and not t[0] < fixes.t[0] < t[-1]:
+        raise InputError(f"every GNSS stamp is {fixes.t[0]:.15g}: each fix needs its own time; check the time column")
+    near = _near(fixes.t, t)
+    if not near.any():
+        raise InputError(
+            f"the IMU and GNSS clocks do not overlap: the IMU runs from {t[0]:.3f} to {t[-1]:.3f} s, "
+            f"and GNSS from {fixes.t[0]:.3f} to {fixes.t[-1]:.3f} s; put both on one clock"
+        )
+    if not near.all():
+        notes.append(f"GNSS: dropped {counted(int((~near).sum()), 'fix', 'fixes')} from before or after the IMU data")
+        fixes = fixes.take(near)
+    return without_repeated_fixes(fixes, recording.holds_fixes, notes)
+
+
+def _near(stamps: Array, t: Array) -> Array:
+    return (stamps >= t[0] - _limits.MAX_DELAY) & (stamps <= t[-1] + _limits.MAX_DELAY)
+
+
+def _optional(stream: Stream | None, name: str, limit: float, clock: Clock, notes: list[str]) -> Stream | None:
+    """A stream that the estimate does not need never makes the log unreadable."""
+    if stream is None or not len((stream := _finite(stream, name, limit, notes)).t):
+        return None
+    try:
+        return _clock.follow(stream, name, clock, notes)
+    except InputError as error:
+        notes.append(f"{name} left out: {error}")
+        return None
+
+
+def _unit_only(onboard: Stream | None) -> Stream | None:
+    """Mark the rows that are no rotation, such as the zeros before an autopilot's filter starts."""
+    if onboard is None:
+        return None
+    unit = np.abs(np.linalg.norm(np.clip(onboard.values, -2, 2), axis=1) - 1) < 0.1
+    return onboard if unit.all() else onboard._replace(t=np.where(unit, onboard.t, np.nan))
+
+
+def _accuracy(std: Array) -> Array:
+    return np.where((std > 0) & (std <= _limits.MAX_SPEED), std, np.nan)
+
+
+def _setting(name: str, value: Array | float | None, limit: float, notes: list[str], default: Array | float = 0.0):
+    if value is None:
+        return default
+    if _within(np.asarray(value), limit):
+        return value
+    notes.append(f"the log's {name}, {np.asarray(value).tolist()}, is beyond ±{limit:g} and was taken as 0")
+    return default

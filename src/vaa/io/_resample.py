@@ -1,0 +1,85 @@
+"""Bringing streams to the rows that a `Log` wants: one stamp for gyro and accelerometer, and each fix once."""
+
+import numpy as np
+
+from vaa._arrays import Array
+from vaa.errors import InputError
+from vaa.io._clock import gaps, typical_interval
+from vaa.io._recording import Stream, counted
+
+_BLOCK = 1 << 16  # rows resampled at a time, to bound the memory and the rounding of the running sum
+_FASTEST_RECEIVER = 25.0  # Hz
+_USUAL_FIX_INTERVAL = 0.2  # s
+
+
+def onto_gyro_stamps(gyro: Stream, accel: Stream, notes: list[str]) -> tuple[Stream, Array]:
+    """Return the gyro rows that the accelerometer covers, and its mean over each of their intervals."""
+    slack = 1.5 * typical_interval(accel.t)
+    after_gap = gaps(accel.t)
+    firsts = np.searchsorted(gyro.t, accel.t[np.r_[0, after_gap]] - slack)
+    lasts = np.searchsorted(gyro.t, accel.t[np.r_[after_gap - 1, -1]] + slack, side="right")
+    covered = int((lasts - firsts).sum())
+    if covered < 2:
+        raise InputError(
+            f"the gyro and accelerometer clocks do not overlap: the gyro runs from {gyro.t[0]:.3f} to "
+            f"{gyro.t[-1]:.3f} s, and the accelerometer from {accel.t[0]:.3f} to {accel.t[-1]:.3f} s; "
+            "put both on one clock"
+        )
+    notes.append("the accelerometer has its own stamps, and was resampled to the gyro's")
+    if covered < len(gyro.t):
+        notes.append(f"gyro: dropped {counted(len(gyro.t) - covered, 'row')} with no accelerometer data at their time")
+        spans = [slice(first, last) for first, last in zip(firsts, lasts, strict=True)]
+        gyro = gyro.take(spans[0] if len(spans) == 1 else np.r_[tuple(spans)])
+    means = np.empty((len(gyro.t), 3))
+    for first in range(0, len(means), _BLOCK):
+        ends = gyro.t[first : first + _BLOCK]
+        start = gyro.t[first - 1] if first else ends[0] - typical_interval(gyro.t)
+        means[first : first + _BLOCK] = _interval_means(accel, np.r_[start, ends])
+    return gyro, means
+
+
+def _interval_means(stream: Stream, edges: Array) -> Array:
+    """Each sample holds over the interval that ends at its stamp, so the integral is kept at any ratio of rates."""
+    first, last = np.searchsorted(stream.t, edges[[0, -1]])
+    first = min(first, len(stream.t) - 1)
+    t, values = stream.t[first : last + 1], stream.values[first : last + 1]
+    knots = np.r_[min(edges[0], t[0]), t[:-1], max(edges[-1], t[-1])]
+    # The length of a gap is left out of the sums: after a clock step of years it would swamp them.
+    widths = np.minimum(np.diff(knots), 10.0)
+    elapsed = np.r_[0.0, np.cumsum(widths)]
+    place = np.interp(edges, knots, elapsed)
+    integrals = [np.interp(place, elapsed, np.r_[0.0, np.cumsum(axis * widths)]) for axis in values.T]
+    spans = np.diff(place)
+    means = np.diff(integrals).T / np.maximum(spans, 1e-9)[:, None]
+    short = np.flatnonzero(spans < 1e-7)
+    means[short] = values[np.minimum(np.searchsorted(t, edges[short + 1]), len(t) - 1)]
+    return means
+
+
+def without_repeated_fixes(fixes: Stream, held: bool, notes: list[str]) -> Stream:
+    """Keep one fix for each stamp and, where a logger holds a fix until the next, only its first row."""
+    count = len(fixes.t)
+    fixes = fixes.take(np.r_[True, fixes.t[1:] > fixes.t[:-1]])
+    if held and len(fixes.t) > 2:
+        fixes = fixes.take(_new_fixes(fixes))
+    if len(fixes.t) < count:
+        notes.append(f"GNSS: dropped {counted(count - len(fixes.t), 'row')} that repeated the fix before")
+    return fixes
+
+
+def _new_fixes(fixes: Stream) -> Array:
+    t, velocity = fixes.t, np.nan_to_num(fixes.values[:, :3])
+    changed = np.r_[True, (velocity[1:] != velocity[:-1]).any(axis=1)]
+    starts = np.flatnonzero(changed)
+    if len(starts) > 4 and np.median(np.diff(starts)) > 1:
+        period = typical_interval(t[starts])
+    elif changed.mean() < 0.5 and typical_interval(t) < 1 / _FASTEST_RECEIVER:
+        period = _USUAL_FIX_INTERVAL
+    else:
+        return np.ones(len(t), bool)
+    # A receiver at rest reports the same velocity again and again. Those are new fixes, so one a period is kept,
+    # but none for a fix that is merely a little late.
+    run = np.cumsum(changed) - 1
+    age, length = t - t[starts][run], np.diff(np.r_[t[starts], t[-1]])[run]
+    ticks = np.where((length > 2.5 * period) & (age < length - period / 2), age // min(period, 1.0), 0)
+    return changed | np.r_[False, ticks[1:] > ticks[:-1]]
