@@ -2,19 +2,23 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from vaa.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+STDOUT = "/dev/stdout"  # names standard output on every system
+
 
 def is_stream(path: PathLike) -> bool:
     """Is it a device, a pipe or an open descriptor? Those are written in place: a rename would replace them."""
-    name = os.path.abspath(path)
-    if name in ("/dev/stdout", "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
+    name = Path(path).as_posix()
+    if name in (STDOUT, "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
         return True
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
@@ -49,16 +53,15 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path with the same extension, which becomes `path` if the block ends without an error."""
     check_output(path)
-    if is_stream(path):
-        yield Path(path)
-        return
     target = Path(os.path.realpath(path))  # a link stays a link
     temporary = target.with_name(f".vaa-{os.urandom(6).hex()}{Path(path).suffix}")
     try:
+        if is_stream(path):
+            yield Path(path)
+            return
         yield temporary
-        if target.exists():
-            with suppress(OSError):  # some file systems have no modes
-                shutil.copymode(target, temporary)
+        with suppress(OSError):  # it may be new, and some file systems have no modes
+            shutil.copymode(target, temporary)
         os.replace(temporary, target)
     except OSError as error:
         if error.errno and error.filename in (None, temporary, str(temporary)):
@@ -67,3 +70,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[BinaryIO]:
+    """Like `replacing`, but give an open file."""
+    with replacing(path) as temporary:
+        if temporary.as_posix() == STDOUT:  # opening it again would empty the file that it is redirected to
+            sys.stdout.flush()
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        else:
+            with open(temporary, "wb") as file:
+                yield file

@@ -80,8 +80,9 @@ def to_euler(q: ArrayLike) -> Array:
     """Roll, pitch and yaw. At pitch ±90°, where only their sum or difference is defined, roll is 0."""
     w, x, y, z = np.moveaxis(np.asarray(q, dtype=float), -1, 0)
     # Half-angle form: it stays accurate at gimbal lock, where arcsin does not.
-    up, down = np.hypot(w + y, z - x), np.hypot(w - y, z + x)
-    half_sum, half_difference = np.arctan2(z + x, w - y), np.arctan2(z - x, w + y)
+    a, b, c, d = w + y, z - x, w - y, z + x
+    up, down = np.sqrt(a * a + b * b), np.sqrt(c * c + d * d)
+    half_sum, half_difference = np.arctan2(d, c), np.arctan2(b, a)
     half_sum = np.where(down < 1e-12, half_difference, half_sum)
     half_difference = np.where(up < 1e-12, half_sum, half_difference)
     pitch = 2 * np.arctan2(up, down) - np.pi / 2

@@ -5,6 +5,8 @@ import unicodedata
 
 from vaa.errors import InputError
 
+TRUTH_NOTE = "the flight is simulated: its onboard attitude is the truth"
+
 _CURES = {
     errno.ENOENT: "check the name",
     errno.EACCES: "check its permissions",

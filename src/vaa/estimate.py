@@ -144,11 +144,16 @@ class Estimate:
         """A track's column at every sample: held in a causal estimate, interpolated in a smoothed one."""
         if self._track is None:
             return None
-        t, values = self._track.t, getattr(self._track, name)
+        if not len(self.t):
+            return getattr(self._track, name)[:0]
+        # Only the rows around these samples, so that a long estimate taken in slices costs no more than in one piece.
+        first, last = np.searchsorted(self._track.t, [self.t.min(), self.t.max()], side="right")
+        near = slice(max(first - 1, 0), last + 1)
+        t, values = self._track.t[near], getattr(self._track, name)[near]
         if self.method == "smooth" and name != "status":
             columns = [np.interp(self.t, t, column) for column in values.reshape(len(t), -1).T]
             return np.stack(columns, axis=-1).reshape(len(self.t), *values.shape[1:])
-        return values[np.maximum(np.searchsorted(t, self.t, side="right") - 1, 0)]
+        return values.take(np.searchsorted(t[1:], self.t, side="right"), axis=0)
 
     def table(self) -> dict[str, NDArray[Any]]:
         """Return the columns of a result file, by name: `pandas.DataFrame(estimate.table())` makes a data frame."""

@@ -1,0 +1,106 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""Numbers as lines of decimal text. Rounding to a set number of places is what makes it quick."""
+
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport fabs
+from libc.stdint cimport int64_t, uint32_t
+from libc.string cimport memcpy
+
+cdef enum:
+    MAX_PLACES = 12
+    MAX_WIDTH = 40  # a sign, 18 digits, the point, the places, a separator, and room to write whole groups
+
+cdef struct Column:
+    const char* values
+    Py_ssize_t stride
+    int places
+
+cdef double[MAX_PLACES + 1] POWERS = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12]
+
+# Digits are written four at a time. GROUPS holds "0000" to "9999".
+cdef char[40004] GROUPS
+cdef int group
+for group in range(10000):
+    GROUPS[4 * group] = 48 + group // 1000
+    GROUPS[4 * group + 1] = 48 + group // 100 % 10
+    GROUPS[4 * group + 2] = 48 + group // 10 % 10
+    GROUPS[4 * group + 3] = 48 + group % 10
+
+
+cdef inline char* put_group(char* out, uint32_t group, int digits) noexcept nogil:
+    """The last `digits` of a group. It always writes four bytes: what follows overwrites the excess."""
+    memcpy(out, &GROUPS[4 * group + 4 - digits], 4)
+    return out + digits
+
+
+cdef char* put_whole(char* out, int64_t number) noexcept nogil:
+    if number >= 10000:
+        return put_group(put_whole(out, number // 10000), number % 10000, 4)
+    return put_group(out, number, 1 + (number >= 10) + (number >= 100) + (number >= 1000))
+
+
+cdef inline char* put_places(char* out, int64_t number, int places) noexcept nogil:
+    if places > 8:
+        out = put_group(out, number // 100000000, places - 8)
+        number, places = number % 100000000, 8
+    if places > 4:
+        out = put_group(out, <uint32_t>number // 10000, places - 4)
+        number, places = <uint32_t>number % 10000, 4
+    return put_group(out, number, places)
+
+
+cdef inline char* put_number(char* out, double value, int places) noexcept nogil:
+    cdef double size = fabs(value)
+    if size != size:
+        memcpy(out, b"nan", 3)
+        return out + 3
+    out[0] = c"-"
+    if size >= 1e18:
+        memcpy(out + (value < 0), b"inf", 3)
+        return out + (value < 0) + 3
+    # The two parts are scaled apart, so that an epoch stamp keeps every bit of its fraction.
+    cdef int64_t whole = <int64_t>size
+    cdef int64_t fraction = <int64_t>((size - whole) * POWERS[places] + 0.5)
+    if fraction == <int64_t>POWERS[places]:
+        whole, fraction = whole + 1, 0
+    out = put_whole(out + ((value < 0) & ((whole | fraction) != 0)), whole)
+    if places == 0:
+        return out
+    out[0] = c"."
+    return put_places(out + 1, fraction, places)
+
+
+def lines(list columns, list places, bytes separator):
+    """Return one line for each row of the float64 `columns`, each column rounded to its number of `places`.
+
+    Magnitudes from 1e18 up are written as infinite.
+    """
+    cdef Py_ssize_t width = len(columns), count = len(columns[0]), row, i
+    cdef const double[:] view
+    cdef const double* value
+    cdef char mark = ord(separator)
+    cdef Column* table = <Column*>PyMem_Malloc(width * sizeof(Column))
+    cdef char* text = <char*>PyMem_Malloc(count * width * MAX_WIDTH + 1)
+    cdef char* out = text
+    try:
+        if table == NULL or text == NULL:
+            raise MemoryError
+        if len(places) != width:
+            raise ValueError("each column needs its number of places")
+        for i in range(width):
+            view = columns[i]
+            if view.shape[0] != count or not 0 <= places[i] <= MAX_PLACES:
+                raise ValueError(f"column {i} needs {count} rows, and at most {MAX_PLACES} places")
+            table[i] = Column(<const char*>&view[0], view.strides[0], places[i])
+        with nogil:
+            for row in range(count):
+                for i in range(width):
+                    value = <const double*>(table[i].values + row * table[i].stride)
+                    out = put_number(out, value[0], table[i].places)
+                    out[0] = mark if i + 1 < width else c"\n"
+                    out += 1
+        return PyBytes_FromStringAndSize(text, out - text)
+    finally:
+        PyMem_Free(table)
+        PyMem_Free(text)
