@@ -1,0 +1,1 @@
+"""MAVLink decoding, shared by the .tlog reader and the live adapter. Internal."""

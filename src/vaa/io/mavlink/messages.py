@@ -1,0 +1,113 @@
+"""What single MAVLink messages say, in SI units. Their stamps are left in whole microseconds."""
+
+import math
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from vaa import _limits
+from vaa._extras import require
+from vaa.errors import InputError
+
+Message = Any  # pymavlink makes a class for each message of each dialect
+Vector = tuple[float, float, float]
+
+GENERIC, ARDUPILOT, NO_AUTOPILOT, PX4 = 0, 3, 8, 12  # MAV_AUTOPILOT
+AUTOPILOT_COMPONENT = 1
+IMU_UPDATED, MAGNETOMETER_UPDATED = 0x3F, 0x1C0  # bits of HIGHRES_IMU.fields_updated
+UNKNOWN = 0xFFFF  # in the 16-bit fields of a fix
+
+IMU_MESSAGES = ("HIGHRES_IMU", "RAW_IMU", "SCALED_IMU", "SCALED_IMU2", "SCALED_IMU3")  # the finest first
+RECEIVER_MESSAGES = ("GPS_RAW_INT", "GPS2_RAW")
+ONBOARD_VELOCITY = "GLOBAL_POSITION_INT"
+ATTITUDE_MESSAGES = ("ATTITUDE_QUATERNION", "ATTITUDE")
+
+_GROUND_STATION = 6  # MAV_TYPE
+_STANDING = 10  # cm/s: up to this speed, a fix without a course is a velocity of 0
+_FIX_3D, _PX4_EXTRAPOLATED = 3, 8  # to other senders, 8 is precise point positioning
+
+
+class ImuValues(NamedTuple):
+    gyro: Vector
+    accel: Vector
+    field: Vector | None  # gauss
+    field_is_new: bool  # the sender says so; most messages cannot
+
+
+def dialect(purpose: str) -> ModuleType:
+    """pymavlink's generated codec, which is under the MIT licence and reads MAVLink 1 and 2.
+
+    `pymavlink.mavutil` is avoided: it imports GPL modules, and opens or executes an address that names a file.
+    """
+    return require("pymavlink.dialects.v20.common", "mavlink", purpose)
+
+
+def chosen_imu(imu: int | str | None) -> int | str | None:
+    """Check the choice of an IMU: an instance number or a message's name."""
+    if imu is None:
+        return None
+    if str(imu).isdecimal():
+        return int(imu)
+    if str(imu).upper() in IMU_MESSAGES:
+        return str(imu).upper()
+    raise InputError(f"imu must be an instance number from 0 or one of {', '.join(IMU_MESSAGES)}, not {imu!r}")
+
+
+def velocity_message(receiver: int | str | None, onboard_velocity: bool) -> str:
+    """The name of the message that gives the fixes."""
+    if onboard_velocity:
+        if receiver is not None:
+            raise InputError("the onboard velocity takes the place of a receiver: ask for one or the other")
+        return ONBOARD_VELOCITY
+    for instance, name in enumerate(RECEIVER_MESSAGES):
+        if str(receiver or 0).upper() in (str(instance), name):
+            return name
+    raise InputError(f"receiver must be 0 (GPS_RAW_INT) or 1 (GPS2_RAW), not {receiver!r}")
+
+
+def is_autopilot(heartbeat: Message) -> bool:
+    return bool(heartbeat.autopilot != NO_AUTOPILOT and heartbeat.type != _GROUND_STATION)
+
+
+def rate_cure(autopilot: int | None, name: str | None = None) -> str:
+    """Which rate to raise, for an IMU message that is missing or too slow."""
+    cures = {
+        ARDUPILOT: f"raise the rate of {name or 'RAW_IMU'} to 50 Hz, with the link's SRn_RAW_SENS (or MAVn_RAW_SENS)",
+        PX4: f"raise the rate of {name or 'HIGHRES_IMU'} to 50 Hz or more, with `mavlink stream` or MAV_n_MODE",
+    }
+    return cures.get(autopilot or GENERIC, f"raise the rate of {name or 'HIGHRES_IMU or SCALED_IMU'} to 50 Hz or more")
+
+
+def stamp(message: Message) -> int:
+    return int(message.time_usec if hasattr(message, "time_usec") else message.time_boot_ms * 1000)
+
+
+def imu_instance(name: str, message: Message) -> int:
+    """Which IMU, from 0. Where there is no `id` field, that attribute of the class is the message's number."""
+    return int(name[-1]) - 1 if name[-1].isdigit() else vars(message).get("id", 0)
+
+
+def imu_values(name: str, m: Message) -> ImuValues | None:
+    """None if a value is impossible. RAW_IMU is read as ArduPilot sends it, in the units of SCALED_IMU."""
+    si = name == "HIGHRES_IMU"
+    milli, force = (1.0, 1.0) if si else (1e-3, 1e-3 * _limits.GRAVITY)
+    gyro = (m.xgyro * milli, m.ygyro * milli, m.zgyro * milli)
+    accel = (m.xacc * force, m.yacc * force, m.zacc * force)
+    field = (m.xmag * milli, m.ymag * milli, m.zmag * milli)
+    if not (math.hypot(*gyro) <= _limits.MAX_RATE and math.hypot(*accel) <= _limits.MAX_ACCEL):
+        return None
+    measured = 0 < math.hypot(*field) <= _limits.MAX_FIELD  # zeros stand for no magnetometer
+    return ImuValues(gyro, accel, field if measured else None, si and bool(m.fields_updated & MAGNETOMETER_UPDATED))
+
+
+def fix_values(name: str, m: Message, autopilot: int | None) -> tuple[Vector, float | None] | None:
+    """The velocity and its reported σ, or None if the message holds none."""
+    if name == ONBOARD_VELOCITY:  # all zeros until the autopilot has a position
+        return ((m.vx / 100, m.vy / 100, m.vz / 100), None) if any((m.lat, m.lon, m.vx, m.vy, m.vz)) else None
+    if m.fix_type < _FIX_3D or (m.fix_type == _PX4_EXTRAPOLATED and autopilot == PX4) or m.vel == UNKNOWN:
+        return None
+    accuracy = getattr(m, "vel_acc", 0)
+    std = accuracy / 1000 if 0 < accuracy <= 1000 * _limits.MAX_SPEED else None  # 0 and 2³² − 1 are unknown
+    if m.cog > 36000:  # unknown
+        return ((0.0, 0.0, math.nan), std) if m.vel <= _STANDING else None
+    speed, course = m.vel / 100, math.radians(m.cog / 100)
+    return (speed * math.cos(course), speed * math.sin(course), math.nan), std
