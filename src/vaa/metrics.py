@@ -28,6 +28,7 @@ __all__ = [
 ]
 
 _FIVE_DEGREES = float(np.radians(5))
+_BLOCK = 16384  # rows compared at a time, so that a long log needs no large work arrays
 
 
 def tilt_error(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:
@@ -90,16 +91,18 @@ def agreement(estimate: Estimate, log: Log) -> Agreement:
 
     Stamps in a gap of the estimate are left out. A log without an onboard attitude gives no rows.
     """
-    if not len(estimate):
-        return Agreement(np.empty(0), np.empty(0), np.empty(0))
-    before = np.searchsorted(estimate.t, log.onboard_t, side="right") - 1
-    after = np.searchsorted(estimate.t, log.onboard_t, side="left")
-    span = estimate.t.take(after, mode="clip") - estimate.t.take(before, mode="clip")
-    covered = (before >= 0) & (after < len(estimate)) & (span <= _limits.MAX_GAP)
-    t, onboard = log.onboard_t[covered], log.onboard_quaternion[covered]
-    q = _rotations.interpolate(t, estimate.t, estimate.quaternion)
-    q = _rotations.swap_attitude(q) if estimate.frame == "enu" else q
-    return Agreement(t, tilt_error(q, onboard), heading_error(q, onboard))
+    result, count = np.empty((3, len(log.onboard_t))), 0
+    for first in range(0, len(log.onboard_t) if len(estimate) else 0, _BLOCK):
+        t, onboard = log.onboard_t[first : first + _BLOCK], log.onboard_quaternion[first : first + _BLOCK]
+        before, after = np.searchsorted(estimate.t, t, side="right") - 1, np.searchsorted(estimate.t, t, side="left")
+        span = estimate.t[np.minimum(after, len(estimate) - 1)] - estimate.t[before]
+        covered = (before >= 0) & (after < len(estimate)) & (span <= _limits.MAX_GAP)
+        t, onboard = t[covered], onboard[covered]
+        q = _rotations.interpolate(t, estimate.t, estimate.quaternion)
+        q = _rotations.swap_attitude(q) if estimate.frame == "enu" else q
+        result[:, count : count + len(t)] = t, tilt_error(q, onboard), heading_error(q, onboard)
+        count += len(t)
+    return Agreement(*result[:, :count])
 
 
 def _attitude_error(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:

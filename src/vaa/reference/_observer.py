@@ -1,5 +1,8 @@
 """The paper's observer on sampled data: late fixes, gaps and the magnetometer, around `predict` and `correct`."""
 
+from collections import deque
+from itertools import repeat
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +18,7 @@ from vaa.reference import _se3
 from vaa.reference._compass import Compass
 from vaa.reference._paper import correct, predict
 
+_FIX, _FIELD = 0, 1  # the kinds of measurement, in the order in which two of one time are taken
 _SETTLED = 12.0  # time constants of v_E, after which ŷ = R̂ Rᵀ y to six digits
 _NO_GNSS = 3.0  # s without a first fix, after which the magnetometer takes the mean specific force for the vertical
 
@@ -62,9 +66,8 @@ class Observer:
         self._level = attitude is None
         self._steps = [_Step(np.nan, _se3.state(self._attitude(q), v), z0, np.zeros(3), np.zeros(3))]
         self._shift_velocity, self._shift_z = velocity is None, velocity is None and z is None
-        self._fixes: list[tuple[float, Array]] = []  # these two wait for the IMU to reach their time
-        self._fields: list[tuple[float, Array]] = []
-        self._newest_fix = self._newest_field = -np.inf
+        self._waiting: list[tuple[float, int, Array]] = []  # time, kind and value of what is ahead of the IMU
+        self._newest = {_FIX: -np.inf, _FIELD: -np.inf}
 
     @property
     def quaternion(self) -> Array:
@@ -93,29 +96,27 @@ class Observer:
         v = _arrays.floats("velocity", velocity)
         measured = np.where(np.isnan(v) & [False, False, True], 0.0, v) if v.shape == (3,) else v
         _arrays.vector("velocity", measured, _limits.MAX_SPEED)
-        return self._fix(_time(t_true), self._world(v))
+        return self._measure(_FIX, _time(t_true), self._world(v))
 
     def update_magnetometer(self, t: float, field: ArrayLike) -> bool:
         """Take a sample in any unit, and return whether its time can be used."""
-        return self._field(_time(t), self._body(_arrays.vector("field", field, _limits.MAX_FIELD)))
+        return self._measure(_FIELD, _time(t), self._body(_arrays.vector("field", field, _limits.MAX_FIELD)))
 
     def run(self, log: Log, magnetometer: bool = False) -> Estimate:
         """Continue through a log. Each fix is taken after the first IMU sample at which it is both there and true."""
         true_t = log.velocity_t - log.velocity_delay
-        fixes = _by_row(log.t, np.maximum(log.velocity_t, true_t))
-        fields = _by_row(log.t, log.magnetometer_t if magnetometer else np.empty(0))
+        due = [*zip(np.maximum(log.velocity_t, true_t), repeat(_FIX), true_t, log.velocity)]
+        if magnetometer:
+            due += zip(log.magnetometer_t, repeat(_FIELD), log.magnetometer_t, log.magnetometer)
+        queue = deque(sorted(due, key=itemgetter(0, 1)))
         q, v = np.empty((len(log), 4)), np.empty((len(log), 3))
         for i, t in enumerate(log.t):
             self._imu(t, log.gyro[i], log.accel[i])
-            for j in fields[i]:
-                self._field(log.magnetometer_t[j], log.magnetometer[j])
-            for j in fixes[i]:
-                self._fix(true_t[j], log.velocity[j])
+            while queue and queue[0][0] <= t:
+                self._measure(*queue.popleft()[1:])
             q[i], v[i] = self.quaternion, self.velocity
-        for j in fields[-1]:
-            self._field(log.magnetometer_t[j], log.magnetometer[j])
-        for j in fixes[-1]:
-            self._fix(true_t[j], log.velocity[j])
+        for measurement in queue:
+            self._measure(*measurement[1:])
         return Estimate(log.t, q, v, frame=self.frame)
 
     def _imu(self, t: float, gyro: Array, accel: Array) -> None:
@@ -130,7 +131,8 @@ class Observer:
             self._shift_velocity = self._shift_z = True
         else:
             self._steps.append(self._advance(last, t, gyro, accel))
-            while t - self._steps[1].t > _limits.MAX_DELAY:
+            self._earliest = max(self._start, self.t - _limits.MAX_DELAY)
+            while self._steps[1].t < self.t - _limits.MAX_DELAY:
                 del self._steps[0]
         self.t = t
         self._catch_up(t)
@@ -138,7 +140,8 @@ class Observer:
     def _begin(self, first: _Step) -> None:
         """Start a segment."""
         self._steps, self._compass = [first], Compass(self.m, self.declination)
-        self._start, self._corrected_at, self._aided = first.t, first.t, False
+        self._start = self._earliest = self._corrected_at = first.t
+        self._aided = False
 
     def _advance(self, step: _Step, t: float, gyro: Array, accel: Array) -> _Step:
         return _Step(t, *predict(step.X, step.z, gyro, accel, t - step.t, self.gravity), gyro, accel)
@@ -149,31 +152,22 @@ class Observer:
         after = self._steps[i]
         return after if after.t == t else self._advance(self._steps[i - 1], t, after.gyro, after.accel)
 
-    def _fix(self, t: float, v: Array) -> bool:
-        if self.t is None or t <= self._newest_fix or t < self._start or abs(t - self.t) > _limits.MAX_DELAY:
+    def _measure(self, kind: int, t: float, value: Array) -> bool:
+        if self.t is None or t <= self._newest[kind] or not self._earliest <= t <= self.t + _limits.MAX_DELAY:
             return False
-        self._newest_fix = t
-        self._fixes.append((t, v))
-        self._catch_up(self.t)
-        return True
-
-    def _field(self, t: float, field: Array) -> bool:
-        if self.t is None or t <= self._newest_field or t < self._corrected_at or abs(t - self.t) > _limits.MAX_DELAY:
+        if kind == _FIELD and not value @ value:
             return False
-        if not field @ field:
-            return False
-        self._newest_field = t
-        self._fields.append((t, field))
+        self._newest[kind] = t
+        self._waiting = sorted([*self._waiting, (t, kind, value)], key=itemgetter(0, 1))
         self._catch_up(self.t)
         return True
 
     def _catch_up(self, now: float) -> None:
         """Apply what the IMU has reached, except what fell into a gap."""
-        for waiting, apply in ((self._fields, self._correct_heading), (self._fixes, self._correct)):
-            while waiting and waiting[0][0] <= now:
-                t, measurement = waiting.pop(0)
-                if t >= self._start:
-                    apply(t, measurement)
+        while self._waiting and self._waiting[0][0] <= now:
+            t, kind, value = self._waiting.pop(0)
+            if t >= self._start:
+                (self._correct if kind == _FIX else self._correct_heading)(t, value)
 
     def _correct(self, t: float, v: Array) -> None:
         then = self._state_at(t)
@@ -187,11 +181,13 @@ class Observer:
 
         if self.k * (self._corrected_at - self._start) >= _SETTLED:
             self._compass.pair = v_hat - z, v - z
-        self._compass.follow(X[:3, :3] @ R.T)
         self._corrected_at, self._aided = t, True
 
-        later = [step for step in self._steps if step.t > t]
-        self._steps = [then._replace(X=X, z=z_new)]
+        # The earlier states keep only their attitude's use, for a magnetometer sample that is older than this fix.
+        earlier, later = [step for step in self._steps if step.t < t], [step for step in self._steps if step.t > t]
+        self._steps = earlier
+        self._turn(X[:3, :3] @ R.T)
+        self._steps.append(then._replace(X=X, z=z_new))
         for step in later:
             self._steps.append(self._advance(self._steps[-1], step.t, step.gyro, step.accel))
 
@@ -199,9 +195,11 @@ class Observer:
         then, pair = self._state_at(t), self._compass.pair
         if not self._aided and t - self._start >= _NO_GNSS:
             pair = then.X[:3, 3] - then.z, np.array([0, 0, -1.0])
-        D = self._compass.turn(t, then.X[:3, :3] @ field, pair)
+        self._turn(self._compass.turn(t, then.X[:3, :3] @ field, pair))
+
+    def _turn(self, D: Array) -> None:
+        """Turn R̂ and ŷ, with z fixed. That commutes with prediction, so it holds for every state that is kept."""
         self._compass.follow(D)
-        # A turn of R̂ and ŷ commutes with prediction, so it holds for every state kept, and a late fix still fits.
         self._steps = [
             step._replace(X=_se3.group(D @ step.X[:3, :3], step.z + D @ (step.X[:3, 3] - step.z)))
             for step in self._steps
@@ -219,7 +217,7 @@ class Observer:
 
 def _vertical(y: Array, y_hat: Array) -> float:
     """The down part of y where it is not measured: y is as long as ŷ, and the specific force points up."""
-    return -np.sqrt(max(y_hat @ y_hat - y[:2] @ y[:2], 0.0))
+    return -np.sqrt(max(float(y_hat @ y_hat - y[:2] @ y[:2]), 0.0))
 
 
 def _level(accel: Array) -> Array:
@@ -230,9 +228,3 @@ def _level(accel: Array) -> Array:
 
 def _time(t: float) -> float:
     return _arrays.number("t", t, -_limits.MAX_TIME, _limits.MAX_TIME)
-
-
-def _by_row(t: Array, due: Array) -> list[range]:
-    """Which measurements fall due at each IMU sample, and last, which after them all."""
-    ends = [0, *np.searchsorted(due, t, side="right"), len(due)]
-    return [range(ends[i], ends[i + 1]) for i in range(len(t) + 1)]

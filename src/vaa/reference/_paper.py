@@ -62,7 +62,7 @@ def correct(X_hat: Array, z: Array, v: Array, k: float, c: float, T: float) -> t
     D = np.eye(3)
     if sine := np.linalg.norm(axis):
         effort = c * np.linalg.norm(y) * np.linalg.norm(y_hat) * -np.expm1(-2 * k * T) / (2 * k)
-        D = rotation(closing(np.arctan2(sine, y_hat @ y), effort) * axis / sine)
+        D = rotation(closing(float(np.arctan2(sine, y_hat @ y)), effort) * axis / sine)
     z = v - shrink * y
     return group(D @ X_hat[:3, :3], z + shrink * D @ y_hat), z
 

@@ -1,10 +1,13 @@
 """The groups SO(3) and SE(3), as 3x3 and 4x4 matrices."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa import _rotations
 from vaa._arrays import Array
+
+_SMALL = 1e-3  # rad: below this, two terms of a series are exact to rounding
 
 
 def skew(w: ArrayLike) -> Array:
@@ -30,7 +33,8 @@ def group(R: ArrayLike, v: ArrayLike) -> Array:
 def state(quaternion: ArrayLike, velocity: ArrayLike) -> Array:
     """Return X = (R, v), the 4x4 matrix of one attitude and velocity."""
     q = np.asarray(quaternion, dtype=float)
-    return group(_rotations.to_matrix(q / np.linalg.norm(q)), velocity)
+    cross = skew(q[1:])
+    return group(np.eye(3) + 2 * (q[0] * cross + cross @ cross) / (q @ q), velocity)
 
 
 def inverse(X: Array) -> Array:
@@ -39,10 +43,12 @@ def inverse(X: Array) -> Array:
 
 def exp(U: Array) -> Array:
     """The matrix exponential on se(3). Its power series folds into four terms, because U⁴ = -θ² U²."""
-    angle = np.linalg.norm([U[2, 1], U[0, 2], U[1, 0]])
-    second = np.sinc(angle / (2 * np.pi)) ** 2 / 2  # (1 - cos θ) / θ²
-    third = (angle - np.sin(angle)) / angle**3 if angle > 1e-2 else 1 / 6 - angle**2 / 120 + angle**4 / 5040
-    return np.eye(4) + U + U @ U @ (second * np.eye(4) + third * U)
+    angle = math.hypot(U[2, 1], U[0, 2], U[1, 0])
+    if angle > _SMALL:
+        second, third = 2 * (math.sin(angle / 2) / angle) ** 2, (angle - math.sin(angle)) / angle**3
+    else:
+        second, third = 1 / 2 - angle**2 / 24, 1 / 6 - angle**2 / 120
+    return np.eye(4) + U + second * U @ U + third * U @ U @ U
 
 
 def rotation(w: ArrayLike) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from vaa._arrays import Array
 from vaa._files import replacing
+from vaa._text import TRUTH_NOTE
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -59,7 +60,6 @@ class Flight:
 
 
 def _write_npz(path: Path, log: Log, truth: Estimate) -> None:
-    arrays = {name: value for name, value in vars(log).items() if name != "notes"}
-    arrays.update(onboard_t=truth.t, onboard_quaternion=truth.quaternion, format="vaa-log", version=1)
+    arrays = {**vars(log), "onboard_t": truth.t, "onboard_quaternion": truth.quaternion, "notes": [TRUTH_NOTE]}
     with path.open("wb") as file:
-        np.savez(file, **arrays)
+        np.savez(file, format="vaa-log", version=1, **arrays)

@@ -53,7 +53,7 @@ def sample(motion: Motion, count: int, rate: float, sensors: Sensors, gravity: f
     for first in range(0, count, block):
         span, keep = edges[first : first + block + 1], kept[first : first + block]
         turn_rate, force, q, v = _means(motion, span, steps, gravity)
-        rows = slice(done, done := done + np.count_nonzero(keep))
+        rows = slice(done, done := done + int(keep.sum()))
         for output, values in zip(outputs, (gyro.read(span, turn_rate), accel.read(span, force), q, v), strict=True):
             output[rows] = values[keep] if sensors.loss else values
     return Samples(t, outputs[0], outputs[1], outputs[2], outputs[3], gyro.bias, accel.bias)
@@ -94,7 +94,7 @@ class _Triad:
             getattr(sensors, f"{name}_{field}") for field in ("noise", "bias", "bias_std", "bias_walk", "range")
         )
         self.rng = stream(seed, f"{name} noise")
-        t = np.arange(int(end / _WALK_STEP) + 2) * _WALK_STEP
+        t = np.arange(int(end / _WALK_STEP) + 2, dtype=np.float64) * _WALK_STEP
         sizes = np.where(t == 0, std, walk * np.sqrt(_WALK_STEP))[:, None]
         self.bias = Bias(t, mean + np.cumsum(sizes * stream(seed, f"{name} bias").standard_normal((len(t), 3)), axis=0))
 

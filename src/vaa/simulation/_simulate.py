@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vaa import _arrays, _limits
 from vaa._arrays import Array
@@ -104,7 +104,7 @@ def _fixes(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str,
     }
 
 
-def _magnetometer(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str, Array]:
+def _magnetometer(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str, Any]:
     t = _ticks(end, sensors.magnetometer_rate)
     level = np.cos(sensors.dip)
     earth = np.array([level * np.cos(sensors.declination), level * np.sin(sensors.declination), np.sin(sensors.dip)])
@@ -123,7 +123,7 @@ def _ticks(end: float, rate: float) -> Array:
     return np.arange(_count(end, rate)) / rate if rate else np.empty(0)
 
 
-def _outside(t: Array, spans: tuple[tuple[float, float], ...]) -> Any:
+def _outside(t: Array, spans: tuple[tuple[float, float], ...]) -> NDArray[np.bool_]:
     outside = np.ones(len(t), dtype=bool)
     for start, end in spans:
         outside &= (t < start) | (t >= end)
