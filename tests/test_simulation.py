@@ -50,6 +50,13 @@ def test_perfect_samples_integrate_to_the_truth(motion):
     assert metrics.velocity_error(estimate, truth).max() < 5e-4
 
 
+@pytest.mark.parametrize("motion", ["multirotor", "paper"])
+def test_fast_samples_average_to_slow_ones(motion):
+    fast, slow = (perfect(motion, 1, rate=rate).log for rate in (8000, 100))
+    assert_allclose(fast.gyro[1:].reshape(100, 80, 3).mean(axis=1), slow.gyro[1:], atol=1e-8, rtol=0)
+    assert_allclose(fast.accel[1:].reshape(100, 80, 3).mean(axis=1), slow.accel[1:], atol=1e-7, rtol=0)
+
+
 def test_rest_is_exact():
     flight = perfect(simulation.rest([0, np.pi / 2, 0]), 1)
     assert_allclose(flight.log.gyro, 0, atol=1e-13)

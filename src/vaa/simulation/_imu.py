@@ -66,6 +66,10 @@ def _means(motion: Motion, edges: Array, steps: int, gravity: float) -> tuple[Ar
     which leaves one of the fourth order in the step.
     """
     lengths = np.diff(edges)[:, None]
+    if lengths.max() < motion.step / 30:  # one step is then enough, at a third of the cost
+        q, v = motion.at(edges)
+        means = _increments(edges, q, v, gravity) / lengths
+        return means[:, :3], means[:, 3:], q[1:], v[1:]
     t = np.append(edges[:-1, None] + lengths * np.arange(2 * steps) / (2 * steps), edges[-1])
     q, v = motion.at(t)
     fine, coarse = (
