@@ -203,9 +203,7 @@ class Estimate:
 
     def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> "Estimate":
         selected = [rows] if isinstance(rows, int | np.integer) else rows
-        return replace(
-            self, t=self.t[selected], quaternion=self.quaternion[selected], velocity=self.velocity[selected]
-        )
+        return replace(self, t=self.t[selected], quaternion=self.quaternion[selected], velocity=self.velocity[selected])
 
     def __len__(self) -> int:
         return len(self.t)

@@ -11,6 +11,7 @@ from typing import Any
 
 from vaa import __version__
 from vaa._files import PathLike, is_stream, writing
+from vaa._rotations import Frame
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.io.writers import _formats
@@ -38,23 +39,24 @@ def format_of(path: PathLike) -> type[_formats.Format]:
 def write(
     path: PathLike,
     estimate: Estimate,
+    frame: Frame = "ned",
     provenance: Mapping[str, Any] | None = None,
     progress: Callable[[float], object] = lambda fraction: None,
 ) -> None:
-    """Write `estimate`. `provenance` joins the metadata, where the format has room for any."""
+    """Write `estimate` in `frame`. `provenance` joins the metadata, where the format has room for any."""
     metadata = {
         "format": "vaa-estimate",
         "version": _VERSION,
         "vaa_version": __version__,
         "method": estimate.method,
-        "frame": estimate.frame,
+        "frame": frame,
         **(provenance or {}),
     }
-    layout = format_of(path)(estimate[:0].table(), len(estimate), metadata)
+    layout = format_of(path)(estimate[:0].to_frame(frame).table(), len(estimate), metadata)
     starts = range(0, len(estimate), layout.slice_rows)
 
     def encode(start: int) -> Any:
-        return layout.encode(estimate[start : start + layout.slice_rows])
+        return layout.encode(estimate[start : start + layout.slice_rows].to_frame(frame))
 
     def parts() -> Iterator[Any]:
         for done, part in enumerate(_in_order(encode, starts)):

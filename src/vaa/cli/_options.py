@@ -1,0 +1,151 @@
+"""The flags that several commands share."""
+
+import math
+from argparse import ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from vaa import _limits
+from vaa._files import STDOUT
+
+if TYPE_CHECKING:
+    from vaa._pipeline import Options
+
+
+def number(low: float, high: float, unit: str) -> Callable[[str], float]:
+    """An argument type: a number within limits."""
+
+    def convert(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise ArgumentTypeError(f"{text!r} is not a number of {unit} from {low:g} to {high:g}")
+        return value
+
+    return convert
+
+
+def whole_number(low: int) -> Callable[[str], int]:
+    """An argument type: an integer from `low` up."""
+
+    def convert(text: str) -> int:
+        if not text.isdecimal() or int(text) < low:
+            raise ArgumentTypeError(f"{text!r} is not a whole number from {low} up")
+        return int(text)
+
+    return convert
+
+
+def output(text: str) -> str:
+    """An argument type: the name of a file to write, or - for standard output."""
+    if not text:
+        raise ArgumentTypeError("the name is empty")
+    return STDOUT if text == "-" else text
+
+
+def add_reader_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the log").add_argument
+    add("--imu", metavar="N|TOPIC", help="which IMU to use; `vaa info` lists them")
+    add("--receiver", metavar="N|TOPIC", help="which GNSS receiver to use")
+    add(
+        "--onboard-velocity", action="store_true", help="aid with the autopilot's velocity estimate, not the receiver's"
+    )
+    add("--input-frame", choices=("ned", "enu"), help="a table's axes: ned with a FRD body, or enu with a FLU body")
+    pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
+    add("--column", metavar="KEY=NAMES", help="a table's columns, as in gyro=wx,wy,wz; repeatable", **pairs)
+    add("--unit", metavar="KEY=UNIT", help="a table's unit, as in gyro=deg/s or time=ms; repeatable", **pairs)
+    add("--config", metavar="FILE.toml", help="a table's columns, units and frame, from a file")
+
+
+def reader_options(args: Namespace) -> dict[str, Any]:
+    """The keyword arguments of `vaa.read`."""
+    return {
+        "imu": args.imu,
+        "receiver": args.receiver,
+        "frame": args.input_frame,
+        "columns": _mapping("--column", args.column),
+        "units": _mapping("--unit", args.unit),
+        "config": args.config,
+        "onboard_velocity": args.onboard_velocity,
+    }
+
+
+def add_pipeline_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("estimating").add_argument
+    add(
+        "--method",
+        choices=("smooth", "adaptive", "fixed"),
+        default="smooth",
+        help="smooth (the default) is offline and the most accurate; adaptive is causal; fixed is the paper's observer",
+    )
+    add(
+        "--delay",
+        type=_delay,
+        default="auto",
+        metavar="auto|log|SECONDS",
+        help="how late the fixes are: auto (the default) estimates it, and falls back on the log's own value",
+    )
+    add("--mag", action="store_true", help="use the magnetometer, which gives heading at rest and in hover")
+    add("--declination", type=number(-180, 180, "degrees"), metavar="DEG", help="with --mag: east is positive")
+    add_lever_arm(add, "the antenna's place from the IMU in metres, instead of the log's")
+
+    add = parser.add_argument_group("choosing the rows to write").add_argument
+    seconds = number(-_limits.MAX_TIME, _limits.MAX_TIME, "seconds")
+    add("--start", type=seconds, metavar="T", help="the first time, in seconds on the log's own clock")
+    add("--end", type=seconds, metavar="T", help="the last time; the estimate still draws on the whole log")
+    add("--rate", type=number(1e-6, 1e9, "Hz"), metavar="HZ", help="thin the rows to this rate")
+    add("--frame", choices=("ned", "enu"), default="ned", help="ned with a FRD body (the default), or enu with FLU")
+    add_reader_options(parser)
+
+
+def add_lever_arm(add: Callable[..., object], purpose: str) -> None:
+    metres = number(-_limits.MAX_LEVER_ARM, _limits.MAX_LEVER_ARM, "metres")
+    add("--lever-arm", type=metres, nargs=3, metavar=("FORWARD", "RIGHT", "DOWN"), help=purpose)
+
+
+def pipeline_options(args: Namespace) -> "Options":
+    if args.declination is not None and not args.mag:
+        raise ArgumentError(None, "--declination has no effect without --mag")
+    if args.lever_arm is not None and args.method == "fixed":
+        raise ArgumentError(None, "--method fixed takes no --lever-arm: use smooth or adaptive")
+    if args.start is not None and args.end is not None and args.start > args.end:
+        raise ArgumentError(None, "--start must not be after --end")
+    reader = reader_options(args)
+    from vaa._pipeline import Options
+
+    return Options(
+        method=args.method,
+        delay=args.delay,
+        magnetometer=args.mag,
+        declination_deg=args.declination or 0.0,
+        lever_arm=args.lever_arm,
+        start=args.start,
+        end=args.end,
+        rate=args.rate,
+        frame=args.frame,
+        reader=reader,
+    )
+
+
+def _delay(text: str) -> str | float:
+    try:
+        return text if text in ("auto", "log") else number(-_limits.MAX_DELAY, _limits.MAX_DELAY, "seconds")(text)
+    except ArgumentTypeError as error:
+        raise ArgumentTypeError(f"{error}, nor auto or log") from None
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise ArgumentTypeError(f"{text!r} is not of the form KEY=VALUE")
+    return key, value
+
+
+def _mapping(flag: str, pairs: list[tuple[str, str]]) -> dict[str, str]:
+    mapping = dict(pairs)
+    for key, value in pairs:
+        if mapping[key] != value:
+            raise ArgumentError(None, f"{flag} gives {key} twice")
+    return mapping

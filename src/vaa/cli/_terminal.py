@@ -1,0 +1,31 @@
+"""Messages and progress, on standard error."""
+
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from vaa._text import printable
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr)
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """Give a function that shows the current stage on one line, which is wiped at the end. Only on a terminal."""
+    shown = ""
+
+    def show(stage: str) -> None:
+        nonlocal shown
+        text = printable(stage and f"{stage} ...")[: shutil.get_terminal_size().columns - 1]
+        if text != shown and sys.stderr.isatty():
+            print(f"\r{' ' * len(shown)}\r{text}", end="", file=sys.stderr, flush=True)
+            shown = text
+
+    try:
+        yield show
+    finally:
+        show("")

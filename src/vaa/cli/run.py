@@ -1,0 +1,50 @@
+"""Estimate attitude and velocity from a log, whose format is recognised by its content.
+
+  vaa run flight.ulg                          the summary: can the result be trusted?
+  vaa run flight.ulg -o attitude.csv          one row for each IMU sample
+  vaa run imu.csv gps.csv --report out.html   a page with the verdict and the plots
+
+With no output named, and standard output going to a file or a pipe, the CSV goes there.
+"""
+
+import sys
+from argparse import ArgumentError, ArgumentParser, Namespace
+
+from vaa._files import STDOUT, is_stream
+from vaa.cli._options import add_pipeline_options, output, pipeline_options
+from vaa.cli._terminal import progress_line, say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("logs", nargs="+", metavar="LOG", help="a log; or the tables of one recording, or their folder")
+    add = parser.add_argument_group("outputs (- is standard output)").add_argument
+    add("-o", "--output", type=output, metavar="OUT", help="the result, as .csv, .tsv, .parquet, .npz or .tum")
+    add("--report", type=output, metavar="OUT.html", help="a flight report that opens offline (extra: report)")
+    add("--plot", type=output, metavar="OUT.png", help="the report's plots, as .png, .svg or .pdf (extra: plot)")
+    add("--json", action="store_const", const=STDOUT, help="print the summary as JSON on standard output")
+    add_pipeline_options(parser)
+
+
+def main(args: Namespace) -> int:
+    if args.json and STDOUT in (args.output, args.report, args.plot):
+        raise ArgumentError(None, "--json takes standard output: name a file for the other output")
+    options = pipeline_options(args)
+    from vaa import _pipeline, _summary
+
+    outputs = _pipeline.Outputs(args.output, args.report, args.plot, args.json)
+    if not any(outputs) and not sys.stdout.isatty():
+        outputs = _pipeline.Outputs(STDOUT)
+    outputs.check([*args.logs, *filter(None, [args.config])])
+    with progress_line() as progress:
+        result = _pipeline.process(args.logs, options, progress)
+        if STDOUT in outputs and sys.stdout.isatty():  # the two would share a line
+            progress("")
+            progress = lambda stage: None  # noqa: E731
+        _pipeline.save(result, options, outputs, progress)
+
+    say(*_summary.as_lines(result.summary))
+    if files := [path for path in outputs if path and not is_stream(path)]:
+        say(_summary.labelled("Wrote", ", ".join(files)))
+    elif not any(outputs):
+        say("Nothing was written: add -o attitude.csv for the result, or --report report.html for the plots.")
+    return 0

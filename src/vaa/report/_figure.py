@@ -1,0 +1,86 @@
+"""The panels as a Matplotlib figure."""
+
+import textwrap
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vaa._extras import require
+from vaa._files import is_stream, writing
+from vaa._text import printable
+from vaa._verdict import judge
+from vaa.errors import InputError
+from vaa.estimate import Estimate
+from vaa.log import Log
+from vaa.report._panels import Panel, describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FORMATS = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {"linewidth": 1.0},
+    "dotted": {"linewidth": 1.0, "linestyle": ":"},
+    "dots": {"linestyle": "", "marker": ".", "markersize": 3, "markeredgewidth": 0, "alpha": 0.6},
+    "crosses": {"linestyle": "", "marker": "x", "markersize": 4},
+    "spans": {"linewidth": 7, "solid_capstyle": "butt", "marker": "|", "markersize": 6},
+}
+
+
+def figure(estimate: Estimate, log: Log | None = None) -> "Figure":
+    """Draw the estimate on a new pyplot figure, with the log's fixes and onboard attitude if it is given.
+
+    Needs the `plot` extra.
+    """
+    return _draw(require("matplotlib.pyplot", "plot", "A plot").figure, estimate, log, "")
+
+
+def format_of(path: str) -> str:
+    """Return the image format for a name, having checked that it can be drawn."""
+    suffix = Path(path).suffix.lower() or (".png" if is_stream(path) else "")
+    if suffix not in _FORMATS:
+        raise InputError(f"cannot tell which format {path} should have: end its name in {', '.join(_FORMATS)}")
+    require("matplotlib.figure", "plot", "A plot")
+    return suffix[1:]
+
+
+def save_figure(path: str, estimate: Estimate, log: Log, title: str) -> None:
+    """Write the same figure to a file. It does without pyplot, and so without a display."""
+    kind = format_of(path)
+    from matplotlib.figure import Figure
+
+    with writing(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name may be in any script
+        _draw(Figure, estimate, log, title).savefig(file, format=kind, dpi=110)
+
+
+def _draw(new_figure: Any, estimate: Estimate, log: Log | None, title: str) -> "Figure":
+    plots = describe(estimate, log)
+    drawn: Figure = new_figure(figsize=(12, 1.2 + 1.55 * len(plots.panels)), layout="constrained")
+    heading = f"{textwrap.shorten(printable(title), 100)}\n" if title else ""
+    drawn.suptitle(f"{heading}{judge(estimate, log).headline}", fontsize=11, parse_math=False)
+    rows = drawn.subplots(len(plots.panels), sharex=True)
+    for axes, panel in zip(rows, plots.panels, strict=True):
+        _draw_panel(axes, panel, plots.origin)
+    rows[-1].set(xlim=plots.time_range, xlabel=plots.time_label)
+    return drawn
+
+
+def _draw_panel(axes: "Axes", panel: Panel, origin: float) -> None:
+    for name, colour, (t, y), style, upper in panel.curves:
+        if upper is not None:
+            axes.fill_between(t - origin, y, upper, color=colour, alpha=0.2, linewidth=0, label=name)
+        else:
+            axes.plot(t - origin, y, color=colour, label=name, **_STYLES[style])
+    axes.set_title(panel.title, loc="left", fontsize=10, fontweight="bold", pad=4)
+    axes.set(ylabel=panel.unit, ylim=panel.y_range())
+    axes.ticklabel_format(useOffset=False)
+    if panel.levels:
+        axes.set_yticks(range(len(panel.levels)), panel.levels)
+    axes.tick_params(labelsize=8)
+    axes.grid(color="#e6e8eb")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    if any(curve.name for curve in panel.curves):
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, fontsize=8, frameon=False, borderaxespad=0)
