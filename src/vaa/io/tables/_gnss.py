@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaa._arrays import Array
 from vaa._rotations import Frame, swap_world
@@ -106,7 +107,7 @@ def _north_east_down(axes: dict[str, Array], frame: Frame, source: str, notes: l
     return np.column_stack([axes["n"], axes["e"], down])
 
 
-def _has_fix(status: Array, found: Field | None) -> Array:
+def _has_fix(status: Array, found: Field | None) -> NDArray[np.bool_]:
     """A fix type is good from 3 up. Any other flag is good unless it is 0."""
     if found and (squash(found.headers[0]).endswith("fixtype") or (status == 3).any()):
         return ~((status < 3) | (status == _EXTRAPOLATED))
@@ -125,9 +126,9 @@ def _course(course: Array, found: Field, phone: bool) -> Array:
     return np.where(beyond | (negative & marks), np.nan, course)
 
 
-def _is_padding(velocity: Array, notes: list[str]) -> Array:
+def _is_padding(velocity: Array, notes: list[str]) -> NDArray[np.bool_]:
     """Some loggers write zeros in the rows between fixes. It shows in each moving row standing alone."""
-    zero = ~np.nan_to_num(velocity).any(axis=1)
+    zero = np.abs(np.nan_to_num(velocity)).sum(axis=1) == 0
     alone = ~zero[1:-1] & zero[:-2] & zero[2:]
     if alone.sum() < max(5, 0.9 * (~zero[1:-1]).sum()):
         return np.zeros(len(zero), bool)

@@ -1,6 +1,7 @@
 """Loading the chosen fields, each table in one pass, as streams in SI units."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -144,7 +145,7 @@ def joined(parts: Sequence[Stream], fields: Sequence[Field], option: str = "") -
     parts = sorted((part for part in parts if len(part.t)), key=lambda part: span(part.t))
     if len(parts) < 2:
         return parts[0] if parts else None
-    if any(span(before.t)[1] > span(after.t)[0] for before, after in zip(parts, parts[1:], strict=False)):
+    if any(span(before.t)[1] > span(after.t)[0] for before, after in pairwise(parts)):
         raise _fields.ambiguity(fields, option)
     width = min(part.values.shape[1] for part in parts)
     return Stream(
