@@ -6,6 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vaa._rotations import Frame
 from vaa.errors import InputError
 from vaa.io._assemble import assemble, summarise
@@ -82,7 +84,8 @@ def _load(paths: Sequence[_Path], options: ReadOptions) -> Recording:
         raise InputError("give the path of each file as an argument of its own, as in vaa.read('imu.csv', 'gps.csv')")
     try:
         reader, files = choose_reader([Path(os.path.expanduser(path)) for path in paths])
-        recording: Recording = import_module(f"vaa.io.{reader}").read(files, options)
+        with np.errstate(all="ignore"):  # damaged files hold any bit pattern
+            recording: Recording = import_module(f"vaa.io.{reader}").read(files, options)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or paths[0]}: {error.strerror or error}") from error
     return recording

@@ -1,12 +1,14 @@
 """The step from any reader's `Recording` to a `Log`. Clean streams pass through without a copy."""
 
+from typing import Any
+
 import numpy as np
 
 from vaa import _limits, _plausibility
 from vaa._arrays import Array
 from vaa.errors import InputError
 from vaa.io import _clock
-from vaa.io._clock import Clock, typical_interval
+from vaa.io._clock import Clock, sample_interval
 from vaa.io._recording import Recording, Stream, counted
 from vaa.io._resample import onto_gyro_stamps, without_repeated_fixes
 from vaa.log import Log
@@ -21,6 +23,7 @@ _CURES = {  # for each kind of doubt: whose unit it is about, and the option tha
 }
 
 
+@np.errstate(all="ignore")  # damaged files hold any bit pattern
 def assemble(recording: Recording) -> Log:
     """Drop what is not finite, repair the clocks, check rates and units, and build the log."""
     notes = list(recording.notes)
@@ -73,7 +76,7 @@ def summarise(recording: Recording, log: Log) -> list[str]:
 
 def extent(t: Array) -> str:
     """How many rows, how fast and when."""
-    interval = typical_interval(t)
+    interval = sample_interval(t)
     rate = f" at {1 / interval:.4g} Hz" if interval > 0 else ""
     return f"{counted(len(t), 'row')}{rate}, {t[0]:.3f} to {t[-1]:.3f} s"
 
@@ -155,9 +158,7 @@ def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str
     what = f"the {name} ({stream.source})" if stream.source else f"the {name}"
     if len(stream.t) < 2:
         raise InputError(f"{what} has only one sample: {recording.imu_cure}")
-    # Samples can come in bursts, so the rate is taken over several of them.
-    stride = min(8, max(1, len(stream.t) // 16))
-    interval = typical_interval(stream.t[::stride]) / stride
+    interval = sample_interval(stream.t)
     if interval >= _limits.MAX_GAP and "time" not in recording.known_units:
         raise InputError(f"{what} has samples {interval:.4g} s apart: {_time_hint(recording)}")
     if interval > 1 / MIN_RATE:
@@ -233,7 +234,7 @@ def _unit_only(onboard: Stream | None) -> Stream | None:
     """Mark the rows that are no rotation, such as the zeros before an autopilot's filter starts."""
     if onboard is None:
         return None
-    unit = np.abs(np.linalg.norm(np.clip(onboard.values, -2, 2), axis=1) - 1) < 0.1
+    unit = np.abs(np.einsum("ij,ij->i", onboard.values, onboard.values) - 1) < 0.15
     return onboard if unit.all() else onboard._replace(t=np.where(unit, onboard.t, np.nan))
 
 
@@ -241,7 +242,9 @@ def _accuracy(std: Array) -> Array:
     return np.where((std > 0) & (std <= _limits.MAX_SPEED), std, np.nan)
 
 
-def _setting(name: str, value: Array | float | None, limit: float, notes: list[str], default: Array | float = 0.0):
+def _setting(
+    name: str, value: Array | float | None, limit: float, notes: list[str], default: Array | float = 0.0
+) -> Any:
     if value is None:
         return default
     if _within(np.asarray(value), limit):

@@ -3,6 +3,7 @@
 The gyro's stamps set the clock, and every other stream is then put on it.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,12 @@ def typical_interval(t: Array) -> float:
     # Multiples of the golden ratio spread evenly, and cannot fall in step with a pattern in the stamps.
     rows = np.arange(len(t) - 1) if len(t) <= 4096 else (np.arange(4096) * 0.6180339887 % 1 * (len(t) - 1)).astype(int)
     return float(np.median(t[rows + 1] - t[rows]))
+
+
+def sample_interval(t: Array) -> float:
+    """The usual time for each sample, also where they come in bursts or share their stamps."""
+    stride = min(64, max(1, len(t) // 64))
+    return typical_interval(t[::stride]) / stride
 
 
 def lead(stream: Stream, name: str, notes: list[str]) -> tuple[Stream, Clock]:
@@ -188,7 +195,7 @@ def _stretches(t: Array, clock: Clock) -> NDArray[np.intp]:
     edges = np.r_[0, np.union1d(np.flatnonzero(steps < 0), longest) + 1, len(t)]
     index = np.arange(len(clock.offsets))
     best, came_from = np.zeros(len(index)), []
-    for first, last in zip(edges[:-1], edges[1:], strict=True):
+    for first, last in pairwise(edges):
         piece = t[first:last]
         inside = np.searchsorted(piece, clock.ends + MAX_DELAY) - np.searchsorted(piece, clock.starts - MAX_DELAY)
         # A receiver starts late and runs until the power goes, so a tie goes to the stretch that ends with it.

@@ -15,7 +15,6 @@ _HEAD = 1 << 16  # bytes that recognition looks at
 _SUPPORTED = "vaa reads PX4 ULog, ArduPilot DataFlash, MAVLink .tlog, ROS bags, MCAP, CSV, TSV, Parquet and NPZ"
 _MAGIC: dict[bytes, Reader] = {
     b"ULog\x01\x12\x35": "ulog",
-    b"\xa3\x95\x80": "dataflash",
     b"#ROSBAG V": "rosbag",
     b"\x89MCAP": "rosbag",
     b"SQLite format 3\x00": "rosbag",
@@ -30,7 +29,7 @@ _REFUSED = {
     b"\xd0\xcf\x11\xe0": "is a spreadsheet: save it as CSV",
     b"version https://git-lfs": "is a Git LFS pointer, not the log itself: run `git lfs pull`",
 }
-_BINARY_FMT = b"\xa3\x95\x80\x80\x59FMT\x00"  # the record that describes FMT records
+_BINARY_FMT = re.compile(rb"\A\xa3\x95\x80|\xa3\x95\x80..[A-Z][\w\0]{3}[A-Za-z\0]{16}", re.DOTALL)
 _TEXT_FMT = re.compile(r'^[ \t"]*FMT[ "]*[,;\t][ "]*\d+[ "]*[,;\t][ "]*\d+[ "]*[,;\t]', re.MULTILINE)
 
 
@@ -62,16 +61,21 @@ def recognise(path: Path) -> Reader:
             raise InputError(f"{path} {cause}")
     if head.startswith(b"PK\x03\x04"):
         return _in_zip(path)
-    if _BINARY_FMT in head:
+    if _BINARY_FMT.search(head):
         return "dataflash"
     if _is_tlog(head):
         return "tlog"
     text = head.decode(text_encoding(head), errors="replace")
-    if _TEXT_FMT.search(text):
+    if _TEXT_FMT.search(text.replace("\r", "\n")):
         return "dataflash"
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096].rstrip("\x00"))) <= len(text[:4096]) // 50:
         return "tables"
     raise InputError(f"{path} is not in a known format: {_SUPPORTED}")
+
+
+def is_binary_dataflash(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _BINARY_FMT.search(file.read(_HEAD)) is not None
 
 
 def text_encoding(head: bytes) -> str:

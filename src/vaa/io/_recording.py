@@ -54,7 +54,7 @@ class Stream(NamedTuple):
 
 @dataclass(kw_only=True)
 class Recording:
-    """A file's streams in SI units, not yet checked. A reader leaves a stream None, and does not raise, if it is absent.
+    """A file's streams in SI units, not yet checked. A stream that is absent is None, and no error of the reader's.
 
     Attributes:
         format: the format's name, for `vaa info`.
@@ -86,6 +86,13 @@ class Recording:
     gnss_cure: str = "record the receiver's velocity"
     known_units: frozenset[str] = frozenset()
     holds_fixes: bool = True
+
+    def use_onboard_velocity(self, velocity: Stream) -> None:
+        self.velocity, self.velocity_delay = velocity, 0.0
+        self.gnss_cure = f"the onboard velocity ({velocity.source}) is never valid"
+        self.notes.append(
+            f"aided by the autopilot's own velocity ({velocity.source}): the result is no independent check of it"
+        )
 
 
 ALL_UNITS = frozenset({"time", "gyro", "accel"})

@@ -1,0 +1,179 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True
+"""Walking the records of a binary autopilot log, a block of the file at a time.
+
+A scanner only finds where records begin and end, and copies those that are wanted into their `Sink`. What they mean
+is left to Python. Every read is checked against the end of the block first.
+
+Neither format has a checksum. A record counts as whole if another header follows it, so the record in which damage
+begins is dropped with the damage.
+"""
+
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE, PyByteArray_Resize
+from libc.string cimport memcpy
+
+ctypedef unsigned char byte
+
+cdef enum:
+    HEADER = 3  # bytes, in both formats
+    FMT = 128
+    FMT_SIZE = 89
+    INSTANCES = 8
+
+MAX_INSTANCES = INSTANCES
+
+
+cdef class Sink:
+    """Counts one kind of record, and keeps the first `size` bytes of each until it holds `limit` bytes."""
+
+    cdef readonly Py_ssize_t size, largest, count
+    cdef public Py_ssize_t limit
+    cdef Py_ssize_t used
+    cdef bytearray kept
+
+    def __cinit__(self, Py_ssize_t size, Py_ssize_t largest, Py_ssize_t limit):
+        if not 0 <= size <= largest:
+            raise ValueError("a record's size must be from 0 to its largest size")
+        self.size, self.largest, self.limit, self.kept = size, largest, limit, bytearray()
+
+    cdef inline int add(self, const byte* record) except -1:
+        """The caller has checked that `size` bytes can be read."""
+        self.count += 1
+        if self.used < self.limit:
+            if self.used + self.size > PyByteArray_GET_SIZE(self.kept):
+                PyByteArray_Resize(self.kept, 2 * self.used + 64 * self.size)
+            memcpy(PyByteArray_AS_STRING(self.kept) + self.used, record, self.size)
+            self.used += self.size
+        return 0
+
+    def take(self):
+        """Return the records kept so far, back to back, and forget them."""
+        records = PyByteArray_AS_STRING(self.kept)[:self.used]
+        self.used = 0
+        return records
+
+
+cdef class Scanner:
+    """What the two scanners share. `define` is called with each record that describes others."""
+
+    cdef readonly Py_ssize_t skipped  # bytes that were in no whole record
+    cdef bint lost
+    cdef list sinks
+    cdef object define
+
+    def __cinit__(self, define):
+        self.define, self.sinks = define, []
+
+    cdef int place(self, Py_ssize_t index, Sink sink) except -1:
+        self.sinks.extend([None] * (index + 1 - len(self.sinks)))
+        self.sinks[index] = sink
+        return 0
+
+    cdef inline Sink sink(self, Py_ssize_t index):
+        return <Sink>self.sinks[index] if index < len(self.sinks) else None
+
+
+cdef inline bint is_blank(const byte* data) noexcept:
+    """Whether two bytes look like the unwritten end of a card's block."""
+    return data[0] == data[1] and (data[0] == 0 or data[0] == 0xFF)
+
+
+cdef class DataFlashScanner(Scanner):
+    """A record is A3 95, a type and a payload whose length an FMT record gave."""
+
+    cdef int lengths[256]
+    cdef int instance_at[256]  # the place of the instance number in the record, or 0
+
+    def route(self, byte kind, int length, int instance_at, list sinks):
+        """Send records of a type to `sinks`: one sink, or one for each instance."""
+        cdef Sink sink
+        if not (0 <= instance_at < length and HEADER <= length <= 255 and len(sinks) <= INSTANCES):
+            raise ValueError("not the layout of a DataFlash record")
+        for sink in sinks:
+            if sink is None or sink.size > length - HEADER:
+                raise ValueError("a sink is wider than its record")
+        self.lengths[kind], self.instance_at[kind] = length, instance_at
+        for index in range(INSTANCES):
+            self.place(kind * INSTANCES + index, sinks[index] if index < len(sinks) else None)
+
+    def scan(self, const byte[::1] block, bint last):
+        """Return how many bytes were dealt with. The rest begins the next block, or is a cut record."""
+        cdef Py_ssize_t at = 0, end = block.shape[0], length, instance
+        cdef const byte* record
+        cdef Sink sink
+        while at + HEADER <= end:
+            record = &block[at]
+            length = 0
+            if record[0] == 0xA3 and record[1] == 0x95:
+                length = FMT_SIZE if record[2] == FMT else self.lengths[record[2]]
+            if length and at + length + (0 if last else 2) > end:
+                break
+            if length and at + length + 2 <= end and not (record[length] == 0xA3 and record[length + 1] == 0x95):
+                if self.lost or not is_blank(record + length):
+                    length = 0
+            self.lost = length == 0
+            if self.lost:
+                self.skipped += 1
+                at += 1
+                continue
+            if record[2] == FMT:
+                self.define((<const char*>record)[HEADER:FMT_SIZE])
+            else:
+                instance = record[self.instance_at[record[2]]] if self.instance_at[record[2]] else 0
+                sink = self.sink(record[2] * INSTANCES + instance) if instance < INSTANCES else None
+                if sink is not None:
+                    sink.add(record + HEADER)
+            at += length
+        return at
+
+
+cdef inline Py_ssize_t uint16(const byte* data) noexcept:
+    return data[0] | data[1] << 8
+
+
+cdef inline bint is_ulog_header(const byte* data) noexcept:
+    """Types are capital letters. Only formats and information are ever long."""
+    return b"A" <= data[2] <= b"Z" and 0 < uint16(data) and (uint16(data) <= 8192 or data[2] in b"FIM")
+
+
+cdef class ULogScanner(Scanner):
+    """A message is a 16-bit size, a type letter and a payload. That of a data message starts with a 16-bit id."""
+
+    def route(self, unsigned short identifier, Sink sink):
+        self.place(identifier, sink)
+
+    def scan(self, const byte[::1] block, bint last):
+        """Return how many bytes were dealt with. The rest begins the next block, or is a cut message."""
+        cdef Py_ssize_t at = 0, end = block.shape[0], length
+        cdef const byte* message
+        cdef bint whole
+        cdef Sink sink
+        while at + HEADER + 2 <= end:
+            message = &block[at]
+            length = HEADER + uint16(message)
+            whole = is_ulog_header(message)
+            sink = None
+            if whole and message[2] == b"D":
+                sink = self.sink(uint16(message + HEADER))
+                if sink is not None and not sink.size <= length - HEADER - 2 <= sink.largest:
+                    sink, whole = None, False
+            if self.lost and sink is None:  # After damage, trust only what is unlikely to arise by chance.
+                whole = whole and message[2] in b"AFPS" and (length < 128 or message[2] == b"F" and length < 4096)
+            if whole and at + length + (0 if last else HEADER) > end:
+                if not last or not self.lost and (sink is not None or end - at < 512):
+                    break
+                whole = False
+            if whole and at + length + HEADER <= end and not is_ulog_header(message + length):
+                whole = not self.lost and sink is not None and is_blank(message + length)
+            self.lost = not whole
+            if self.lost:
+                self.skipped += 1
+                at += 1
+                continue
+            if sink is not None:
+                sink.add(message + HEADER + 2)
+            elif message[2] == b"D":
+                self.skipped += length
+            elif message[2] in b"AFIOP":
+                self.define((<const char*>message)[:length])
+            at += length
+        return at
