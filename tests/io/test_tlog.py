@@ -62,6 +62,22 @@ def test_the_onboard_attitude_and_the_magnetometer_are_carried(read):
     assert_allclose(np.c_[log.onboard_t, log.onboard_quaternion], [[14.1, 0.5**0.5, 0, 0, 0.5**0.5]], atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("parameters", "delay"),
+    [({"EKF2_GPS_DELAY": 110}, 0.11), ({"GPS2_DELAY_MS": 50, "GPS1_DELAY_MS": 200}, 0.2), ({"GPS_DELAY_MS": 0}, 0)],
+)
+def test_the_delay_comes_from_the_vehicles_parameters(read, parameters, delay):
+    other_vehicle = Sender(2).parameter("EKF2_GPS_DELAY", 500)
+    log = read([*messages(), *(Sender().parameter(*pair) for pair in parameters.items()), other_vehicle])
+    assert log.velocity_delay == pytest.approx(delay)
+    assert noted(log, "does not give the receiver's delay") == (delay == 0)
+
+
+def test_a_trim_that_is_left_out_is_noted(read):
+    assert noted(read([*messages(), Sender().parameter("AHRS_TRIM_Y", 0.02)]), "AHRS_TRIM")
+    assert not noted(read([*messages(), Sender().parameter("AHRS_TRIM_Y", 0)]), "AHRS_TRIM")
+
+
 def test_a_reboot_is_a_new_segment(read):
     log = read(messages() + [message for _, message in stream(LOG, start=1)])
     assert len(log) == 2 * len(LOG)

@@ -22,6 +22,10 @@ from vaa.io.mavlink.messages import Message
 _RECORD = re.compile(rb"\x00[\x00-\x0f].{6}[\xfd\xfe]", re.DOTALL)  # a stamp before the year 2112, and a packet's mark
 _STAMP, _V1_MARK, _V1_FRAME, _V2_FRAME, _SIGNATURE = 8, 0xFE, 8, 12, 13
 _SENSORS = (*messages.IMU_MESSAGES, *messages.RECEIVER_MESSAGES, messages.ONBOARD_VELOCITY, *messages.ATTITUDE_MESSAGES)
+_DELAYS = {  # the parameters that give each receiver's delay in ms; 0 leaves it to the driver
+    "GPS_RAW_INT": ("EKF2_GPS_DELAY", "GPS1_DELAY_MS", "GPS_DELAY_MS"),
+    "GPS2_RAW": ("EKF2_GPS_DELAY", "GPS2_DELAY_MS", "GPS_DELAY_MS2"),
+}
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
@@ -88,6 +92,17 @@ class _Gathered:
         if angles and (not quaternions or len(angles.t) > len(quaternions.t)):
             with np.errstate(invalid="ignore"):  # rows that are not finite are dropped later
                 recording.onboard = angles._replace(values=from_euler(angles.values))
+        self._apply_parameters(recording, decoder)
+
+    def _apply_parameters(self, recording: Recording, decoder: Decoder) -> None:
+        """The log has them only if a ground station fetched them."""
+        delays = [ms for name in _DELAYS.get(decoder.velocity_message, ()) if (ms := self._parameters.get(name, 0)) > 0]
+        if delays:
+            recording.velocity_delay = delays[0] / 1e3
+        elif recording.velocity and decoder.has_late_fixes:
+            recording.notes.append("the log does not give the receiver's delay, which was taken as 0")
+        if any(self._parameters.get(f"AHRS_TRIM_{axis}") for axis in "XY"):
+            recording.notes.append("the attitude is the IMU's: it leaves out AHRS_TRIM, which ArduPilot's own includes")
 
     def _stream(self, name: str, width: int, source: str = "") -> Stream | None:
         if not self._rows[name]:

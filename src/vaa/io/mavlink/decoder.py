@@ -8,6 +8,8 @@ from vaa.io.mavlink import messages
 from vaa.io.mavlink.clock import VehicleClock
 from vaa.io.mavlink.messages import ImuValues, Message, Vector
 
+DAMAGED = "damaged packet"
+
 _POLL = 20  # messages of one IMU stream, after which the streams' rates are compared
 _MAX_NOTES = 100
 
@@ -55,6 +57,7 @@ class Decoder:
         self.system = system
         self.sender: tuple[int, int] | None = None  # system and component
         self.autopilot: int | None = None  # its MAV_AUTOPILOT, once its heartbeat was seen
+        self.heard = False  # a heartbeat or a sensor, of anyone
         self.notes: list[str] = []
         self.skipped: Counter[str] = Counter()
         self._start()
@@ -84,6 +87,12 @@ class Decoder:
             return self.stream.message
         return {messages.ARDUPILOT: "RAW_IMU", messages.PX4: "HIGHRES_IMU"}.get(self.autopilot or messages.GENERIC)
 
+    @property
+    def has_late_fixes(self) -> bool:
+        """PX4 and ArduPilot stamp a receiver's fix when it reaches them, not when it was true."""
+        from_receiver = self.velocity_message != messages.ONBOARD_VELOCITY
+        return from_receiver and self.autopilot in (messages.ARDUPILOT, messages.PX4)
+
     def note(self, text: str) -> None:
         if text not in self.notes and len(self.notes) < _MAX_NOTES:
             self.notes.append(text)
@@ -92,7 +101,10 @@ class Decoder:
         """Return what is new in a message: usually one reading or none."""
         name = message.get_type()
         if name not in messages.IMU_MESSAGES and name not in (self.velocity_message, "HEARTBEAT"):
+            if name == "BAD_DATA":
+                self.skipped[DAMAGED] += 1
             return []
+        self.heard = True
         readings: list[Imu | Fix | Restart] = []
         if not self.is_from_vehicle(message):
             earlier = self.sender
