@@ -1,0 +1,83 @@
+"""Show the attitude from a MAVLink stream, until Ctrl-C.
+
+The vehicle is sent nothing but heartbeats and requests for message rates.
+
+  vaa live udpin:127.0.0.1:14550
+  vaa live /dev/ttyACM0,921600 --delay 0.11 -o flight.tlog
+  vaa live tcp:127.0.0.1:5760 --json --rate 20
+
+With no vehicle at hand, run `vaa replay LOG udp:127.0.0.1:14550` beside the first of these.
+"""
+
+import math
+from argparse import ArgumentError, ArgumentParser, Namespace
+from contextlib import nullcontext
+
+from vaa import _limits
+from vaa.cli._options import add_lever_arm, number, whole_number
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    forms = "udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT, tcpin:HOST:PORT, or DEVICE[,BAUD]"
+    parser.add_argument("url", metavar="URL", help=forms)
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="stream the estimate to standard output, one JSON object a line")
+    add("-o", "--output", metavar="FILE", help="record the estimate (.csv) or the messages (.tlog)")
+    add("--rate", type=number(1e-6, 1e9, "Hz"), metavar="HZ", help="thin the estimate's rows to this rate")
+    add("--frame", choices=("ned", "enu"), default="ned", help="ned with a FRD body (the default), or enu with FLU")
+    add("--duration", type=number(1e-3, 1e9, "seconds"), metavar="SECONDS", help="end after this long")
+
+    add = parser.add_argument_group("estimating").add_argument
+    add("--method", choices=("adaptive", "fixed"), default="adaptive", help="fixed is the paper's observer")
+    seconds = number(-_limits.MAX_DELAY, _limits.MAX_DELAY, "seconds")
+    add("--delay", type=seconds, default=0.0, metavar="SECONDS", help="the receiver's latency, often 0.1 (default: 0)")
+    add("--mag", action="store_true", help="use the magnetometer, which gives heading at rest and in hover")
+    add("--declination", type=number(-180, 180, "degrees"), metavar="DEG", help="with --mag: east is positive")
+    add_lever_arm(add, "the antenna's place from the IMU in metres")
+
+    add = parser.add_argument_group("the vehicle").add_argument
+    add("--system", type=whole_number(1), metavar="ID", help="which vehicle (default: the first autopilot heard)")
+    add("--imu", metavar="N|MESSAGE", help="which IMU (default: the fastest stream)")
+    add("--receiver", metavar="N", help="0 for GPS_RAW_INT (the default), 1 for GPS2_RAW")
+    add("--onboard-velocity", action="store_true", help="aid with the autopilot's own estimate, GLOBAL_POSITION_INT")
+    add("--imu-rate", type=float, metavar="HZ", help="the rate to ask for (default: 100, less on a slow serial link)")
+    add("--listen-only", action="store_true", help="send nothing at all")
+
+
+def main(args: Namespace) -> int:
+    if args.declination is not None and not args.mag:
+        raise ArgumentError(None, "--declination has no effect without --mag")
+    if args.lever_arm is not None and args.method == "fixed":
+        raise ArgumentError(None, "--method fixed takes no --lever-arm: use adaptive")
+    if args.listen_only and (args.imu_rate is not None or args.url.lower().startswith("udpout:")):
+        raise ArgumentError(None, "--listen-only sends nothing, so it does not go with --imu-rate or udpout")
+    if args.rate is not None and not args.json and (args.output is None or args.output.lower().endswith(".tlog")):
+        raise ArgumentError(None, "--rate thins the rows of --json or a .csv file; --imu-rate is the vehicle's rate")
+    if args.output == "-":
+        raise ArgumentError(None, "-o takes a file: --json streams to standard output")
+    from vaa.live import MavlinkAdapter, _address, _records, _session
+
+    address = _address.parse(args.url)
+    observer = _session.new_observer(args.method, args.frame, math.radians(args.declination or 0.0), args.lever_arm)
+    adapter = MavlinkAdapter(
+        observer,
+        velocity_delay=args.delay,
+        magnetometer=args.mag,
+        onboard_velocity=args.onboard_velocity,
+        imu=args.imu,
+        receiver=args.receiver,
+        system=args.system,
+    )
+    with nullcontext() if args.output is None else _records.Record(args.output) as record:
+        _session.Session(
+            address=address,
+            adapter=adapter,
+            record=record,
+            json=args.json,
+            rate=args.rate,
+            imu_rate=args.imu_rate,
+            listen_only=args.listen_only,
+            duration=args.duration,
+        ).run()
+    return 0
