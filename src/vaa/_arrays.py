@@ -34,22 +34,33 @@ def require_within(name: str, array: Array, limit: float) -> None:
     raise InputError(f"{name}, row {place[0]}: {cause}" if array.ndim else f"{name}: {cause}")
 
 
-def number(name: str, value: Any, low: float, high: float) -> float:
-    """Return `value` as a float from `low` to `high`."""
+def real(name: str, value: Any) -> float:
+    """Return `value` as a float."""
     try:
-        result = float(value)
+        return float(value)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a number, not {value!r}") from None
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    """Return `value` as a float from `low` to `high`."""
+    result = real(name, value)
     if not low <= result <= high:
         raise InputError(f"{name} must be from {low:g} to {high:g}, not {result:g}")
     return result
 
 
-def vector(name: str, value: ArrayLike, limit: float, size: int = 3) -> Array:
-    """Return one finite vector."""
+def shaped(name: str, value: ArrayLike, size: int) -> Array:
+    """Return one vector, whatever its values."""
     array = floats(name, value)
     if array.shape != (size,):
         raise InputError(f"{name} must have shape ({size},), not {array.shape}")
+    return array
+
+
+def vector(name: str, value: ArrayLike, limit: float, size: int = 3) -> Array:
+    """Return one finite vector."""
+    array = shaped(name, value, size)
     if not np.all(np.abs(array) <= limit):
         raise InputError(f"{name} must be finite and within ±{limit:g}, not {array.tolist()}")
     return array

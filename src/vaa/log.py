@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -111,16 +112,20 @@ class Log:
     def between(self, start: float | None = None, end: float | None = None) -> "Log":
         """Return the part stamped from `start` up to, but not including, `end`. Arrays are shared."""
         limits = [-np.inf if start is None else start, np.inf if end is None else end]
-        parts = {}
-        for stamps, names in _STREAMS.items():
-            part = slice(*np.searchsorted(getattr(self, stamps), limits))
-            parts.update({name: getattr(self, name)[part] for name in (stamps, *names)})
-        if not len(parts["t"]):
+        part = self._select(**{name: slice(*np.searchsorted(getattr(self, name), limits)) for name in _STREAMS})
+        if not len(part):
             raise InputError(
                 f"no IMU sample lies from {limits[0]:.15g} to {limits[1]:.15g} s: "
                 f"the log runs from {self.t[0]:.3f} to {self.t[-1]:.3f} s"
             )
-        return self.replace(**parts)
+        return part
+
+    def _select(self, **rows: slice) -> "Log":
+        """Return some rows of the streams that are named by their stamps. A part of a checked log needs no check."""
+        part = copy(self)
+        for stamps, selected in rows.items():
+            vars(part).update({name: getattr(self, name)[selected] for name in (stamps, *_STREAMS[stamps])})
+        return part
 
     def __len__(self) -> int:
         return len(self.t)

@@ -1,0 +1,56 @@
+# cython: cdivision=True, boundscheck=False, wraparound=False, binding=False, auto_pickle=False
+"""The compiled estimators. Each part has one job, and uses only those above it."""
+
+cimport numpy as cnp
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_CheckExact
+from cpython.object cimport PyObject
+from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
+from libc.math cimport (
+    INFINITY, M_PI, M_SQRT1_2, NAN, atan, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log, log1p,
+    sin, sqrt, tan,
+)
+from libc.stdint cimport int64_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy, memmove, memset
+
+import numpy as np
+
+from vaa import _arrays, _limits
+from vaa.errors import InputError
+
+cnp.import_array()
+
+cdef extern from "_parts/platform.h" nogil:
+    bint vaa_has_avx2()
+    void vaa_run_batch_avx2(void* job)
+    void vaa_smooth_segment_avx2(void* job)
+    bint vaa_try_lock(long* flag)
+    void vaa_unlock(long* flag)
+
+# Both observers
+include "_parts/algebra.pxi"
+include "_parts/config.pxi"
+include "_parts/history.pxi"
+include "_parts/predict.pxi"
+include "_parts/field.pxi"
+
+# The paper's observer
+include "_parts/fixed.pxi"
+
+# The adaptive observer
+include "_parts/riccati.pxi"
+include "_parts/heading.pxi"
+include "_parts/pair.pxi"
+include "_parts/filter.pxi"
+include "_parts/corrections.pxi"
+include "_parts/output.pxi"
+
+# Running them
+include "_parts/engine.pxi"
+include "_parts/batch.pxi"
+include "_parts/smoother.pxi"
+
+# Calling them
+include "_parts/interface.pxi"
+include "_parts/binding.pxi"
+include "_parts/runs.pxi"

@@ -1,0 +1,112 @@
+# The batch loop: blocks of IMU samples, from one correction to the next. It allocates nothing and needs no GIL.
+
+cdef struct Stream:  # fixes, or magnetometer samples
+    const double* t  # on arrival
+    const double* value
+    const double* std  # NULL for the magnetometer
+    double delay
+    bint prompt  # each is due when it was true, as it can be offline
+    Py_ssize_t count, next
+
+cdef struct Batch:
+    Engine* engine
+    const double* t
+    const double* gyro
+    const double* accel
+    Py_ssize_t count
+    Stream fixes, fields
+    double* quaternion  # NULL if the rows are not wanted
+    double* velocity
+
+
+cdef inline Measurement head(const Stream* stream) noexcept nogil:
+    if stream.next == stream.count:
+        return Measurement(INFINITY, INFINITY, zero(), 0)
+    cdef double arrival = stream.t[stream.next], t = arrival - stream.delay
+    return Measurement(
+        t if stream.prompt else max(t, arrival), t, load(stream.value + 3 * stream.next),
+        <double>FIELD if stream.std == NULL else stream.std[stream.next],
+    )
+
+
+cdef inline double offer_due(Batch* batch, double until) noexcept nogil:
+    """Offer all that is due by `until`, in order. Returns when the next is due."""
+    cdef Engine* e = batch.engine
+    cdef Stream* stream
+    cdef Measurement m
+    cdef double now = newest(&e.history).t
+    while True:
+        stream = &batch.fields if comes_before(head(&batch.fields), head(&batch.fixes)) else &batch.fixes
+        m = head(stream)
+        if e.waiting_count > 0 and e.waiting[0].due <= now and not comes_before(m, e.waiting[0]):
+            m = next_waiting(e)
+        elif m.due <= until:
+            stream.next += 1
+        else:
+            return min(m.due, e.waiting[0].due) if e.waiting_count > 0 else m.due
+        offer(e, m)
+
+
+cdef inline Py_ssize_t count_before(const double* t, Py_ssize_t count, double limit) noexcept nogil:
+    """How many of the rising stamps are below the limit."""
+    cdef Py_ssize_t low = 0, half
+    while count > 1:
+        half = count >> 1
+        low += half * (t[low + half - 1] < limit)
+        count -= half
+    return low + (count > 0 and t[low] < limit)
+
+
+cdef inline void write_newest(Batch* batch, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    """The smoother gets the IMU's integral itself, and places it later."""
+    cdef Engine* e = batch.engine
+    cdef bint raw = e.trail != NULL
+    if batch.quaternion != NULL:
+        write_rows(
+            batch.quaternion + 4 * first, batch.velocity + 3 * first, row(&e.history, e.history.end - count), count,
+            Placement(0, Pose(identity(), zero())) if raw else placement(e), 0 if raw else e.state.config.gravity,
+        )
+
+
+cdef inline Py_ssize_t run_block(Batch* batch, Py_ssize_t i, double due) noexcept nogil:
+    """Integrate up to the sample at which something is due, stopping short of any gap. Returns how many."""
+    cdef Engine* e = batch.engine
+    cdef State* s = &e.state
+    cdef Row last = newest(&e.history)[0]
+    cdef const double* t = batch.t + i
+    cdef Py_ssize_t count = min(BLOCK, batch.count - i)
+    count = min(count, count_before(t, count, min(due, s.tick_at)) + 1)
+    if t[count - 1] - last.t > s.config.design.max_gap:
+        count = max(count_before(t, count, last.t + s.config.design.max_gap / 2), 1)
+    count = room_for(e, count)
+    s.last = integrate_block(
+        row(&e.history, e.history.end), last, t, batch.gyro + 3 * i, batch.accel + 3 * i, count,
+        s.last, s.filter.removal.new, s.config.adaptive,
+    )
+    e.history.end += count
+    s.previous_t = t[count - 2] if count > 1 else last.t
+    write_newest(batch, i, count)
+    return count
+
+
+cdef inline void run_rows(Batch* batch) noexcept nogil:
+    cdef Engine* e = batch.engine
+    cdef Py_ssize_t i = 0
+    cdef double now, due = offer_due(batch, newest(&e.history).t) if e.state.started else 0
+    while i < batch.count:
+        if starts_segment(e, batch.t[i]):
+            start_segment(e, batch.t[i], Sample(load(batch.gyro + 3 * i), load(batch.accel + 3 * i)))
+            i, due = i + 1, -INFINITY
+        else:
+            i += run_block(batch, i, due)
+        now = batch.t[i - 1]
+        if now >= e.state.tick_at:
+            tick(e)
+        elif now < due:
+            continue
+        due = offer_due(batch, now)
+        write_newest(batch, i - 1, 1)
+
+
+cdef void run_batch "vaa_run_batch"(void* job) noexcept nogil:
+    run_rows(<Batch*>job)

@@ -1,0 +1,259 @@
+# One observer: the order in which samples, fixes and reports happen. Live calls and the batch loop both come here.
+
+cdef enum:
+    WAITING = 256  # measurements that can wait for the IMU to reach them
+    FIELD = -1  # in place of an accuracy, it marks a magnetometer sample
+
+cdef struct Measurement:
+    double due  # it is used after the first IMU sample at or past this time
+    double t  # when it was true
+    Vec value
+    double std  # 0 or NaN if not reported
+
+cdef struct Start:  # what the caller gave
+    Pose pose
+    Vec z, std
+    bint attitude_given, velocity_given, z_given
+
+cdef struct State:
+    Config config
+    Start start
+    bint started
+    Sample last  # the newest sample, less the bias
+    double previous_t, segment_t, tick_at, fix_t, field_t
+    int64_t unused_fixes, unused_fields, gaps
+    Fixed fixed
+    Filter filter
+    Output output
+
+cdef struct Jump:
+    double t
+    Vec rotation
+
+cdef struct Records:  # where a batch run keeps what happens at the corrections; the caller makes them long enough
+    Report* reports
+    Innovation* innovations
+    Jump* jumps
+    Py_ssize_t report_count, innovation_count, jump_count
+
+cdef struct Engine:
+    State state
+    History history
+    Measurement waiting[WAITING]  # by due time
+    Py_ssize_t waiting_count
+    Records* records  # NULL outside a batch run
+    Trail* trail  # NULL outside the smoother
+    long lock
+
+
+cdef inline void reset_engine(Engine* e) noexcept nogil:
+    cdef State* s = &e.state
+    cdef Config config = s.config
+    cdef Start start = s.start
+    memset(s, 0, sizeof(State))
+    s.config, s.start = config, start
+    if not config.lever_arm_given:
+        s.config.lever_arm = zero()
+    s.fix_t = s.field_t = -INFINITY
+    e.history.size, e.waiting_count = FIRST_ROWS, 0
+    begin(e, 0, start.pose)
+
+
+cdef inline Placement placement(const Engine* e) noexcept nogil:
+    return e.state.output.placement if e.state.config.adaptive else e.state.fixed.placement
+
+
+cdef inline Pose estimate(const Engine* e) noexcept nogil:
+    cdef Row* now = newest(&e.history)
+    return placed(placement(e), e.state.config.gravity, now.t, now.pose)
+
+
+cdef inline void report(Engine* e) noexcept nogil:
+    cdef State* s = &e.state
+    cdef Records* records = e.records
+    cdef bint jumped = publish(&s.output, &s.filter, &s.config, newest(&e.history))
+    s.tick_at = s.output.report.t + s.config.design.tick
+    if records != NULL:
+        records.reports[records.report_count] = s.output.report
+        records.report_count += 1
+        if jumped:
+            records.jumps[records.jump_count] = Jump(s.output.report.t, s.output.last_jump)
+            records.jump_count += 1
+
+
+cdef inline void begin(Engine* e, double t, Pose pose) noexcept nogil:
+    """Start the first segment."""
+    cdef State* s = &e.state
+    restart_history(&e.history, t)
+    s.previous_t, s.segment_t, s.tick_at = t, t, INFINITY
+    if s.config.adaptive:
+        memset(&s.filter, 0, sizeof(Filter))
+        start_filter(&s.filter, &s.config, t, pose, s.start.std)
+        keep_node(e.trail, &s.filter, &s.config)
+        s.output.placement, s.output.levelling = Placement(t, pose), not s.start.attitude_given
+        s.output.heard_at = -INFINITY
+        report(e)
+    else:
+        s.fixed.velocity_given, s.fixed.z_given = s.start.velocity_given, s.start.z_given
+        start_fixed(&s.fixed, t, pose, s.start.z)
+
+
+cdef inline void resume(Engine* e, double t) noexcept nogil:
+    """Start a segment after a gap, which is not integrated."""
+    cdef State* s = &e.state
+    cdef Pose pose = estimate(e)
+    s.gaps += 1
+    if s.config.adaptive:
+        advance(&s.filter, &s.config, &e.history, NULL, newest(&e.history).t, False)
+        resume_filter(&s.filter, &s.config, t)
+    restart_history(&e.history, t)
+    s.previous_t = s.segment_t = t
+    if s.config.adaptive:
+        s.filter.x.pose = pose
+        s.output.placement, s.output.levelling, s.output.blending = Placement(t, pose), False, False
+        report(e)
+    else:
+        s.fixed.velocity_given = s.fixed.z_given = False
+        start_fixed(&s.fixed, t, pose, pose.v)
+
+
+cdef inline Quat level_attitude(Vec accel) noexcept nogil:
+    """The attitude with yaw 0 at which gravity alone gives `accel`."""
+    cdef double roll = atan2(-accel.y, -accel.z) if accel.y != 0 or accel.z != 0 else 0
+    return mul(exp_quat(Vec(0, atan2(accel.x, hypot(accel.y, accel.z)), 0)), exp_quat(Vec(roll, 0, 0)))
+
+
+cdef inline bint starts_segment(const Engine* e, double t) noexcept nogil:
+    return not e.state.started or t - newest(&e.history).t > e.state.config.design.max_gap
+
+
+cdef inline void start_segment(Engine* e, double t, Sample sample) noexcept nogil:
+    """The sample only starts the clock."""
+    cdef State* s = &e.state
+    if s.started:
+        resume(e, t)
+    else:
+        begin(e, t, s.start.pose if s.start.attitude_given else Pose(level_attitude(sample.accel), s.start.pose.v))
+    s.started, s.last = True, less(sample, s.filter.removal.new)
+
+
+cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
+    cdef const Design* design = &e.state.config.design
+    cdef double needed_from = newest(&e.history).t - design.max_delay
+    if e.state.config.adaptive:
+        needed_from = min(needed_from, e.state.filter.t)
+    return make_room(&e.history, count, needed_from - design.rate_span)
+
+
+cdef inline void tick(Engine* e) noexcept nogil:
+    """With no fix for a while, bring the filter up to where a late one could still reach, and report."""
+    cdef State* s = &e.state
+    cdef double horizon = s.previous_t - s.config.design.max_delay
+    if horizon - s.filter.t > s.config.design.tick / 2:
+        # A whole number of ticks would be split in two by a little jitter.
+        horizon = min(horizon, s.filter.t + max(floor((horizon - s.filter.t) / s.config.design.tick), 1) * s.config.design.tick)
+        advance(&s.filter, &s.config, &e.history, e.trail, horizon, False)
+    report(e)
+
+
+cdef inline bint in_reach(const Engine* e, double t) noexcept nogil:
+    cdef const State* s = &e.state
+    return (
+        s.started and t >= max(s.previous_t - s.config.design.max_delay, oldest(&e.history).t)
+        and t <= newest(&e.history).t + s.config.design.max_delay
+    )
+
+
+cdef inline bint use_fix(Engine* e, Measurement fix) noexcept nogil:
+    cdef State* s = &e.state
+    cdef Innovation innovation
+    if fix.t <= s.fix_t or not in_reach(e, fix.t):
+        return False
+    s.fix_t = fix.t
+    if s.config.adaptive:
+        innovation = take_fix(&s.filter, &s.config, &e.history, e.trail, fix.t, fix.value, fix.std)
+        hear_fix(&s.output, &s.config.design, newest(&e.history).t)
+        report(e)
+    else:
+        innovation = Innovation(fix.t, correct_fixed(&s.fixed, &s.config, fix.t, pose_at(&e.history, fix.t), fix.value), 1, NAN)
+    if e.records != NULL:
+        e.records.innovations[e.records.innovation_count] = innovation
+        e.records.innovation_count += 1
+    return True
+
+
+cdef inline bint use_field(Engine* e, Measurement field) noexcept nogil:
+    cdef State* s = &e.state
+    if field.t <= s.field_t or not in_reach(e, field.t) or norm2(field.value) == 0:
+        return False
+    s.field_t = field.t
+    cdef Pose integral = pose_at(&e.history, field.t)
+    if s.config.adaptive:
+        s.filter.field_sum = add(s.filter.field_sum, rotate(integral.q, field.value))
+        s.filter.field_count += 1
+    else:
+        correct_fixed_heading(&s.fixed, &s.config, field.t, integral, field.value)
+    return True
+
+
+cdef inline bint is_field(Measurement m) noexcept nogil:
+    return m.std == FIELD
+
+
+cdef inline bint comes_before(Measurement a, Measurement b) noexcept nogil:
+    return a.due < b.due or (a.due == b.due and is_field(b) and not is_field(a))
+
+
+cdef inline bint wait(Engine* e, Measurement m) noexcept nogil:
+    cdef Py_ssize_t i, place = e.waiting_count
+    if e.waiting_count == WAITING or not in_reach(e, m.t) or (is_field(m) and norm2(m.value) == 0):
+        return False
+    for i in range(e.waiting_count):
+        if is_field(e.waiting[i]) == is_field(m) and e.waiting[i].t >= m.t:
+            return False
+    while place > 0 and comes_before(m, e.waiting[place - 1]):
+        e.waiting[place] = e.waiting[place - 1]
+        place -= 1
+    e.waiting[place] = m
+    e.waiting_count += 1
+    return True
+
+
+cdef inline bint offer(Engine* e, Measurement m) noexcept nogil:
+    """Use a measurement, or keep it until the IMU has reached it. One that can be neither is counted."""
+    cdef bint taken
+    if m.due > newest(&e.history).t:
+        taken = wait(e, m)
+    elif is_field(m):
+        taken = use_field(e, m)
+    else:
+        taken = use_fix(e, m)
+    if not taken:
+        e.state.unused_fields += is_field(m)
+        e.state.unused_fixes += not is_field(m)
+    return taken
+
+
+cdef inline Measurement next_waiting(Engine* e) noexcept nogil:
+    cdef Measurement m = e.waiting[0]
+    e.waiting_count -= 1
+    memmove(&e.waiting[0], &e.waiting[1], e.waiting_count * sizeof(Measurement))
+    return m
+
+
+cdef inline void step_imu(Engine* e, double t, Sample sample) noexcept nogil:
+    """One checked sample."""
+    cdef State* s = &e.state
+    cdef Row last
+    if starts_segment(e, t):
+        start_segment(e, t, sample)
+    else:
+        room_for(e, 1)
+        last, sample = newest(&e.history)[0], less(sample, s.filter.removal.new)
+        integrate_one(row(&e.history, e.history.end), last, t, s.last, sample, s.config.adaptive)
+        e.history.end += 1
+        s.last, s.previous_t = sample, last.t
+    if t >= s.tick_at:
+        tick(e)
+    while e.waiting_count > 0 and e.waiting[0].due <= t:
+        offer(e, next_waiting(e))

@@ -1,0 +1,112 @@
+# The paper's correction (Theorem 4.2), integrated in closed form, and the magnetometer's. Write y = v - z, ŷ = v̂ - z.
+
+cdef struct Fixed:
+    Placement placement
+    Vec z  # at placement.t; it falls with gravity, as v̂ does
+    double started_at, corrected_at
+    bint aided  # this segment has had a fix
+    bint velocity_given, z_given
+    bint has_pair
+    Vec y_hat, y  # at the last fix, for the magnetometer; ŷ turns with every correction of R̂
+    Field field
+
+
+cdef inline double closing(double angle, double amount) noexcept nogil:
+    """How much of the angle θ closes under θ' = -r sin θ, where r integrates to `amount`."""
+    return angle - 2 * atan(tan(angle / 2) * exp(-amount))
+
+
+cdef inline Vec z_at(const Fixed* f, double gravity, double t) noexcept nogil:
+    return fall(f.z, gravity * (t - f.placement.t))
+
+
+cdef inline void start_fixed(Fixed* f, double t, Pose estimate, Vec z) noexcept nogil:
+    f.placement, f.z = Placement(t, estimate), z
+    f.started_at = f.corrected_at = t
+    f.aided = f.has_pair = f.field.known = False
+
+
+cdef inline void turn_fixed(Fixed* f, Quat turn, double t, Pose integral, Quat q, Vec y_hat, Vec z) noexcept nogil:
+    """R̂ ← D R̂ and v̂ ← z + D ŷ, at time t."""
+    f.placement = placement_of(Pose(mul(turn, q), add(z, rotate(turn, y_hat))), t, integral)
+    f.z = z
+    if f.has_pair:
+        f.y_hat = rotate(turn, f.y_hat)
+    follow(&f.field, turn)
+
+
+cdef inline double upward_part(Vec y, Vec y_hat) noexcept nogil:
+    """The down part of y where it is not measured: y is as long as ŷ, and the specific force points up."""
+    return -sqrt(max(norm2(y_hat) - horizontal2(y), 0))
+
+
+cdef inline Vec correct_fixed(Fixed* f, const Config* config, double t, Pose integral, Vec v) noexcept nogil:
+    """Apply a fix that was true at t, held since the one before. Returns its innovation."""
+    cdef Pose estimate = placed(f.placement, config.gravity, t, integral)
+    cdef Vec z = z_at(f, config.gravity, t), shift
+    if not f.aided:
+        shift = sub(Vec(v.x, v.y, estimate.v.z if isnan(v.z) else v.z), estimate.v)
+        if not f.velocity_given:
+            estimate.v = add(estimate.v, shift)
+            z = z if f.z_given else add(z, shift)
+    cdef Vec innovation = sub(v, estimate.v), y = sub(v, z), y_hat = sub(estimate.v, z)
+    if isnan(v.z):
+        y.z = upward_part(y, y_hat)
+    if config.k * (f.corrected_at - f.started_at) >= config.design.compass_settled:
+        f.has_pair, f.y_hat, f.y = True, y_hat, y
+
+    # y and ŷ shrink by λ = exp(-kT), and ŷ turns toward y in their plane at the rate c |y| |ŷ| sin θ.
+    cdef double shrink = -expm1(-config.k * (t - f.corrected_at))  # 1 - λ
+    cdef Vec axis = cross(y_hat, y)
+    cdef double sine = norm(axis), cosine = dot(y_hat, y), amount
+    cdef Quat turn = identity()
+    if sine > 0:
+        amount = config.c * sqrt(sine * sine + cosine * cosine) * shrink * (2 - shrink) / (2 * config.k)
+        turn = exp_quat(scale(closing(atan2(sine, cosine), amount) / sine, axis))
+    turn_fixed(f, turn, t, integral, estimate.q, scale(1 - shrink, y_hat), along(z, shrink, y))
+    f.corrected_at, f.aided = t, True
+    return innovation
+
+
+cdef inline Mat triad(Vec first, Vec second) noexcept nogil:
+    cdef Vec normal = unit(cross(first, second))
+    return Mat(first, normal, cross(first, normal))
+
+
+cdef inline double heading_error(Vec w, Vec y_hat, Vec y, double declination) noexcept nogil:
+    """The turn about the vertical in the E = R̂ Rᵀ that takes y to ŷ and the Earth's field to w; 0 if not unique."""
+    if norm2(y_hat) == 0 or norm2(y) == 0:
+        return 0
+    w, y_hat, y = unit(w), unit(y_hat), unit(y)
+    # The field is a unit vector b in the plane of north and down, with b·y = w·ŷ. There are two; it must point north.
+    cdef Vec north = Vec(cos(declination), sin(declination), 0)
+    cdef double ahead = dot(y, north), cosine = dot(w, y_hat), length2 = ahead * ahead + y.z * y.z
+    if length2 - cosine * cosine <= 1e-6:
+        return 0
+    cdef double sine = sqrt(length2 - cosine * cosine)
+    if (cosine * ahead - sine * y.z > 0) == (cosine * ahead + sine * y.z > 0):
+        return 0
+    sine = copysign(sine, -y.z)
+    cdef Vec field = scale(1 / length2, fall(scale(cosine * ahead - sine * y.z, north), cosine * y.z + sine * ahead))
+    cdef Mat seen = triad(y_hat, w), true = triad(y, field)
+    cdef Vec ex = apply(seen, apply_transposed(true, Vec(1, 0, 0)))
+    cdef Vec ey = apply(seen, apply_transposed(true, Vec(0, 1, 0)))
+    return atan2(ex.y - ey.x, ex.x + ey.y)
+
+
+cdef inline void correct_fixed_heading(
+    Fixed* f, const Config* config, double t, Pose integral, Vec field
+) noexcept nogil:
+    """Turn R̂ and ŷ about the vertical by part of E's own heading error, which cannot raise the Lyapunov value."""
+    cdef Pose estimate = placed(f.placement, config.gravity, t, integral)
+    cdef Vec z = z_at(f, config.gravity, t), y_hat = sub(estimate.v, z), w = rotate(estimate.q, field)
+    cdef double span = field_span(&f.field, &config.design, t), error
+    if not accept_field(&f.field, &config.design, t, w):
+        return
+    if not f.aided and t - f.started_at >= config.design.compass_unaided:
+        error = heading_error(w, y_hat, up(), config.declination)
+    elif f.has_pair:
+        error = heading_error(w, f.y_hat, f.y, config.declination)
+    else:
+        return
+    turn_fixed(f, about_down(-closing(error, config.m * span)), t, integral, estimate.q, y_hat, z)

@@ -1,0 +1,195 @@
+"""The two causal observers. What they do for each sample is inherited from the compiled `Core`."""
+
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+from numpy.typing import ArrayLike
+
+from vaa import _arrays, _core, _engine, _limits, _rotations, _saved
+from vaa._arrays import Array
+from vaa._rotations import Frame
+from vaa.estimate import Estimate, Status
+from vaa.log import Log
+from vaa.settings import Settings
+
+_STATUSES = tuple(Status)
+
+
+class _Observer(_core.Core):
+    """What both have. An error leaves an observer as it was."""
+
+    __slots__ = ()
+    _METHOD: ClassVar[Literal["fixed", "adaptive"]]
+
+    @property
+    def euler(self) -> Array:
+        """(3,) roll, pitch and yaw in rad (the z-y'-x'' sequence)."""
+        return _rotations.to_euler(self.quaternion)
+
+    def run(self, log: Log, magnetometer: bool = False) -> Estimate:
+        """Continue through a log, without the GIL. Row `i` uses the fixes that had arrived by `log.t[i]`.
+
+        One call, several chunks and single updates give the same result, to rounding.
+
+        Args:
+            log: it must start after the newest sample so far.
+            magnetometer: use the log's magnetometer too.
+        """
+        _engine.require_log(log)
+        rows = _engine.new_rows(len(log))
+        run = _core.Run(self, log, magnetometer, *rows).causal()
+        return _engine.estimate_of(log, rows, [run], self._METHOD).to_frame(self.frame)
+
+    def to_bytes(self) -> bytes:
+        """Return the whole state, in a versioned form that later releases read and that is not pickle."""
+        return _saved.dump(self)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Return the observer that `to_bytes` saved. It continues bit for bit, late fixes included."""
+        observer = cls.__new__(cls)
+        _saved.load(observer, data, adaptive=cls._METHOD == "adaptive")
+        return observer
+
+    def copy(self) -> Self:
+        """Return an independent observer in the same state."""
+        observer = type(self).__new__(type(self))
+        observer._import(*self._export())
+        if hasattr(self, "__dict__"):  # of a subclass
+            vars(observer).update(vars(self))
+        return observer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_bytes, (self.to_bytes(),), getattr(self, "__dict__", None)
+
+    def __repr__(self) -> str:
+        t = self.t
+        return f"<{type(self).__name__} ({self.frame}): {'no samples yet' if t is None else f'at {t:.3f} s'}>"
+
+
+class Observer(_Observer):
+    """The observer of van Goor, Hamel and Mahony, with fixed gains and exact flows.
+
+    It provably converges from almost any attitude, but models no sensor bias: on real data use `AdaptiveObserver`.
+
+    Args:
+        k: the gain of velocity, in 1/s.
+        c: the gain of attitude, in s/m². Tilt converges at about c g²/k².
+        attitude: a quaternion. By default level by the first accelerometer sample, with heading 0.
+        velocity: by default that of the first fix.
+        z: the paper's auxiliary vector; by default the velocity.
+        gravity: m/s².
+        m: the gain of the magnetometer, in 1/s.
+        declination: rad; how far magnetic north is east of true north.
+        frame: "enu" for FLU and ENU, as in ROS, in these arguments, the single updates and all results.
+    """
+
+    __slots__ = ()
+    _METHOD = "fixed"
+
+    def __init__(
+        self,
+        k: float = 5.0,
+        c: float = 1.0,
+        *,
+        attitude: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        gravity: float = _limits.GRAVITY,
+        m: float = 1.0,
+        declination: float = 0.0,
+        frame: Frame = "ned",
+    ) -> None:
+        gains = _arrays.number("k", k, 1e-12, 1e12), _arrays.number("c", c, 0, 1e12), _arrays.number("m", m, 0, 1e12)
+        _engine.configure(
+            self,
+            gains=gains,
+            attitude=attitude,
+            velocity=velocity,
+            z=z,
+            gravity=gravity,
+            declination=declination,
+            frame=frame,
+        )
+
+    @property
+    def z(self) -> Array:
+        """(3,) the paper's auxiliary vector, in m/s."""
+        return self._z()
+
+
+class AdaptiveObserver(_Observer):
+    """The causal estimator for real sensors. It learns their biases and noise, and says how sure it is.
+
+    Args:
+        settings: what to assume about the sensors.
+        attitude: a quaternion. It is only a guess, unless `attitude_std` comes with it.
+        attitude_std: its 1σ in rad, one value or three about the world axes; `math.inf` for an unknown heading.
+        velocity: until the first fix.
+        gravity: m/s².
+        lever_arm: the antenna's position from the IMU, in metres in the body frame. By default `run` takes the log's.
+        declination: rad; how far magnetic north is east of true north.
+        frame: "enu" for FLU and ENU, as in ROS, in these arguments, the single updates and all results.
+    """
+
+    __slots__ = ()
+    _METHOD = "adaptive"
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        attitude: ArrayLike | None = None,
+        attitude_std: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        gravity: float = _limits.GRAVITY,
+        lever_arm: ArrayLike | None = None,
+        declination: float = 0.0,
+        frame: Frame = "ned",
+    ) -> None:
+        _engine.configure(
+            self,
+            settings=settings,
+            attitude=attitude,
+            attitude_std=attitude_std,
+            velocity=velocity,
+            gravity=gravity,
+            lever_arm=lever_arm,
+            declination=declination,
+            frame=frame,
+        )
+
+    @property
+    def status(self) -> Status:
+        """How far the estimate can be trusted."""
+        return _STATUSES[self._status()[0]]
+
+    @property
+    def attitude_std(self) -> Array:
+        """(3,) 1σ in rad about the world axes."""
+        return self._status()[1]
+
+    @property
+    def gyro_bias(self) -> Array:
+        """(3,) rad/s: what to subtract from the gyro."""
+        return self._biases()[0]
+
+    @property
+    def accel_bias(self) -> Array:
+        """(3,) m/s²: what to subtract from the accelerometer."""
+        return self._biases()[1]
+
+    @property
+    def jump_count(self) -> int:
+        """How often the attitude has stepped by more than `Settings.jump_angle`."""
+        return self._jumps()[0]
+
+    @property
+    def last_jump(self) -> Array:
+        """(3,) rad: the last such step, as a rotation vector in the world frame; zeros before the first."""
+        return self._jumps()[1]
+
+
+def get_include() -> str:
+    """Return the folder for Cython's `include_path`, with which `from vaa cimport capi` works."""
+    return str(Path(__file__).resolve().parent.parent)

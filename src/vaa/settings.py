@@ -1,0 +1,51 @@
+"""`Settings`: what the adaptive observer and the smoother assume about the sensors."""
+
+from dataclasses import dataclass, fields
+from math import radians
+
+from vaa import _arrays
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Physical quantities, none of which depends on the sample rate.
+
+    The defaults suit MEMS sensors on drones and cars, from 25 Hz to 32 kHz. The noise that is used also follows the
+    vibration in the samples and the size of the innovations, so these are floors and starting points.
+    """
+
+    gyro_noise: float = 5e-4
+    """rad/s/√Hz. More makes the attitude follow the fixes sooner, and pick up more of their noise."""
+    gyro_rate_noise: float = 2e-3
+    """1/√Hz: further gyro noise for each rad/s of turning. It stands for errors of scale and alignment."""
+    gyro_vibration: float = 0.35
+    """How much of the gyro's change from sample to sample counts as noise: 1 for white noise, 0 for none."""
+    gyro_bias_std: float = 0.01
+    """rad/s: the σ of the bias at the start. The estimate stays within ten times this."""
+    gyro_bias_walk: float = 1e-4
+    """rad/s/√s. More follows a warming sensor sooner, and holds heading for less long."""
+
+    accel_noise: float = 0.06
+    """m/s²/√Hz. More makes velocity follow the fixes sooner, and the attitude later."""
+    accel_vibration: float = 0.4
+    """As `gyro_vibration`, for the accelerometer."""
+    accel_bias_std: float = 0.1
+    """m/s²: the σ of the x and y bias at the start; three times this on z. The estimate stays within ten σ."""
+    accel_bias_walk: float = 2e-3
+    """m/s²/√s, on x and y; three times this on z."""
+
+    velocity_std: float = 0.15
+    """m/s: the horizontal σ of a fix that reports no accuracy."""
+    magnetometer_std: float = radians(5)
+    """rad: the σ of a heading from the magnetometer."""
+
+    coast_time: float = 45.0
+    """Seconds without fixes, at the most, before tilt is taken from gravity."""
+    jump_angle: float = radians(3)
+    """rad: a larger correction is counted as a jump. It does not change the estimate."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            least = 1e-9 if field.name in ("velocity_std", "magnetometer_std") else 0.0
+            most = float("inf") if field.name == "coast_time" else 1e3
+            object.__setattr__(self, field.name, _arrays.number(field.name, getattr(self, field.name), least, most))
