@@ -11,6 +11,8 @@ from vaa._text import TRUTH_NOTE
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
 
+Level = Literal["good", "caution", "poor"]
+
 DOWN_WEIGHTED = 0.5  # a fix with less than this weight counts as an outlier
 _HELD_HEADING = np.radians(10)  # without fixes, heading counts as known while its σ is below this
 _ROWS = 50_000  # shares and medians are taken over about this many rows, evenly spread
@@ -19,7 +21,7 @@ _APART_DEG = {"tilt": (3.0, 15.0), "heading": (10.0, 45.0)}  # the median and th
 
 
 class Verdict(NamedTuple):
-    level: Literal["good", "caution", "poor"]
+    level: Level
     headline: str
     warnings: list[str]
     figures: dict[str, Any]
@@ -41,21 +43,26 @@ def judge(estimate: Estimate, log: Log | None) -> Verdict:
     doubts = [] if log is None else [doubt.message for doubt in _plausibility.doubts(log.t, log.gyro, log.accel)]
     warnings = [*doubts, *_gnss_warnings(log, figures), *_status_warnings(sample, log, figures)]
     warnings += _agreement_warnings(figures["agreement"])
-    shares, known_at = figures["status_share"], figures["heading_known_at_s"]
+    if doubts:
+        return Verdict("poor", "Do not trust this result: the IMU's units or axes look wrong.", warnings, figures)
+    return Verdict(*_conclusion(figures, warned=bool(warnings), start=estimate.t[0]), warnings, figures)
 
+
+def _conclusion(figures: dict[str, Any], *, warned: bool, start: float) -> tuple[Level, str]:
+    shares, known_at = figures["status_share"], figures["heading_known_at_s"]
     if shares is None:
-        headline = "The fixed-gain observer gives no measure of its own error, and models no sensor bias."
-        return Verdict("caution", f"{headline} On real logs, use the smooth or adaptive method.", warnings, figures)
-    if shares["starting"] + shares["recovering"] > 0.5:
-        return Verdict("poor", "Do not trust this result: tilt was unsettled most of the time.", warnings, figures)
-    if known_at is None:
-        return Verdict("caution", "Roll and pitch only: heading is unknown.", warnings, figures)
-    since = "from the start" if known_at <= estimate.t[0] else f"from {known_at:.1f} s"
-    if warnings:
-        return Verdict(
-            "caution", f"Usable with care: heading is known {since}, but see the warnings.", warnings, figures
+        return "caution", (
+            "The fixed-gain observer gives no measure of its own error, and models no sensor bias. "
+            "On real logs, use the smooth or adaptive method."
         )
-    return Verdict("good", f"Good: tilt is established, and heading is known {since}.", warnings, figures)
+    if shares["starting"] + shares["recovering"] > 0.5:
+        return "poor", "Do not trust this result: tilt was unsettled most of the time."
+    if known_at is None:
+        return "caution", "Roll and pitch only: heading is unknown."
+    since = "from the start" if known_at <= start else f"from {known_at:.1f} s"
+    if warned:
+        return "caution", f"Usable with care: heading is known {since}, but see the warnings."
+    return "good", f"Good: tilt is established, and heading is known {since}."
 
 
 def heading_known(estimate: Estimate) -> NDArray[np.bool_]:

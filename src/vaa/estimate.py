@@ -197,7 +197,7 @@ class Estimate:
 
     def plot(self, log: "Log | None" = None) -> "Figure":
         """Draw the estimate, with the log's fixes and onboard attitude if it is given. Needs the `plot` extra."""
-        from vaa.report import figure
+        from vaa.report._figure import figure
 
         return figure(self, log)
 

@@ -1,6 +1,5 @@
-"""The flight report: a page that opens offline, and the same plots as a Matplotlib figure."""
+"""The flight report: a page that opens offline. `Estimate.plot` draws the same plots with Matplotlib."""
 
-from vaa.report._figure import figure
 from vaa.report._page import html
 
-__all__ = ["figure", "html"]
+__all__ = ["html"]

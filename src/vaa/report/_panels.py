@@ -9,7 +9,7 @@ import numpy as np
 from vaa import _arrays, _rotations, metrics
 from vaa._arrays import Array
 from vaa._text import TRUTH_NOTE
-from vaa._verdict import heading_known, rows_at, within
+from vaa._verdict import DOWN_WEIGHTED, heading_known, rows_at, within
 from vaa.errors import InputError
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
@@ -163,7 +163,7 @@ def _fixes(estimate: Estimate, log: Log) -> Iterator[Curve]:
     for colour, column in zip(_AXES, fixes.T, strict=True):
         yield Curve("fixes" if colour == _AXES[0] else "", colour, dots(t[shown], column[shown], _DOTS), "dots")
     used = estimate.innovations
-    doubted = (used.weight < 1) & within(used.t, estimate)
+    doubted = (used.weight < DOWN_WEIGHTED) & within(used.t, estimate)
     rows = np.searchsorted((t[1:] + t[:-1]) / 2, used.t[doubted])
     axes = np.nan_to_num(np.abs(used.residual[doubted])).argmax(axis=1)  # marked on the component that is furthest off
     yield Curve("down-weighted fix", _RED, dots(t[rows], fixes[rows, axes], _DOTS), "crosses")

@@ -1,0 +1,106 @@
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.estimates import attitude, estimate, log
+from vaa import InputError, Status
+from vaa.estimate import Innovations
+from vaa.report import html
+from vaa.report._panels import describe
+
+T = np.arange(1000) / 10
+TITLES = [
+    *("Roll", "Pitch", "Heading", "Difference from the onboard attitude", "Velocity"),
+    *("Gyro bias", "Accelerometer bias", "Status", "Excitation"),
+]
+
+
+def curves(result, flight, title):
+    (panel,) = (panel for panel in describe(result, flight).panels if panel.title == title)
+    return {curve.name: curve for curve in panel.curves}
+
+
+@pytest.mark.parametrize(("yaw", "widths"), [(0, (0.6, 0.8, 4)), (90, (0.8, 0.6, 4))])
+def test_the_bands_are_two_sigma_about_each_angles_own_axis(yaw, widths):
+    for title, centre, width in zip(TITLES, (0, 0, yaw), widths, strict=False):
+        band = curves(estimate(T, yaw=yaw), None, title)["±2σ"]
+        assert_allclose([band.line.y, band.upper], np.repeat([[centre - width], [centre + width]], 1000, axis=1))
+
+
+def test_an_unknown_heading_is_neither_drawn_as_known_nor_compared():
+    result, flight = (
+        estimate(T, [(0, Status.HEADING_UNKNOWN), (30, Status.TRACKING)]),
+        log(T, onboard=attitude(T, 2, 0, 5)),
+    )
+    heading, apart = curves(result, flight, "Heading"), curves(result, flight, TITLES[3])
+    assert [curve.line.t[0] for curve in (heading["vaa"], heading["±2σ"], apart["heading"])] == [30] * 3
+    assert_allclose(apart["heading"].line.y, 5)
+    assert_allclose(apart["tilt"].line.y, np.full(1000, 2))
+
+
+def test_fixes_stand_where_they_were_true_and_outliers_are_marked():
+    velocity = np.zeros((100, 3))
+    velocity[40, 1] = 9
+    fixes = Innovations(T[::10] - 0.2, velocity, np.where(velocity[:, 1], 0.1, 0.9))
+    shown = curves(estimate(T, innovations=fixes), log(T, velocity=velocity, velocity_delay=0.2), "Velocity")
+    assert_allclose(shown["fixes"].line.t, T[10::10] - 0.2)
+    assert_allclose(shown["down-weighted fix"].line, [[39.8], [9]])
+
+
+def test_in_enu_the_onboard_attitude_and_the_fixes_turn_too():
+    result, flight = estimate(T, yaw=30).to_frame("enu"), log(T, onboard=attitude(T, yaw=30))
+    yaw, velocity = curves(result, flight, "Yaw, anticlockwise from east"), curves(result, flight, "Velocity")
+    assert_allclose([yaw["vaa"].line.y, yaw["onboard"].line.y], 60)
+    assert (velocity["east"].line.y[0], velocity["fixes"].line.y[0], velocity["up"].line.y[0]) == (2, 2, -3)
+
+
+def test_panels_without_data_are_left_out():
+    assert [panel.title for panel in describe(estimate(T, None), log(T, fixes=False)).panels] == TITLES[:3]
+
+
+def test_epoch_stamps_get_a_readable_axis():
+    plots = describe(estimate(T + 1.7e9), None)
+    assert plots.time_label == "seconds after 1700000000 on the log's clock"
+    assert plots.time_range == pytest.approx((0, 99.9))
+
+
+def test_one_row_can_be_drawn_and_none_cannot():
+    assert "Good: tilt is established" in html(estimate(T[:1]), log(T[:1]), title="")
+    with pytest.raises(InputError, match="no rows"):
+        describe(estimate(T)[:0], None)
+
+
+def test_the_worst_log_still_gives_a_page_under_8_mb():
+    """Every curve is longer than its limit and all noise, the status flickers, and the notes have no end."""
+    random = np.random.default_rng(0)
+    t = np.arange(100_000) * 0.036
+    angles = random.uniform(-80, 80, (2, 3, len(t)))
+    velocity = random.normal(size=(10_000, 3))
+    statuses = np.column_stack([t[::10], random.integers(0, 6, 10_000)])
+    result = estimate(t, statuses, **dict(zip(("roll", "pitch", "yaw"), angles[0], strict=True)))
+    result = replace(result, innovations=Innovations(t[::10], velocity, np.zeros(10_000)))
+    flight = log(t, velocity=velocity, onboard=attitude(t, *angles[1]), notes=[f"{i}" + '"' * 9999 for i in range(99)])
+    assert len(html(result, flight, title="'" * 9999).encode()) < 8e6
+
+
+def test_the_figure_has_the_same_panels_on_one_time_axis():
+    from matplotlib import pyplot
+
+    figure = estimate(T, roll=7).plot(log(T, onboard=attitude(T)))
+    pyplot.close(figure)
+    assert [axes.get_title("left") for axes in figure.axes] == TITLES
+    assert {line.get_label(): round(line.get_ydata()[0]) for line in figure.axes[0].lines} == {"onboard": 0, "vaa": 7}
+    figure.axes[0].set_xlim(3, 4)
+    assert {axes.get_xlim() for axes in figure.axes} == {(3, 4)}
+
+
+def test_a_missing_extra_names_its_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "plotly", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ModuleNotFoundError, match=r"pip install .*\[report\]"):
+        html(estimate(T), log(T), title="")
+    with pytest.raises(ModuleNotFoundError, match=r"pip install .*\[plot\]"):
+        estimate(T).plot()
