@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import common
 
+from vaa import AdaptiveObserver
 from vaa.live import MavlinkAdapter
 
 
 class Vehicle(asyncio.DatagramProtocol):
     def __init__(self) -> None:
-        self.adapter = MavlinkAdapter()
-        self.updated = asyncio.Event()
+        self.observer = AdaptiveObserver()
+        self.adapter = MavlinkAdapter(self.observer)  # with a real receiver, give velocity_delay too
+        self.updated, self.samples = asyncio.Event(), 0
         self.mav = common.MAVLink(self, srcSystem=200, srcComponent=25)
         self.mav.robust_parsing = True  # a damaged packet is no exception
 
@@ -29,9 +31,12 @@ class Vehicle(asyncio.DatagramProtocol):
         self.peer = peer
         for message in self.mav.parse_buffer(data) or ():
             if self.adapter.feed(message):  # it takes microseconds, so it needs no thread
+                self.samples += 1
                 self.updated.set()
-            elif message.get_type() == "HEARTBEAT" and self.adapter.imu_rate < 25:
-                self.adapter.request_rates(self.mav)
+            elif message.get_type() == "HEARTBEAT" and message.get_srcComponent() == common.MAV_COMP_ID_AUTOPILOT1:
+                if self.samples < 25:  # in the last second: a vehicle forgets the rates when it reboots
+                    self.adapter.request_rates(self.mav)
+                self.samples = 0
 
     def write(self, packet: bytes) -> None:  # pymavlink sends through this
         self.transport.sendto(packet, self.peer)
@@ -40,7 +45,7 @@ class Vehicle(asyncio.DatagramProtocol):
 async def main(host: str, port: int) -> None:
     transport, vehicle = await asyncio.get_running_loop().create_datagram_endpoint(Vehicle, local_addr=(host, port))
     print("listening on port", transport.get_extra_info("sockname")[1], flush=True)
-    observer, shown = vehicle.adapter.observer, None
+    observer, shown = vehicle.observer, None
     while await vehicle.updated.wait():
         vehicle.updated.clear()
         if observer.t is not None and int(observer.t) != shown:  # once in each second of the vehicle's time

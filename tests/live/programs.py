@@ -2,6 +2,7 @@
 
 import queue
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -42,7 +43,9 @@ class Lines:
 def running(*arguments):
     """Run Python. The process has `out` and `err`, each a `Lines`."""
     command = [sys.executable, "-X", "utf8", *map(str, arguments)]
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8")
+    signal.signal(signal.SIGINT, previous)
     process.out, process.err = Lines(process.stdout), Lines(process.stderr)
     try:
         yield process

@@ -9,10 +9,10 @@ from vaa.live._display import describe
 VEHICLE = Sender()
 
 
-def shown_at_rest(*observer, fixes_until=0, **options):
+def shown_at_rest(*observer, fixes_until=0, rate=25, **options):
     """After 12 s, rolled by 0.1 rad."""
     adapter = MavlinkAdapter(*observer, **options)
-    for t in 1 + np.arange(300) / 25:
+    for t in 1 + np.arange(12 * rate) / rate:
         accel = (0, -G * np.sin(0.1), -G * np.cos(0.1))
         adapter.feed(VEHICLE.imu(t, accel=accel, field=(0.2, 0.04, 0.398), updated=0x1FF))
         if t < fixes_until:
@@ -27,6 +27,10 @@ def test_a_heading_that_nothing_has_revealed_is_marked(fixes_until, status):
     assert "roll   +5.7°" in shown["attitude"]
     assert shown["attitude"].endswith("(unknown)")
     assert "IMU 25 Hz" in shown["rates"]
+
+
+def test_an_imu_that_is_too_slow_takes_the_place_of_the_status():
+    assert shown_at_rest(rate=4, fixes_until=99)["status"].startswith("UNRELIABLE")
 
 
 def test_a_heading_from_the_magnetometer_is_known_without_fixes():

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.io.mavlink.wire import stream
+from tests.io.mavlink.wire import Sender, stream
 from tests.live.programs import HOST, bound, packets, parse, running
 from vaa.simulation import simulate
 
@@ -26,7 +26,8 @@ def test_the_asyncio_example_asks_for_rates_and_follows_a_flight():
         for second in range(30):
             vehicle.send(packets(message for t, message in timed if int(t) == second))
             words = example.out.until().split()
-        assert parse(vehicle.recv(999))[0].command == 511
+        vehicle.send(packets([Sender().heartbeat()] * 2))  # as after a reboot, with the IMU's stream off
+        assert [parse(vehicle.recv(999))[0].param1 for _ in range(4)] == [105, 24] * 2
     truth = flight.truth.euler[np.searchsorted(flight.truth.t, float(words[1]) - 1e-3)]
     difference = np.array(words[3:8:2], float) - np.degrees(truth)
     assert (difference + 180) % 360 - 180 == pytest.approx([0, 0, 0], abs=3)

@@ -62,7 +62,11 @@ def test_a_tcp_listener_takes_one_caller_after_another():
         for word in (b"one", b"two"):
             with socket.create_connection((HOST, link.address.number)) as vehicle:
                 vehicle.sendall(word)
-                assert read_until(link) == word
+                assert (read_until(link), link.trouble) == (word, None)
+            read_until(link, lambda _: link.trouble)
+            for _ in range(5):
+                link.read(0.01)
+            assert "closed" in link.trouble  # until the next one calls
 
 
 @pytest.mark.skipif(os.name == "nt", reason="a pseudo-terminal stands in for the serial port")

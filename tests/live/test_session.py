@@ -4,7 +4,7 @@ import csv
 import json
 import os
 import signal
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -63,15 +63,20 @@ def test_a_flight_converges_and_stays_there_through_loss_duplicates_reordering_s
 
     t = np.array([row["t"] - boots[row["reboots"]] for row in rows])
     estimate = np.array([[row[f"q{axis}"] for axis in "wxyz"] for row in rows])
-    truth = flight.truth.quaternion[np.searchsorted(flight.truth.t, t - 1e-4)]
+    at = np.searchsorted(flight.truth.t, t - 1e-4)
+    truth = flight.truth.quaternion[at]
     error, tilt = np.degrees([metrics.total_error(estimate, truth), metrics.tilt_error(estimate, truth)])
     tracking = np.array([row["status"] == "tracking" for row in rows])
-    assert len(rows) > 0.85 * 135 * 100
+    velocity = np.array([[row["vn_m_s"], row["ve_m_s"]] for row in rows]) - flight.truth.velocity[at, :2]
+    assert 0.85 < len(rows) / (135 * 100) < 0.95
+    assert min(twin.skipped["IMU sample sent again"], twin.skipped["IMU sample out of order"]) > 500
+    assert error[0] > 20
     for start, end, _ in parts:
         settled = (t > start + 15) & (t < end)
         assert tracking[settled].all()
-        assert error[settled].max() < 5
-        assert metrics.rms(tilt[settled]) < 1
+        assert error[settled].max() < 3
+        assert metrics.rms(tilt[settled]) < 0.5
+        assert metrics.rms(np.linalg.norm(velocity[settled], axis=1)) < 0.15
         assert not tracking[(t >= start) & (t < start + 0.9)].any()
 
 
@@ -95,6 +100,10 @@ def test_only_heartbeats_and_rate_requests_are_sent_and_the_requests_come_again_
         vehicle.send(packets([Sender(7).imu(20 + row / 50, name="RAW_IMU") for row in range(50)]))
         assert "roll" in program.out.until("time 21.0 s")
         interrupted(program)
+        vehicle.setblocking(False)
+        with suppress(OSError):  # at the end of what was sent
+            while True:
+                received.extend(parse(vehicle.recv(999)))
     requests = [message for message in received if message.get_type() != "HEARTBEAT"]
     assert {(m.get_type(), m.command, m.target_system) for m in requests} == {("COMMAND_LONG", 511, 7)}
     assert 255 not in {message.get_srcSystem() for message in received}  # it would mask the ground station's failsafe

@@ -124,7 +124,8 @@ class MavlinkAdapter:
         if decoder.sender is None:
             if DAMAGED in decoder.skipped and not decoder.heard:
                 return "what arrives is not MAVLink: check the port and, on a serial link, the baud rate"
-            return "no vehicle was heard" if decoder.system is None else f"system {decoder.system} was not heard"
+            who = "no vehicle was" if decoder.system is None else f"system {decoder.system} was not"
+            return f"{who} heard: check the address, and that it sends MAVLink there"
         cure = messages.rate_cure(decoder.autopilot, decoder.imu_message)
         if not self._imu_stamps:
             return f"no IMU messages{'' if decoder.imu is None else f' of IMU {decoder.imu}'}: {cure}"
@@ -182,7 +183,7 @@ class MavlinkAdapter:
             if not self._delay and self._decoder.has_late_fixes:
                 self._decoder.note("the receiver's delay is taken as 0, but a real one's is 0.1 to 0.2 s: set it")
         else:
-            self._decoder.skipped["fix too late for the observer"] += 1
+            self._decoder.skipped["fix too old for the observer"] += 1
 
     def _body(self, vector: Any) -> Any:
         return swap_body(np.asarray(vector)) if self.observer.frame == "enu" else vector

@@ -10,6 +10,7 @@ from vaa._arrays import Array
 from vaa._design import DESIGN
 from vaa._text import printable
 from vaa.estimate import Status
+from vaa.io._assemble import MIN_RATE
 from vaa.io.mavlink.messages import ONBOARD_VELOCITY
 from vaa.live._adapter import MavlinkAdapter
 from vaa.observer import AdaptiveObserver
@@ -30,6 +31,8 @@ def describe(adapter: MavlinkAdapter, silence: float) -> list[tuple[str, str]]:
         aided = aided or observer.status in (Status.TRACKING, Status.HEADING_UNKNOWN, Status.COASTING)
     measured = 3 if ONBOARD_VELOCITY in (adapter.source or "") else 2  # a receiver's messages have no vertical speed
     rates = f"IMU {adapter.imu_rate:.0f} Hz   fixes {adapter.fix_rate:.1f} Hz"
+    if 0 < adapter.imu_rate < MIN_RATE:
+        status = "UNRELIABLE: the IMU is too slow"
     if silence:
         status, rates = f"STALE: no IMU data for {silence:.0f} s", "IMU 0 Hz"
     return [

@@ -144,9 +144,8 @@ class _Reconnecting(Link):
                 return self._receive(timeout)
             if time.monotonic() < self._next_try:
                 time.sleep(timeout)
-            else:
-                self._channel = self._connect(timeout)
-                self.trouble = None
+            elif (channel := self._connect(timeout)) is not None:
+                self._channel, self.trouble = channel, None
         except OSError as error:
             self._lose(error)
         return b""

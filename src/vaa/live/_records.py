@@ -73,8 +73,12 @@ class Record(AbstractContextManager["Record"]):
             self._file.flush()
 
     def __exit__(self, *_: object) -> None:
-        if self._file is not None:
-            self._file.close()
+        try:
+            if self._file is not None:
+                self._file.close()
+        except OSError as error:  # what could not be written before fails here again
+            error.filename = self.path
+            raise
 
     def __str__(self) -> str:
         if not self.count:

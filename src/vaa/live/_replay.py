@@ -28,7 +28,11 @@ def replay(log: Log, address: Address, speed: float, say: Callable[[str], object
         link.patient = True
         mav = dialect.MAVLink(link, 1, messages.AUTOPILOT_COMPONENT)
         with suppress(KeyboardInterrupt):
+            if log.lever_arm.any():
+                arm = " ".join(f"{metres:.3f}" for metres in log.lever_arm)
+                say(f"note: the antenna's place is not sent: give `vaa live` --lever-arm {arm}")
             say(f"sending {log.t[-1] - log.t[0]:.1f} s of log on {link.address} at {speed:g} × its pace; Ctrl-C ends")
+            link.read(0.0)  # it connects
             due, previous = time.monotonic(), log.t[0]
             for t, message in encode(log, mav):
                 due += min(t - previous, _LONGEST_PAUSE) / speed

@@ -58,12 +58,12 @@ class Session:
         room = self.address.number / _BITS_PER_SAMPLE if self.address.kind == "serial" else math.inf
         wanted = max(MIN_RATE, min(_IMU_RATE, room)) if self.imu_rate is None else self.imu_rate
         self._imu_rate = _arrays.number("--imu-rate", wanted, MIN_RATE, _requests.MAX_RATE)
-        panel_fits = sys.stderr.isatty() and not sys.stdout.isatty()
+        panel_fits = sys.stderr.isatty() and sys.stdout.seekable() and not sys.stdout.isatty()  # a pipe may end there
         self._display = Display(sys.stdout if not self.json else sys.stderr if panel_fits else None)
         self._samples = self._reboots = self._notes = self._asks = 0
         self._slot: tuple[int, int] | None = None  # of the last row that was written
         self._source: str | None = None
-        self._problem: str | None = None
+        self._problem = self.adapter.problem
         self._told: str | None = None
         self._sampled = self._problem_since = self._beat = time.monotonic()
         self._asked: float | None = None
@@ -161,6 +161,6 @@ class Session:
         if self._samples:
             self._display.show(self.adapter, self._silence(time.monotonic()), last=True)
         skipped = "".join(f"; skipped {count} × {cause}" for cause, count in self.adapter.skipped.items())
-        say(f"used {self._samples} IMU samples{skipped}" if self._samples else f"no estimate: {self._problem}")
+        say(f"made {self._samples} estimates{skipped}" if self._samples else f"no estimate: {self._problem}")
         if self.record is not None:
             say(str(self.record))
