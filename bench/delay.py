@@ -1,0 +1,52 @@
+"""The estimate of the GNSS delay, from logs that state a delay of 0."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import vaa
+from bench import cases
+from bench.jobs import SENSORS
+from bench.measure import in_parallel
+from bench.report import required, table
+from vaa import metrics
+from vaa.simulation import simulate
+
+
+def run(options):
+    count, duration = (1, 20) if options.quick else (25, 120)
+    motions = (*cases.MANOEUVRES, "rest")
+    delays = np.linspace(0, 0.6, count).tolist()
+    flights = [(motion, duration, delay, seed) for motion in motions for seed, delay in enumerate(delays)]
+    results = np.reshape(in_parallel(_error, flights), (len(motions), count, 3))
+
+    rows = []
+    for motion, result in zip(motions, results, strict=True):
+        error, std, _ = 1e3 * result[result[:, 2] == 1].T
+        figures = [metrics.rms(error), metrics.rms(std), np.abs(error).max()] if len(error) else []
+        worst = figures[-1] if len(error) == count else np.inf
+        verdict = required(len(error), "≤", 0, " determined") if motion == "rest" else required(worst, "≤", 10, " ms")
+        rows.append([motion, f"{len(error)} of {count}", *([f"{each:.1f}" for each in figures] or "–––"), verdict])
+    caption = f"In ms, on simulated flights of {duration} s with delays from 0 to 0.6 s:"
+    yield table(caption, ["motion", "determined", "RMS error", "RMS σ", "worst error", "required"], rows)
+
+    if options.shared:
+        header = ["recording", "listed", "estimated", "difference"]
+        caption = "In ms, on the recordings. The listed delays come from a search on a 40 ms grid, and are not truth:"
+        yield table(caption, header, map(_recording, cases.recorded(options.shared)))
+    else:
+        yield cases.NO_RECORDINGS
+
+
+def _error(motion, duration, delay, seed):
+    log = simulate(motion, duration, sensors=replace(SENSORS, delay=delay), seed=seed).log
+    found = vaa.estimate_delay(log.replace(velocity_delay=0))
+    return found.seconds - delay, found.std, found.determined
+
+
+def _recording(case):
+    listed, found = 1e3 * case.log.velocity_delay, vaa.estimate_delay(case.log.replace(velocity_delay=0))
+    if not found.determined:
+        return case.name, f"{listed:.0f}", f"not determined: {found.reason}", "–"
+    ms = 1e3 * found.seconds
+    return case.name, f"{listed:.0f}", f"{round(ms)} ± {1e3 * found.std:.0f}", f"{round(ms - listed):+d}"

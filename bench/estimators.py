@@ -1,0 +1,91 @@
+"""The estimators that are compared: vaa's, its peers, and the user's own."""
+
+import json
+import runpy
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import vaa
+from bench import peers
+from bench.jobs import METHODS, interval
+
+TUNED = json.loads(Path(__file__).with_name("tuned.json").read_text("utf-8"))
+"""{peer: {group of cases: its settings}}, as the tuning section found them."""
+
+
+class Estimator(NamedTuple):
+    name: str
+    function: Callable
+    """Takes a log and any settings. Returns an `Estimate`, or a quaternion for each IMU sample."""
+    gnss: bool = True
+    offline: bool = False
+    even: bool = False
+    """It takes one sample rate, and no stamps."""
+
+    def settings(self, group):
+        return TUNED[self.name][group] if self.name in TUNED else {}
+
+    def estimate(self, log, settings):
+        log = evenly_sampled(log) if self.even else log
+        result = self.function(log, **settings)
+        if isinstance(result, vaa.Estimate):
+            return result
+        quaternion = np.asarray(result, dtype=float)
+        if quaternion.shape != (len(log), 4):
+            raise ValueError(f"it must return a quaternion for each sample, {(len(log), 4)}, not {quaternion.shape}")
+        return vaa.Estimate(log.t, quaternion, np.zeros((len(log), 3)))
+
+
+def evenly_sampled(log):
+    """Return the log at its median rate, with the integrals of gyro and accelerometer unchanged."""
+    step, lengths = interval(log), np.diff(log.t, prepend=log.t[0])
+    t = log.t[0] + step * np.arange(round((log.t[-1] - log.t[0]) / step) + 1)
+
+    def means(values):
+        integrals = [np.interp(t, log.t, np.cumsum(column * lengths)) for column in values.T]
+        return np.vstack([values[:1], np.diff(integrals).T / np.diff(np.minimum(t, log.t[-1]))[:, None]])
+
+    return log.replace(t=t, gyro=means(log.gyro), accel=means(log.accel))
+
+
+def _reference(log):
+    return vaa.reference.Observer().run(log)
+
+
+def _own(entry, log):
+    return _load(entry)(log)
+
+
+@cache
+def _load(entry):
+    file, _, function = entry.rpartition(":")
+    sys.path.append(str(Path(file).resolve().parent))  # for what it imports from beside it
+    names = runpy.run_path(file)
+    if function not in names:
+        raise ValueError(f"{file} defines no {function}")
+    return names[function]
+
+
+BUILT_IN = (
+    *(Estimator(f"vaa {name}", method, offline=name == "smooth") for name, method in METHODS.items()),
+    Estimator("vaa reference.Observer", _reference),
+    Estimator("gtsam NavStateImuEKF", peers.gtsam_ekf),
+    Estimator("attipy AHRS", peers.attipy_ahrs, even=True),
+    Estimator("smsfusion AidedINS", peers.smsfusion_ins, even=True),
+    Estimator("smsfusion FixedIntervalSmoother", peers.smsfusion_smoother, offline=True, even=True),
+    Estimator("vqf BasicVQF", peers.vqf_basic, gnss=False, even=True),
+    Estimator("vqf VQF", peers.vqf_filter, gnss=False, even=True),
+    Estimator("vqf offlineVQF", peers.vqf_offline, gnss=False, offline=True, even=True),
+    Estimator("imufusion Ahrs", peers.imufusion_ahrs, gnss=False, even=True),
+    Estimator("ahrs Mahony", peers.ahrs_mahony, gnss=False, even=True),
+)
+
+
+def chosen(options):
+    wanted = [each for each in BUILT_IN if any(word.lower() in each.name.lower() for word in options.only or [""])]
+    return [*wanted, *(Estimator(Path(entry).name, partial(_own, entry)) for entry in options.estimator)]

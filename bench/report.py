@@ -1,0 +1,71 @@
+"""Results as Markdown, and their place in the manual."""
+
+import operator
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+
+import vaa
+from bench.measure import CORES
+
+MISSED = "**missed**"
+_RELATIONS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
+
+
+def table(caption, header, rows):
+    """A Markdown table under its caption, padded so that it also reads well in a terminal."""
+    cells = [[str(cell).replace("|", r"\|") for cell in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = ("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+    return "\n".join([caption, "", *lines])
+
+
+def required(value, relation, limit, unit=""):
+    """The cell that sets a figure against its limit, as in "≥ 8×: met"."""
+    verdict = "not measured" if value is None else "met" if _RELATIONS[relation](value, limit) else MISSED
+    return f"{relation} {limit:g}{unit}: {verdict}"
+
+
+def digits(value, unit=""):
+    """Three significant digits, with no exponent."""
+    if value is None:
+        return "–"
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.{0 if rounded >= 100 else 1 if rounded >= 10 else 2}f}{unit}"
+
+
+def angles(tilt, heading):
+    return " / ".join("–" if angle is None else f"{angle:.{3 if angle < 0.0995 else 2}f}" for angle in (tilt, heading))
+
+
+def cause(error):
+    if isinstance(error, ModuleNotFoundError):
+        return f"{error.name} is not installed"
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"
+
+
+def version(package):
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return ""
+
+
+def machine():
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return (
+        f"{model[1] if model else platform.processor()}, {CORES} cores, {platform.system()} {platform.machine()}; "
+        f"Python {platform.python_version()}, NumPy {version('numpy')}, vaa {vaa.__version__}"
+    )
+
+
+def refreshed(page, section, text):
+    """Return the page with `text` between the section's two markers."""
+    start, end = f"<!-- bench {section} -->", f"<!-- end {section} -->"
+    before, found, rest = page.partition(start)
+    if not found or end not in rest:
+        raise ValueError(f"the page lacks the markers {start} and {end}")
+    return f"{before}{start}\n{text}\n{rest[rest.index(end) :]}"

@@ -1,0 +1,109 @@
+"""Long logs: time, memory and threads."""
+
+import os
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import vaa
+from bench import jobs
+from bench.measure import CORES, best_times, peak_memory
+from bench.report import digits, required, table
+from vaa.simulation import multirotor, simulate
+
+_OBSERVERS = ("Observer", "AdaptiveObserver")
+_LAP = 10  # s
+_FLAT = 1  # MB: the growth that counts as none; peaks differ by some tenths from run to run
+
+
+def run(options):
+    sizes = [4000, 8000] if options.quick else [1_000_000, 3_000_000, 10_000_000, 30_000_000]
+    yield _threads(jobs.flight(sizes[0]).log, rounds=1 if options.quick else 5)
+    with tempfile.TemporaryDirectory() as folder:
+        path, flight = Path(folder) / "long.ulg", jobs.flight(sizes[-1], rate=8000)
+        flight.save(path)
+        log = flight.log
+        del flight
+        yield _linear(log, sizes)
+        del log
+        yield _command(path, sizes[-1])
+    yield _flat(options.quick)
+
+
+def _threads(log, rounds):
+    def twice(threads, method):
+        """Two runs of equal work, each with observers of its own, one after the other or side by side."""
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: [len(method(log)) for _ in range(5)], range(2)))
+
+    rows = []
+    for name, method in jobs.METHODS.items():
+        seconds = best_times(
+            {threads: partial(twice, threads, method) for threads in (1, 2)}, rounds, time.perf_counter
+        )
+        gain = seconds[1] / seconds[2] if CORES > 1 else None
+        rows.append([name, digits(gain, "×"), required(gain, "≥", 1.7, "×") if name != "smooth" else ""])
+    return table(f"Two threads against one, on {len(log):,} samples:", ["vaa", "speed-up", "required"], rows)
+
+
+def _linear(log, sizes):
+    parts = {size: log.between(end=log.t[size - 1] + 1e-6) for size in sizes}
+    rows = []
+    for name in (*jobs.METHODS, "floor"):
+        seconds = best_times({size: jobs.JOBS[name](part) for size, part in parts.items()}, rounds=3)
+        ns = [seconds[size] * 1e9 / size for size in sizes]
+        growth = ns[-1] / ns[0]
+        rows.append([name, *map(digits, ns), digits(growth), required(growth, "≤", 1.5) if name != "floor" else ""])
+    header = ["vaa", *(f"{size:,}" for size in sizes), "last / first", "required"]
+    return table("ns a sample at 8 kHz, by the number of samples:", header, rows)
+
+
+def _command(path, samples):
+    arrays = samples * 8 * (7 + 7)  # float64: t, gyro and accel in; quaternion and velocity out
+    start = time.monotonic()
+    peak = peak_memory("-m", "vaa", "run", str(path), "-o", os.devnull)
+    row = [digits(time.monotonic() - start), digits(arrays / 1e6), digits(peak / 1e6), digits(peak / arrays)]
+    caption = (
+        f"`vaa run` on a ULog of {samples:,} samples ({path.stat().st_size / 1e6:,.0f} MB), writing every row as CSV:"
+    )
+    header = ["seconds", "input and output arrays (MB)", "peak (MB)", "ratio", "required"]
+    return table(caption, header, [[*row, required(peak / arrays, "<", 2)]])
+
+
+def _flat(quick):
+    def peak(how, observer, samples):
+        return peak_memory("-c", f"from bench.scale import feed; feed({how!r}, {observer!r}, {samples})") / 1e6
+
+    few, many = (10_000, 20_000) if quick else (100_000, 100_000_000)
+    rows = []
+    for how in ("chunks", "live"):
+        for observer in _OBSERVERS[quick:]:
+            first, last = peak(how, observer, few), peak(how, observer, many)
+            label = f"{observer}.run in chunks of {_LAP} s" if how == "chunks" else f"{observer}, live updates"
+            rows.append([label, f"{first:.1f}", f"{last:.1f}", required(last - first, "≤", _FLAT, " MB more")])
+    return table(
+        "Peak memory of the process in MB, by samples at 1 kHz:", ["vaa", f"{few:,}", f"{many:,}", "required"], rows
+    )
+
+
+def feed(how, observer, samples):
+    """Fly one lap again and again through one observer, so that the input takes no more memory than one lap's."""
+    turn = 2 * np.pi / _LAP
+    motion = multirotor(velocity=lambda t: (5 * np.sin(turn * t), 3 * np.sin(2 * turn * t), 0), heading=1)
+    lap = simulate(motion, 2 * _LAP, rate=1000, sensors=jobs.SENSORS).log.between(0.4995, 0.4995 + _LAP)
+    stretches = jobs.between_fixes(lap, lap.t.tolist(), list(lap.gyro), list(lap.accel))
+    estimator = getattr(vaa, observer)()
+    for start in range(0, samples // len(lap) * _LAP, _LAP):
+        if how == "chunks":
+            estimator.run(lap.replace(t=lap.t + start, velocity_t=lap.velocity_t + start))
+            continue
+        for columns, fix in stretches:
+            for t, gyro, accel in zip(*columns, strict=True):
+                estimator.update_imu(start + t, gyro, accel)
+                _ = estimator.quaternion
+            if fix:
+                estimator.update_velocity(start + fix[0], fix[1])
