@@ -4,6 +4,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from vaa import _arrays, _limits
 from vaa._rotations import check_frame
 from vaa.errors import InputError
+from vaa.io._choice import note_unused
 from vaa.io._recording import ALL_UNITS, ReadOptions, Recording, Stream
 
 _VERSION = 1
@@ -73,6 +75,7 @@ def _recording(arrays: dict[str, Any], others: list[str], options: ReadOptions) 
             raise InputError(f"velocity_std must be one value or have shape {fixes.t.shape}, not {std.shape}")
         fixes = fixes._replace(values=np.column_stack([fixes.values, np.broadcast_to(std, fixes.t.shape)]))
     notes = [str(note) for note in np.ravel(arrays.get("notes", []))]
+    note_unused(replace(options, frame=None), notes)
     if others:
         notes.append(f"not used: the arrays {', '.join(others[:16])}")
     delay = np.squeeze(arrays.get("velocity_delay", 0.0))

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from vaa._rotations import rotate
 from vaa.errors import InputError
+from vaa.io._choice import note_unused
 from vaa.io._recording import ALL_UNITS, ReadOptions, Recording, Stream, counted
 from vaa.io.rosbag import _topics
 from vaa.io.rosbag._topics import FIELD, FIX, IMU, ODOMETRY, TWIST, TWIST_WITH_COVARIANCE, VECTOR, Topic
@@ -21,6 +23,7 @@ _NOT_MEASURED = re.compile(r"cmd|setpoint|target|filtered|body|wheel|ecef", re.I
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     notes: list[str] = []
+    note_unused(replace(options, frame=None), notes)
     every = _topics.load(paths, notes)
     topics = [topic for topic in every if topic.numbers]
     recording = Recording(

@@ -1,14 +1,16 @@
-"""Walking a ROS 1 bag or an MCAP file record by record, for when rosbags refuses it.
+"""Walking a bag's file record by record, where rosbags would refuse it.
 
-Both formats keep their index at the end, so a recording that was cut short has none. After damage the walk searches
-for the next record that makes sense.
+ROS 1 bags and MCAP keep their index at the end, so a recording that was cut short has none. After damage the walk
+searches for the next record that makes sense.
 """
 
 import re
+import sqlite3
 import struct
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import closing, suppress
 from mmap import mmap
+from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -111,6 +113,21 @@ def _mcap_records(data: Bytes, place: int, *, in_chunk: bool) -> Iterator[tuple[
             place = end
         else:
             place = mark.start() if (mark := _MCAP_MARK.search(data, place + 1)) else len(data)
+
+
+def sqlite(path: Path, kinds: Collection[str], notes: list[str]) -> Iterator[Message]:
+    """The messages up to the first damage. Only those of these kinds come with their data."""
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as database:
+        database.execute("PRAGMA writable_schema = ON")  # or else SQLite refuses a file that is too short
+        topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+        wanted = ",".join(str(int(key)) for key, (_, kind) in topics.items() if kind in kinds)
+        query = f"SELECT topic_id, timestamp, CASE WHEN topic_id IN ({wanted}) THEN data END FROM messages"
+        try:
+            for key, received, data in database.execute(query):
+                if key in topics and isinstance(received, int):
+                    yield Message(str(topics[key][0]), str(topics[key][1]), False, received, data)
+        except sqlite3.DatabaseError as error:
+            notes.append(f"{path.name} is cut or damaged ({error}): read it up to there")
 
 
 def _unpacked(data: bytes, codec: bytes) -> bytes:

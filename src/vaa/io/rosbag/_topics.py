@@ -81,7 +81,12 @@ def load(paths: Sequence[Path], notes: list[str]) -> list[Topic]:
 def _load(path: Path, notes: list[str]) -> list[Topic]:
     magic = b"" if path.is_dir() else _magic(path)
     unknown: list[Topic] = []
+    for journal in path.glob("*.db3-wal") if path.is_dir() else [path.with_name(f"{path.name}-wal")]:
+        if journal.is_file() and journal.stat().st_size:
+            notes.append(f"the last messages are still in {journal.name}, and were not read: let sqlite3 merge it in")
     try:
+        if magic == b"SQLit":
+            return _decoded(_salvage.sqlite(path, _ROWS, notes))
         return _decoded(_indexed(path, magic, unknown)) + unknown
     except PermissionError:
         raise
@@ -113,10 +118,10 @@ def _magic(path: Path) -> bytes:
 def _indexed(path: Path, magic: bytes, unknown: list[Topic]) -> Iterator[Message]:
     """The messages of known types, by way of the index. The other topics are added to `unknown`."""
     from rosbags import rosbag1, rosbag2
-    from rosbags.rosbag2 import storage_mcap, storage_sqlite3
+    from rosbags.rosbag2 import storage_mcap
 
     # By content: rosbags' own choice goes by the file's name.
-    readers = {b"#ROSB": rosbag1.Reader, b"\x89MCAP": storage_mcap.McapReader, b"SQLit": storage_sqlite3.Sqlite3Reader}
+    readers = {b"#ROSB": rosbag1.Reader, b"\x89MCAP": storage_mcap.McapReader}
     reader: Any = readers.get(magic, rosbag2.Reader)(path)
     reader.open()
     with closing(reader):

@@ -15,7 +15,7 @@ from vaa.io.tables._spec import Spec
 
 _EXACT = 2**53  # float64 holds whole numbers up to here
 _FLAGS = {"true": 1.0, "false": 0.0}
-_PLAIN = r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?$"
+_PLAIN = r"^ *-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})? *$"
 
 
 class Column:
@@ -74,13 +74,14 @@ class Column:
         if self.kind == "date":
             for zone in ("UTC", None):
                 try:
+                    cells[:8].cast(pa.string()).cast(pa.timestamp("ns", zone))  # failing is slow, so fail early
                     return self.floats(cells.cast(pa.string()).cast(pa.timestamp("ns", zone)))
                 except pa.ArrowInvalid:
                     continue
         return self._from_text(cells)
 
     def _from_text(self, cells: Any) -> Array:
-        """Arrow converts the plain numbers, which leaves Python only the odd ones."""
+        """Arrow converts the plain numbers, which leaves Python only the odd ones, each once."""
         import pyarrow.compute as pc
 
         values = np.full(len(cells), np.nan)
@@ -88,24 +89,27 @@ class Column:
         if self.kind == "number" and not self.origin and (self.mark or not self._file_has_commas):
             comma = self.mark == ","
             plain = pc.match_substring_regex(cells, _PLAIN.replace(r"\.", ",") if comma else _PLAIN)
-            text = cells.filter(plain).cast(pa.string())
+            text = pc.ascii_trim_whitespace(cells.filter(plain).cast(pa.string()))
             text = pc.replace_substring(text, ",", ".") if comma else text
             values[_places(plain)] = _numbers(text.cast(pa.float64()), 0)
             odd = pc.invert(plain)
-        texts = [_decoded(cell) for cell in cells.filter(odd).to_pylist()]
+        distinct = cells.filter(odd).dictionary_encode()
+        texts = [_decoded(cell) for cell in distinct.dictionary.to_pylist()]
         if self.mark is None:
             self.mark = _only(_cells.marks_shown(texts))
-        values[_places(odd)] = [self._float(text) for text in texts]
+        which = _numbers(distinct.indices, 0).astype(int)
+        counts = np.bincount(which).tolist()
+        values[_places(odd)] = np.array([*map(self._float, texts, counts)])[which]
         return values
 
-    def _float(self, cell: str) -> float:
+    def _float(self, cell: str, count: int) -> float:
         value = self._exact(cell)
         if value is not None:
             return float(value - self.origin)
         word = cell.strip().lower()
         if word not in _cells.MISSING and word not in _FLAGS:
             self.example = self.example or cell.strip()[:30]
-            self.unreadable += 1
+            self.unreadable += count
         return _FLAGS.get(word, math.nan)
 
     def _exact(self, cell: str) -> int | Decimal | None:

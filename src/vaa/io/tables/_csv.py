@@ -22,6 +22,9 @@ from vaa.io.tables._table import Table
 _HEAD = 1 << 18  # bytes that the layout is found from
 _PIECE = 1 << 23  # bytes parsed at a time
 _LONGEST_LINE = 1 << 18  # bytes
+_NULLS = [
+    pad + word for cell in _cells.MISSING for word in {cell, cell.upper(), cell.title(), "NaN"} for pad in ("", " ")
+]
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
 
 
@@ -54,7 +57,7 @@ class TextTable(Table):
     def pieces(self, columns: Mapping[int, Column]) -> Iterator[dict[int, Any]]:
         self._require_matching_header()
         for text in self._texts(columns):
-            for batch in self._parse(text, columns).to_batches() if text.strip() else ():
+            for batch in self._parse(text, columns).to_batches() if not text.isspace() else ():
                 yield dict(zip(columns, batch.columns, strict=True))
         if self._skipped:
             self.notes.append(
@@ -93,7 +96,11 @@ class TextTable(Table):
             csv.ReadOptions(column_names=[str(index) for index in range(self._width)]),
             csv.ParseOptions(delimiter=self._separator),
             csv.ConvertOptions(
-                column_types=types, include_columns=list(types), strings_can_be_null=True, decimal_point=mark or "."
+                column_types=types,
+                include_columns=list(types),
+                null_values=_NULLS,
+                strings_can_be_null=True,
+                decimal_point=mark or ".",
             ),
         )
 
@@ -152,8 +159,17 @@ class TextTable(Table):
         if last not in columns or not cells[last].strip():
             return False
         rows = (row.split(separator) for row in before[-_HEAD:].splitlines()[-200:])
-        lengths = {len(row[last].strip(b" -")) for row in rows if len(row) == len(cells) and row[last].strip()}
-        return len(cells[last].strip(b" -")) < min(lengths, default=0) - (len(lengths) > 1 and min(lengths) > 8)
+        above = {_lengths(row[last]) for row in rows if len(row) == len(cells) and row[last].strip()} or {(0, 0)}
+        lengths, decimals = map(set, zip(*above, strict=True))
+        length, own_decimals = _lengths(cells[last])
+        if len(decimals) == 1 and own_decimals < min(decimals):
+            return True
+        return length < min(lengths) - (len(lengths) > 1 and min(lengths) > 8)
+
+
+def _lengths(cell: bytes) -> tuple[int, int]:
+    """Of a number without its sign, and of what follows its decimal mark."""
+    return len(cell.strip(b" -")), len(cell.strip().replace(b",", b".").partition(b".")[2])
 
 
 def _joined(lines: list[bytes], separator: bytes, width: int) -> Iterator[bytes]:

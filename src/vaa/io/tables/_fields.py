@@ -17,7 +17,7 @@ class AmbiguityError(InputError):
     """Several columns could hold a quantity."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Field:
     """The columns of one table that could hold a quantity."""
 
@@ -88,6 +88,23 @@ def ambiguity(fields: Sequence[Field], option: str = "") -> AmbiguityError:
     )
 
 
+def naming(tables: Sequence[Table], quantity: str, *stand_ins: str) -> str:
+    """How to name a quantity's columns, with the likeliest ones as the example."""
+    width = len(stand_ins)
+    for table in tables:
+        names = [header for header in table.headers[:200] if _names.within(header, quantity)]
+        if len(names) >= width:
+            return column_option(quantity, *names[:width])
+    if tables and _is_numbered(tables[0]):
+        first = {"time": 1, "gyro": 2, "accel": 5}.get(quantity, 8)
+        return column_option(quantity, *map(str, range(first, first + width)))
+    return column_option(quantity, *stand_ins)
+
+
+def _is_numbered(table: Table) -> bool:
+    return table.headers[:2] == ["1", "2"]
+
+
 def is_filled(found: Field) -> bool:
     cells = found.table.sample(next(iter(found.columns.values())))
     return any(cell.lower() not in _cells.MISSING for cell in cells)
@@ -127,14 +144,17 @@ def _given(tables: Sequence[Table], quantity: str, names: dict[str, str]) -> lis
     for table in tables:
         columns = {axis: index for axis in names if (index := places[axis][table]) is not None}
         negated = {axis for axis in columns if names[axis].startswith("-")}
+        hints = [_names.within(table.headers[index], quantity) for index in columns.values()]
+        for index, hint in zip(columns.values(), hints, strict=True):
+            table.units[index] = table.units[index] or (hint.unit if hint else "")
         if columns and quantity not in _names.VECTORS:
             axis = next(iter(columns))
             fields.append(Field(table, quantity, GIVEN, {"": columns[axis]}, {""} if axis in negated else set()))
         elif columns and len(columns) == len(names):
             if len(set(columns.values())) < len(columns):
                 raise InputError(f"columns: {quantity} names one column twice, in {', '.join(names.values())}")
-            own = [meaning.axis if (meaning := table.meanings[index]) else "" for index in columns.values()]
-            if quantity == "velocity" and not negated and "".join(sorted(own)) in ("en", "den", "enu"):
+            own = [hint.axis if hint else "" for hint in hints]
+            if quantity == "velocity" and not negated and all(own) and "".join(sorted(own)) in ("en", "den", "enu"):
                 columns = dict(zip(own, columns.values(), strict=True))  # north is north in any frame
             fields.append(_in_order(Field(table, quantity, GIVEN, columns, negated)))
     if names and not fields:
@@ -166,7 +186,7 @@ def listing(tables: Sequence[Table]) -> str:
     """The tables' columns, short enough for a message."""
 
     def columns(table: Table) -> str:
-        if table.headers[:2] == ["1", "2"]:
+        if _is_numbered(table):
             return f"{len(table.headers)} columns with no header, numbered from 1"
         return ", ".join(header[:40] for header in table.headers[:16]) + ", ..." * (len(table.headers) > 16)
 

@@ -1,5 +1,6 @@
 """GNSS velocity from a table's columns: a vector, or speed and course."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from vaa.io.tables import _fields
 from vaa.io.tables._fields import GIVEN, Field
 from vaa.io.tables._loader import Loader, filled
 from vaa.io.tables._spec import column_option, unit_option
+from vaa.io.tables._table import Table
 from vaa.io.tables._units import DEGREE, squash
 
 _EXTRAPOLATED = 8  # a fix type of PX4's
@@ -62,6 +64,19 @@ def choose(offered: dict[str, list[Field]], choice: int | str | None) -> list[Re
         )
 
     return [receiver(main) for main in mains]
+
+
+def cure(tables: Sequence[Table], offered: dict[str, list[Field]], frame: Frame) -> str:
+    """What to do when no fixes were found."""
+    if not offered["speed"]:
+        axes = ("NORTH", "EAST", "DOWN") if frame == "ned" else ("EAST", "NORTH", "UP")
+        return f"if a table holds it, name its columns, as in {_fields.naming(tables, 'velocity', *axes)}"
+    speed = offered["speed"][0]
+    heading = next((header for header in speed.table.headers if "head" in header.lower()), "NAME")
+    return (
+        f"the speed ({speed}) has no course beside it: if a column is the direction of travel, and not of the nose, "
+        f"name it, as in {column_option('course', heading)}"
+    )
 
 
 def fixes(receiver: Receiver, loader: Loader, frame: Frame, phone: bool, notes: list[str]) -> Stream:

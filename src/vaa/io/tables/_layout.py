@@ -13,6 +13,7 @@ from vaa.io.tables._table import NotATableError
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")  # " " stands for any run of blanks
 _CODE_PAGES = ("cp1252", "gbk", "cp932", "cp949", "cp850", "mac_roman")  # they differ in °, µ and ²
+_COMMENT = re.compile(r"//|#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # but not a spreadsheet's #DIV/0!
 _LONGEST_PREAMBLE = 500  # lines
 _SAMPLE = 400  # rows
 
@@ -134,4 +135,4 @@ def _is_value(cell: str) -> bool:
 def _is_data(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in _cells.MISSING]
     values = sum(map(_is_value, filled[:40]))
-    return values >= 2 and 3 * values > len(filled[:40]) and not cells[0].startswith(("#", "//"))
+    return values >= 2 and 3 * values > len(filled[:40]) and not _COMMENT.match(cells[0])

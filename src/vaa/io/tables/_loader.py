@@ -7,70 +7,81 @@ import numpy as np
 
 from vaa._arrays import Array
 from vaa.errors import InputError
+from vaa.io._clock import spread, typical_interval
 from vaa.io._recording import Stream, counted
 from vaa.io.tables import _fields, _units
+from vaa.io.tables._column import Column
 from vaa.io.tables._fields import Field
-from vaa.io.tables._spec import Spec, column_option, unit_option
+from vaa.io.tables._spec import Spec, unit_option
 from vaa.io.tables._stamps import Clock, Stamps, span
 from vaa.io.tables._table import Table
 
 _GNSS = ("velocity", "speed", "course", "velocity_std", "fix")
+_NEEDED = ("gyro", "accel", "linear_accel")
+_COARSE = 0.09  # s between stamps that many rows share
 _PACKETS = 1 << 16  # where Xsens' PacketCounter starts again
 
 
 class Loader:
-    """Loads `wanted`, whose first field is the IMU's. `stream(field)` then has a row for each row of its table."""
+    """Loads `wanted`, whose first field is the IMU's. The GNSS fields of one table then share their rows."""
 
     def __init__(self, wanted: Sequence[Field], offered: dict[str, list[Field]], spec: Spec, notes: list[str]) -> None:
         self._offered, self._spec, self._notes = offered, spec, notes
         self._clock = Clock(notes)
-        self._streams: dict[int, Stream] = {}
-        self.assumed: set[str] = set()
-        """The quantities whose unit nothing gave."""
+        self._streams: dict[Field, Stream] = {}
+        self.assumed: dict[str, str] = {}
+        """The unit taken for each quantity that had none."""
         for table in dict.fromkeys(found.table for found in wanted):
             self._load(table, [found for found in wanted if found.table is table])
+        if self.assumed:
+            taken = ", ".join(f"{quantity} as {unit}" for quantity, unit in self.assumed.items())
+            notes.append(f"the header gives no unit, so took {taken}; --unit states another")
 
     def stream(self, found: Field) -> Stream:
-        return self._streams[id(found)]
+        return self._streams[found]
 
     def _load(self, table: Table, fields: list[Field]) -> None:
         clocks = self._clocks(table, fields)
-        extra = [found for found in self._offered["nanoseconds"] if found.table is table][:1]
-        extra = extra if self._size(clocks[0], 0) in (1.0, None) and "sec" in clocks[0].headers[0].lower() else []
-        every = [*clocks, *extra, *fields]
-        sizes = [[self._size(found, place) for place in range(len(found.columns))] for found in every]
+        every = [*fields, *clocks, *self._nanoseconds(clocks[0])]
+        sizes = {found: [self._size(found, index) for index in found.columns.values()] for found in every}
         columns = {
             index: table.column(index, is_time=found.quantity.endswith("time"))
-            for found in reversed(every)
+            for found in every
             for index in found.columns.values()
         }
-        arrays = table.load([list(found.columns.values()) for found in every], columns)
+        has_imu = any(found.quantity == "gyro" for found in fields)
+        slow = [place for place, found in enumerate(fields) if has_imu and found.quantity in _GNSS]
+        loaded, fix_rows = table.load([list(found.columns.values()) for found in every], columns, slow)
+        arrays = dict(zip(every, loaded, strict=True))
         self._notes += table.notes
-        if not len(arrays[0]):
+        for found, values in arrays.items():
+            _require_numbers(found, values, [columns[index] for index in found.columns.values()])
+
+        def stamps(found: Field) -> Stamps:
+            column, counts, unit = columns[found.columns[""]], arrays[found].reshape(-1), sizes[found][0]
+            if found is clocks[0] and every[-1].quantity == "nanoseconds":
+                counts, unit = counts + loaded[-1][:, 0] / 1e9, 1.0
+            if _units.squash(found.headers[0]) == "packetcounter":
+                known = np.isfinite(counts)
+                counts[known] = np.unwrap(counts[known], period=_PACKETS)
+            return Stamps(counts, column.origin, unit if column.kind == "number" else 1e-9, column.label, column.kind)
+
+        t = self._clock.seconds(stamps(clocks[0]))
+        if not len(t):
             self._notes.append(f"{table.path.name} has a header but no rows")
-        for found, values in zip(every, arrays, strict=True):
-            for place, index in enumerate(found.columns.values()):
-                column = columns[index]
-                if found.quantity != "fix" and column.unreadable > max(np.isfinite(values[:, place]).sum(), 5):
-                    raise InputError(
-                        f"{column.label} mostly holds text such as {column.example!r}: export it as plain numbers "
-                        f"or ISO dates, or name another column for {found.quantity} with --column"
-                    )
-        stamps = []
-        for found, values, (size, *_) in zip(clocks, arrays, sizes, strict=False):
-            column = columns[found.columns[""]]
-            unit = size if column.kind == "number" else 1e-9
-            stamps.append(Stamps(values.reshape(-1), column.origin, unit, column.label, column.kind))
-        if extra:
-            stamps[0] = stamps[0]._replace(counts=stamps[0].counts + arrays[len(clocks)][:, 0] / 1e9, unit=1.0)
-        if _units.squash(clocks[0].headers[0]) == "packetcounter":
-            known = np.isfinite(stamps[0].counts)
-            stamps[0].counts[known] = np.unwrap(stamps[0].counts[known], period=_PACKETS)
-        t = self._clock.seconds(stamps[0])
-        fix_t = self._fix_times(t, stamps[1], clocks[1]) if len(clocks) > 1 else t
-        for found, values, factors in list(zip(every, arrays, sizes, strict=True))[-len(fields) :]:
-            self._to_si(found, values, factors)
-            self._streams[id(found)] = Stream(fix_t if found.quantity in _GNSS else t, values, str(found))
+        fix_t = self._fix_times(t, stamps(clocks[1]), clocks[1]) if len(clocks) > 1 else t
+        if slow:
+            fix_t = (_spread_if_coarse(t) if fix_t is t else fix_t)[fix_rows]
+            if thinned := len(t) - len(fix_rows):
+                self._notes.append(f"GNSS: passed over {counted(thinned, 'row')} that were empty or held a fix")
+        for found in fields:
+            self._to_si(found, arrays[found], sizes[found])
+            self._streams[found] = Stream(fix_t if found.quantity in _GNSS else t, arrays[found], str(found))
+
+    def _nanoseconds(self, clock: Field) -> list[Field]:
+        """ROS splits a stamp into two columns."""
+        is_seconds = "sec" in clock.headers[0].lower() and self._size(clock, clock.columns[""]) in (1.0, None)
+        return [found for found in self._offered["nanoseconds"] if found.table is clock.table and is_seconds][:1]
 
     def _clocks(self, table: Table, fields: list[Field]) -> list[Field]:
         """The table's time column, and the receiver's own if it stands beside it."""
@@ -86,7 +97,7 @@ class Loader:
         if not time:
             raise InputError(
                 f"no time column was recognised, and {_fields.listing([table])}: "
-                f"name it, as in {column_option('time', table.headers[0])}"
+                f"name it, as in {_fields.naming([table], 'time', table.headers[0])}"
             )
         beside_imu = has_fixes and own["time"] and any(found.quantity == "gyro" for found in fields)
         return time + (own["velocity_time"][:1] if beside_imu else [])
@@ -99,9 +110,9 @@ class Loader:
         self._notes.append(f"the fixes are stamped by {stamps.label}")
         return self._clock.seconds(stamps)
 
-    def _size(self, found: Field, place: int) -> float | None:
+    def _size(self, found: Field, index: int) -> float | None:
         """The size in SI of a column's unit, or None if nothing gives it."""
-        quantity, index = found.quantity, list(found.columns.values())[place]
+        quantity = found.quantity
         alike = {"linear_accel": "accel", "gravity": "accel", "speed": "velocity"}.get(quantity, quantity)
         given, unit = self._spec.units.get(quantity) or self._spec.units.get(alike), found.table.units[index]
         if given or quantity not in _units.EXAMPLES:
@@ -121,13 +132,30 @@ class Loader:
             unit = _units.EXAMPLES[found.quantity][0]
             if unit == "rad" and (np.abs(values) > 6.3).any():
                 unit, fallback = "deg", _units.DEGREE
-            self.assumed.add(found.quantity)
-            self._notes.append(f"no unit is given for {found}: taken as {unit}")
+            self.assumed[found.quantity] = unit
         factors = [(size or fallback) * (-1 if axis in found.negated else 1)
                    for size, axis in zip(sizes, found.columns, strict=True)]  # fmt: skip
         if set(factors) != {1.0}:
             with np.errstate(over="ignore"):
                 values *= factors
+
+
+def _require_numbers(found: Field, values: Array, columns: list[Column]) -> None:
+    for column, cells in zip(columns, values.T, strict=True):
+        if found.quantity != "fix" and column.unreadable > 5 and column.unreadable > np.isfinite(cells).sum():
+            raise InputError(
+                f"{column.label} mostly holds text such as {column.example!r}: export it as plain numbers "
+                f"or ISO dates, or name another column for {found.quantity} with --column"
+            )
+        if found.quantity in _NEEDED and np.isnan(cells[:1]).any() and np.isnan(cells).all():
+            raise InputError(f"{column.label} is empty: export it again, or name another with --column")
+
+
+def _spread_if_coarse(t: Array) -> Array:
+    """Under a clock of whole seconds the IMU's rows will be spread out, and the fixes in those rows must follow."""
+    if typical_interval(t) > 0 or not (t[1:] >= t[:-1]).all() or typical_interval(np.unique(t)) < _COARSE:
+        return t
+    return spread(Stream(t, np.arange(len(t), dtype=float)[:, None]), "", []).t
 
 
 def filled(stream: Stream, name: str = "", notes: list[str] | None = None) -> Stream:

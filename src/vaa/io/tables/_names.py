@@ -33,19 +33,21 @@ _SIGMA = "(?:std|stddev|sd|sigma|acc|accuracy)"
 
 # For each quantity, its names from the best to the least telling.
 _STEMS = {
+    "nanoseconds": ("(?:field)?(?:header)?(?:stamp)?(?:nanosec|nsecs?)",),
     "time": (
         "(?:field)?headerstamp(?:secs?)?|secondselapsed",
-        f"(?:imu)?{_TIME}|secs?|seconds|millis|micros|nanos|sampletimefine",
-        f"(?:elapsed|rel|relative|sample|sensor|boot|unix|epoch|system|log|up|index){_TIME}|elapsed|epoch"
+        f"imu{_TIME}|{_TIME}imu|time|timestamp|stamp|secs?|seconds|millis|micros|nanos|sampletimefine",
+        "ts?",  # T may be a temperature
+        f"(?:elapsed|rel|relative|sample|sensor|boot|unix|epoch|system|log|up|index|sim){_TIME}|elapsed|epoch"
         f"|{_TIME}(?:sincestart|elapsed|rel|sample|boot|unix|epoch)|zeit|temps|tiempo|tempo",
         f"datetime|utc|(?:utc|iso|local){_TIME}|{_TIME}(?:utc|iso|local)",
         "date",
     ),
-    "nanoseconds": ("(?:field)?(?:header)?(?:stamp)?(?:nanosec|nsecs?)",),
     "velocity_time": (f"(?:{_GNSS}|vel|velocity|fix){_TIME}|{_TIME}(?:{_GNSS}|vel|velocity|fix)|tv",),
     "gyro": (
         f"{_SENSOR}(?:(?:gyr|gyro|gyros|gyroscope)\\d??|g|w|wrss|omega|rate|(?:rotation|rot)rate"
         "|(?:angular|ang)(?:velocity|vel|rate|speed))",
+        "bodyaxisrate",
     ),
     "accel": (f"{_SENSOR}(?:(?:total)?{_ACCELERATION}\\d??|a|arss|specificforce)", f"{_SENSOR}f"),
     "linear_accel": (f"{_SENSOR}(?:linear|lin|user|free){_ACCELERATION}",),
@@ -53,7 +55,7 @@ _STEMS = {
     "magnetometer": (f"{_SENSOR}(?:(?:mag|magn|magnetometer|magnetic|magneticfield|magfield|compass)\\d??|m)",),
     "velocity": (
         f"(?:{_GNSS}|receiver){_VELOCITY}(?:ned|enu)?|{_VELOCITY}{_GNSS}",
-        f"{_VELOCITY}(?:ned|enu)?",
+        f"(?:ned|enu)?{_VELOCITY}(?:ned|enu)?",
         "(?:field)?(?:twist)+linear",
     ),
     "speed": (f"{_GNSS}(?:ground)?(?:speed|spd|vel|velocity)|groundspeed|gspeed|sog|speedoverground",
@@ -70,8 +72,9 @@ _STEMS = {
 }  # fmt: skip
 _XYZ = "[xyz0-3]"
 _AXES = {
-    **dict.fromkeys(("gyro", "accel", "linear_accel", "gravity", "magnetometer"), _XYZ),
-    "velocity": "north|east|down|up|[neduxyz]",
+    **dict.fromkeys(("accel", "linear_accel", "gravity", "magnetometer"), _XYZ),
+    "gyro": f"{_XYZ}|roll|pitch|yaw",
+    "velocity": "north|east|down|up|[neduxyz0-3]",
     "attitude": "[wxyz0-3]",
     "euler": "roll|pitch|yaw",
     "": "[xyz]",
@@ -82,7 +85,8 @@ _ALIASES = {"north": "n", "east": "e", "down": "d", "up": "u", "roll": "x", "pit
 _RENAMED = {
     f"{angle}{word}": f"rate{_ALIASES[angle]}" for angle in ("roll", "pitch", "yaw") for word in ("rate", "speed")
 }
-_RENAMED["climbrate"] = "velup"
+_RENAMED |= {"climbrate": "velup", "climb": "velup"}
+_BODY_RATES = {"p": "bodyaxisratex", "q": "bodyaxisratey", "r": "bodyaxisratez"}
 _OWN_UNITS = {"millis": "ms", "micros": "us", "nanos": "ns", "sec": "s", "secs": "s", "seconds": "s",
               "secondselapsed": "s", "bearing": "deg", "gcrs": "deg"}  # fmt: skip
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -95,7 +99,8 @@ def meaning(header: str) -> Meaning | None:
     if len(header) > _LONGEST_NAME:
         return None
     name, unit = split_unit(header)
-    name = squash(name)
+    name = _BODY_RATES.get(squash(name)) or squash(name)
+    name = re.sub(f"^({_GNSS})(north|east|down|up)(velocity|vel|speed)", r"\1\3\2", name)
     for old, new in _RENAMED.items():
         name = new + name.removeprefix(old) if name.startswith(old) else name
     for quantity, rank, pattern in _patterns():
@@ -104,9 +109,18 @@ def meaning(header: str) -> Meaning | None:
             axis, family = parts.get("axis", ""), parts["stem"] + parts.get("suffix", "")
             if len(family) == 1 and quantity != "attitude" and (axis.isdigit() or match.start("stem")):
                 continue  # a0 is a pin, m1 a motor, and x_m a position
+            if quantity == "velocity" and (frame := re.search("ned|enu", family)) and axis in "xyz":
+                axis = frame[0]["xyz".index(axis)]
             unit = unit or parts["unit"] or parts.get("inner", "") or _OWN_UNITS.get(family, "")
             return Meaning(quantity, _ALIASES.get(axis, axis), unit, family, rank)
     return None
+
+
+def within(header: str, quantity: str) -> Meaning | None:
+    """The longest run of a name's words that stands for the quantity, such as the last two of "mpu_gyro_x"."""
+    words = re.findall(r"[^\W_]+", split_unit(header)[0])[:8]
+    runs = (words[first : first + size] for size in range(len(words), 0, -1) for first in range(len(words) - size + 1))
+    return next((found for run in runs if (found := meaning("_".join(run))) and found.quantity == quantity), None)
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -135,12 +149,13 @@ def _patterns() -> list[tuple[str, int, re.Pattern[str]]]:
     for quantity, stems in _STEMS.items():
         units = _units.pattern(quantity)
         unit, axis = f"(?P<unit>{units})?", _AXES.get(quantity)
-        suffix = f"(?P<suffix>{_GNSS})?" if quantity == "velocity" else "(?P<suffix>raw|meas|body)?"
+        suffix = f"(?P<suffix>{_GNSS})?" if quantity == "velocity" else "(?P<suffix>raw|meas|body|b)?"
         for rank, stem in enumerate(stems):
             stem = f"(?P<stem>{stem})"
             forms = [f"{stem}{unit}"]
-            if axis:  # gyro_x_rad_s and gyro_rad[0], then xgyro
+            if axis:  # gyro_x_rad_s and gyro_rad[0]
                 forms = [f"{stem}(?P<inner>{units})??(?:axis)?(?P<axis>{axis})(?:axis)?{suffix}{unit}"]
-                forms.append(f"(?P<axis>[xyz]|north|east|down)(?:axis)?{stem}{unit}")
+            if axis and quantity != "euler":  # xgyro
+                forms.append(f"(?P<axis>[xyz]|north|east|down|up)(?:axis)?{stem}{unit}")
             patterns += [(quantity, rank, re.compile(form)) for form in forms]
     return patterns

@@ -4,10 +4,14 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
+from vaa.errors import InputError
+from vaa.io._formats import text_encoding
 from vaa.io._recording import ReadOptions
 from vaa.io.tables import _names, _units
+from vaa.io.tables._spec import unit_option
 from vaa.io.tables._table import Table
 from vaa.io.tables._units import squash
 
@@ -44,8 +48,11 @@ def recognise(tables: list[Table], options: ReadOptions) -> Source:
         _name_bare_axes(table)
     for source in (_ulog2csv, _sensor_logger, _phyphox, _xsens, _ros):
         if found := source(tables, options):
-            return found
-    return Source("table", tables)
+            break
+    found = found or Source("table", tables)
+    if options.onboard_velocity and found.name != "ulog2csv":
+        found.notes.append("ignored onboard_velocity: in a table, choose the velocity by naming its columns")
+    return found
 
 
 def _names_of(table: Table) -> list[str]:
@@ -102,7 +109,7 @@ def _ulog2csv(tables: list[Table], options: ReadOptions) -> Source | None:
     kept = []
     for table, topic in topics.items():
         is_topic = topic or (table.path.stem.startswith(prefixes) and re.search(r"_\d+$", table.path.stem))
-        is_spare = topic in receivers and options.receiver is None and not table.path.stem.endswith("_0")
+        is_spare = not table.path.stem.endswith("_0") and (topic not in receivers or options.receiver is None)
         if not is_topic or (topic in wanted and not (is_spare and list(topics.values()).count(topic) > 1)):
             kept.append(table)
             _default_units(table, {"time": "us", "velocity_std": "m/s", **_SI} if _with([table], "timestamp") else {})
@@ -111,7 +118,7 @@ def _ulog2csv(tables: list[Table], options: ReadOptions) -> Source | None:
         if topic == "vehicle_attitude":  # old versions add the body rates
             _rename(table, "gyro", None)
     notes = ["ulog2csv writes no parameters, so the GNSS delay and the antenna's position are not known"]
-    if "vehicle_local_position" in wanted:
+    if options.onboard_velocity:
         notes = ["velocity is the autopilot's own estimate, so the result is no independent check of it"]
     return Source("ulog2csv", kept, notes=notes)
 
@@ -130,20 +137,24 @@ def _sensor_logger(tables: list[Table], options: ReadOptions) -> Source | None:
         _default_units(table, {"speed": "m/s", "velocity_std": "m/s", **_SI})
     details = _metadata(next(iter(own.values())).path.parent)
     sign = int("totalacceleration" in own)  # only Android has this sensor
-    if "platform" in details:
+    if details.get("platform") in ("ios", "android"):
         sign = -1 if details["platform"] == "ios" and details.get("standardisation") != "true" else 1
     notes = ["iOS gives acceleration with the opposite sign, which was turned"] if sign < 0 else []
     return Source("Sensor Logger", tables, z_up=True, accel_sign=sign, phone=True, notes=notes)
 
 
 def _metadata(folder: Path) -> dict[str, str]:
-    """Sensor Logger's Metadata.csv, a header and one row, in lower case."""
+    """Sensor Logger's Metadata.csv, a header and one row, squashed."""
     for path in folder.glob("[Mm]etadata.*"):
         with path.open("rb") as file:
-            lines = file.read(1 << 14).replace(b"\0", b"").decode("ascii", errors="ignore").lower().splitlines()
-        rows = [row for row in csv.reader(re.sub("[;\t]", ",", line) for line in lines) if any(row)]
-        if len(rows) > 1:
-            return {key.strip(): value.strip() for key, value in zip(*rows[:2], strict=False)}
+            head = file.read(1 << 14)
+        text = re.sub(r"[;\t]", ",", head.decode(text_encoding(head), errors="ignore"))
+        rows = [
+            cells for row in csv.reader(text.splitlines(), skipinitialspace=True) if any(cells := [*map(squash, row)])
+        ]
+        for names, values in pairwise(rows):
+            if "platform" in names:
+                return dict(zip(names, values, strict=False))
     return {}
 
 
@@ -159,13 +170,18 @@ def _xsens(tables: list[Table], options: ReadOptions) -> Source | None:
     own = _with(tables, "gyrx", "sampletimefine") or _with(tables, "gyrx", "packetcounter")
     for table in own:
         names = _names_of(table)
-        # MT Manager ticks at 10 kHz and gives rad/s. The DOT, with commas and no // lines, ticks in µs and gives deg/s.
-        is_manager = table.preamble.lstrip().startswith("//")
+        # MT Manager ticks at 10 kHz and gives rad/s. The DOT, with no // lines, ticks in µs and gives deg/s.
+        is_manager = re.search('^"?//', table.preamble, re.MULTILINE)
         is_dot = not is_manager and re.search("DeviceTag|OutputRate", table.preamble)
         if is_manager or is_dot:
             _default_units(table, _SI | {"euler": "deg", "gyro": "rad/s" if is_manager else "deg/s"})
         if "sampletimefine" in names and any(table.sample(index := names.index("sampletimefine"))):
             table.units[index] = table.units[index] or ("10000 Hz" if is_manager else "us" if is_dot else "")
+            if not table.units[index] and not {"time"} & {*table.spec.units, *table.spec.columns}:
+                raise InputError(
+                    f"{table.label(index)} has lost the lines above it that show its unit: give --unit time=us for "
+                    f"an Xsens DOT, and otherwise {unit_option('time', '10000Hz')}"
+                )
         elif "packetcounter" in names and (rate := re.search(r"Update Rate: *([\d.]+) ?Hz", table.preamble)):
             index = names.index("packetcounter")
             table.meanings[index] = _names.Meaning("time", "", "", "packetcounter", 0)

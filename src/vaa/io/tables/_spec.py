@@ -11,7 +11,7 @@ from typing import Any
 
 from vaa import _arrays, _limits
 from vaa._arrays import Array
-from vaa._rotations import Frame, check_frame
+from vaa._rotations import Frame
 from vaa.errors import InputError
 from vaa.io._formats import text_encoding
 from vaa.io._recording import ReadOptions
@@ -50,10 +50,9 @@ def column_option(quantity: str, *names: str) -> str:
 
 def from_options(options: ReadOptions) -> Spec:
     config = _config(Path(options.config).expanduser()) if options.config is not None else {}
-    frame = options.frame or config.get("frame")
     lever_arm = config.get("lever_arm")
     return Spec(
-        frame=None if frame is None else check_frame(frame),
+        frame=options.frame or _one_of(config, "frame", "ned", "enu"),
         columns=_columns(config.get("columns", {})) | _columns(options.columns),
         units=_sizes(config.get("units", {})) | _sizes(options.units),
         decimal=_one_of(config, "decimal", ".", ","),
@@ -75,11 +74,12 @@ def _config(path: Path) -> dict[str, Any]:
         text = data.decode(text_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
+    text = text.replace("\xa0", " ")  # as pasted from a web page
     try:
         config = tomllib.loads("\n".join(text.splitlines()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    if config.get("version", _VERSION) != _VERSION:
+    if str(config.get("version", _VERSION)) not in (f"{_VERSION}", f"{_VERSION}.0"):
         raise InputError(f"{path} has version {config['version']!r}, and this vaa reads {_VERSION}: upgrade vaa")
     for key, value in config.items():
         if key not in _KEYS:
@@ -89,10 +89,11 @@ def _config(path: Path) -> dict[str, Any]:
     return config
 
 
-def _one_of(config: Mapping[str, Any], key: str, *choices: str) -> str | None:
-    if config.get(key) not in (None, *choices):
+def _one_of(config: Mapping[str, Any], key: str, *choices: str) -> Any:
+    value = str(config[key]).strip().lower() if key in config else None
+    if value not in (None, *choices):
         raise InputError(f"{key} must be {' or '.join(map(repr, choices))}, not {config[key]!r}")
-    return config.get(key)
+    return value
 
 
 def _encoding(name: Any) -> str | None:

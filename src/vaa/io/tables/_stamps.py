@@ -43,6 +43,11 @@ class Clock:
         if stamps.kind == "time of day":
             self._past_midnight(t)
         if self._imu is None and origin:
+            if len(t) > 2 and t[0] == t[len(t) // 2] == t[-1]:
+                raise InputError(
+                    f"{stamps.label} is the same in every row, as when a spreadsheet has rounded long stamps: "
+                    "give the file as it was recorded"
+                )
             self._origin = origin
             date = f" ({datetime.fromtimestamp(origin, UTC):%Y-%m-%d %H:%M:%S} UTC)" if origin < _EPOCH[1] else ""
             date = date if origin > 0 else ""

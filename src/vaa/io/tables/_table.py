@@ -1,7 +1,7 @@
 """A table in a file, whose columns are loaded only when they are known to be needed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from vaa.io._recording import counted
 from vaa.io.tables import _names
 from vaa.io.tables._column import Column
 from vaa.io.tables._spec import Spec
+
+_KEPT_WHOLE = 1 << 18  # rows
 
 
 class NotATableError(Exception):
@@ -52,20 +54,25 @@ class Table(ABC):
     def label(self, index: int) -> str:
         return f"{self.path.name}, column {self.headers[index]!r}"
 
-    def load(self, groups: Sequence[Sequence[int]], columns: Mapping[int, Column]) -> list[Array]:
-        """One C-contiguous array for each group of columns. Little else is in memory at any time."""
-        arrays = [np.empty((0, len(group))) for group in groups]
-        rows = 0
+    def load(
+        self, groups: Sequence[Sequence[int]], columns: Mapping[int, Column], slow: Collection[int]
+    ) -> tuple[list[Array], Any]:
+        """One C-contiguous array for each group of columns. Little else is in memory at any time.
+
+        The groups at the places `slow` seldom change, and lose most rows that repeat the one before. The rows that they
+        keep are returned too.
+        """
+        arrays = [_Rows(len(group)) for group in groups]
+        kept, count = [np.empty(0, int)], 0
         for piece in self.pieces(columns):
             values = {index: columns[index].floats(cells) for index, cells in piece.items()}
-            first, rows = rows, rows + len(values[groups[0][0]])
-            for array, group in zip(arrays, groups, strict=True):
-                if rows > len(array):  # in place, where the system can: joining pieces would double the memory
-                    array.resize((rows + rows // 16, len(group)), refcheck=False)
-                for place, index in enumerate(group):
-                    array[first:rows, place] = values[index]
-        for array in arrays:
-            array.resize((rows, array.shape[1]), refcheck=False)
+            parts = [[values[index] for index in group] for group in groups]
+            if slow:
+                rows = _telling_rows([cells for place in slow for cells in parts[place]], count)
+                kept.append(rows + count)
+            count += len(parts[0][0])
+            for place, (array, part) in enumerate(zip(arrays, parts, strict=True)):
+                array.append([cells[rows] for cells in part] if place in slow else part)
         for column in columns.values():
             self.notes += column.notes
         if spoiled := [column for column in columns.values() if column.unreadable]:
@@ -73,4 +80,33 @@ class Table(ABC):
                 f"{self.path.name}: took {counted(sum(column.unreadable for column in spoiled), 'unreadable cell')} "
                 f"as empty, such as {spoiled[0].example!r} in {spoiled[0].label.rpartition(', ')[2]}"
             )
-        return arrays
+        return [array.finished() for array in arrays], np.concatenate(kept)
+
+
+class _Rows:
+    """An array that grows in place, where the system can. Joining pieces would double the memory."""
+
+    def __init__(self, width: int) -> None:
+        self._array, self._count = np.empty((0, width)), 0
+
+    def append(self, columns: Sequence[Array]) -> None:
+        first, self._count = self._count, self._count + len(columns[0])
+        if self._count > len(self._array):
+            self._array.resize((self._count + self._count // 16, len(columns)), refcheck=False)
+        for place, cells in enumerate(columns):
+            self._array[first : self._count, place] = cells
+
+    def finished(self) -> Array:
+        self._array.resize((self._count, self._array.shape[1]), refcheck=False)
+        return self._array
+
+
+def _telling_rows(columns: Sequence[Array], first: int) -> Any:
+    """Each change and the row after it, which shows that the value is held, and some rows of a long rest."""
+    keep = np.zeros(len(columns[0]), bool)
+    for cells in columns:
+        bits = cells.view(np.int64)  # so that NaN equals NaN
+        keep[1:] |= bits[1:] != bits[:-1]
+    keep[1:] |= keep[:-1].copy()
+    keep[: max(_KEPT_WHOLE - first, 2)] = keep[::16] = True
+    return np.flatnonzero(keep)

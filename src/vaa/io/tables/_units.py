@@ -26,7 +26,7 @@ _TIME = {
     "days?": 86400.0,
 }
 _RATE = {
-    f"{_RADIANS}{_PER_SECOND}?": 1.0,  # PX4's gyro_rad is a rate
+    f"{_RADIANS}{_PER_SECOND}?|rps": 1.0,  # PX4's gyro_rad is a rate
     f"m{_RADIANS}{_PER_SECOND}": 1e-3,
     f"{_DEGREES}{_PER_SECOND}?|dps": DEGREE,
     f"m{_DEGREES}{_PER_SECOND}|mdps": 1e-3 * DEGREE,
