@@ -4,6 +4,7 @@ import numpy as np
 
 from vaa import Estimate, Log, Status
 from vaa._rotations import from_euler
+from vaa._summary import summarise
 from vaa.estimate import Track
 
 
@@ -31,3 +32,8 @@ def log(t, *, fixes=True, onboard=None, **fields):
     if onboard is not None:
         fields |= {"onboard_t": t, "onboard_quaternion": onboard}
     return Log(t, np.zeros((len(t), 3)), np.tile([0, 0, -9.81], (len(t), 1)), **fields)
+
+
+def summary(result, flight):
+    delay = {"seconds": 0.0, "reason": "given"}
+    return summarise(result, flight, {"inputs": ["a"], "method": result.method, "magnetometer": False, "delay": delay})

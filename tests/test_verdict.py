@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.estimates import attitude, estimate, log
+from tests.estimates import attitude, estimate, log, summary
 from vaa import InputWarning, Status, _summary
 from vaa._text import TRUTH_NOTE
 from vaa._verdict import judge
@@ -29,6 +29,7 @@ def test_a_good_flight_and_its_figures():
     [
         ([(0, UNKNOWN)], "caution", "heading never became known"),
         ([(0, UNKNOWN), (70, TRACKING)], "caution", "heading is known for only 30% of the time"),
+        ([(0, TRACKING), (80, UNKNOWN)], "caution", "heading is known for only 80% of the time"),
         ([(0, TRACKING), (80, COASTING)], "caution", "no fixes for 20% of the time"),
         ([(0, TRACKING), (30, RECOVERING), (32, TRACKING)], "caution", "tilt had to be found again, first at 30.0 s"),
         ([(0, TRACKING), (30, RECOVERING)], "poor", "tilt had to be found again"),
@@ -47,6 +48,11 @@ def test_without_fixes_heading_is_known_only_while_its_sigma_is_small(std, known
     assert verdict.warnings[0].startswith("no GNSS velocity: tilt comes from gravity alone")
 
 
+def test_a_wide_sigma_is_a_warning():
+    warnings = judge(estimate(T, std=(1, 1, 9)), log(T)).warnings
+    assert warnings == ["heading is only roughly known: its σ is 9.0° or more for half of the time"]
+
+
 def test_many_outliers_are_a_warning():
     fixes = Innovations(T[::10], np.zeros((100, 3)), np.repeat([0.1, 1.0], [25, 75]))
     assert judge(estimate(T, innovations=fixes), log(T)).warnings[0].startswith("25 of 100 fixes disagree")
@@ -56,8 +62,16 @@ def test_many_outliers_are_a_warning():
 @pytest.mark.parametrize(
     ("onboard", "notes", "warning"),
     [
-        (attitude(T, yaw=20), [], "heading differs from the onboard attitude by 20.0° or more for half of the time"),
-        (attitude(T, pitch=(T == 50) * 40), [TRUTH_NOTE], "tilt differs from the truth by up to 40°, at 50.0 s"),
+        (
+            attitude(T, yaw=20 + 10 * (T == 50)),
+            [],
+            "heading differs from the onboard attitude by a median of 20.0°, and by 30° at 50.0 s",
+        ),
+        (
+            attitude(T, pitch=(T == 50) * 40),
+            [TRUTH_NOTE],
+            "tilt differs from the truth by a median of 0.0°, and by 40° at 50.0 s",
+        ),
     ],
 )
 def test_disagreement_is_a_warning(onboard, notes, warning):
@@ -78,5 +92,5 @@ def test_the_fixed_method_claims_nothing():
 
 
 def test_a_single_sample_has_a_summary_in_strict_json():
-    summary = json.loads(_summary.as_json(_summary.summarise(estimate(T[:1], [(0, STARTING)]), log(T[:1]), {})))
-    assert (summary["verdict"], summary["log"]["imu_rate_hz"]) == ("poor", None)
+    parsed = json.loads(_summary.as_json(summary(estimate(T[:1], [(0, STARTING)]), log(T[:1]))))
+    assert (parsed["verdict"], parsed["log"]["imu_rate_hz"]) == ("poor", None)

@@ -114,10 +114,10 @@ def save(result: Result, options: Options, outputs: Outputs, progress: Progress 
         writers.write(outputs.table, rows, options.frame, provenance, lambda done: progress(f"writing {done:.0%}"))
     title = ", ".join(Path(path).resolve().name for path in summary["inputs"])
     if outputs.report is not None:
-        from vaa.report import html
+        from vaa.report._page import html
 
         progress("making the report")
-        page = html(estimate.to_frame(options.frame), log, title=title, notes=[_summary.delay_line(summary)])
+        page = html(estimate.to_frame(options.frame), log, summary, title)
         with writing(outputs.report) as file:
             file.write(page.encode())
     if outputs.plot is not None:

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from vaa import __version__
-from vaa._verdict import judge
+from vaa._verdict import judge, notes
 from vaa.estimate import Estimate
 from vaa.io._clock import gaps, typical_interval
 from vaa.log import Log
@@ -13,6 +13,12 @@ Summary = dict[str, Any]
 
 PROVENANCE = ("inputs", "magnetometer", "declination_deg", "lever_arm_m", "delay", "warnings", "notes")
 """The keys that are copied into a result file's metadata."""
+
+_METHODS = {
+    "smooth": "each row draws on the whole log",
+    "adaptive": "each row draws only on the data before it",
+    "fixed": "the paper's observer, with constant gains",
+}
 
 
 def summarise(estimate: Estimate, log: Log, choices: dict[str, Any]) -> Summary:
@@ -30,7 +36,7 @@ def summarise(estimate: Estimate, log: Log, choices: dict[str, Any]) -> Summary:
         "verdict": verdict.level,
         "headline": verdict.headline,
         "warnings": verdict.warnings,
-        "notes": [note for note in dict.fromkeys([*log.notes, *estimate.notes]) if note not in verdict.warnings],
+        "notes": notes(estimate, log, verdict.warnings),
     }
 
 
@@ -53,14 +59,10 @@ def as_json(summary: Summary) -> str:
 
 def as_lines(summary: Summary) -> list[str]:
     """The closing summary of `vaa run`. What matters most comes last, where a terminal leaves it in view."""
-    method = summary["method"]
-    if summary["magnetometer"]:
-        method += f", with the magnetometer (declination {summary['declination_deg']:g}°)"
     rows = [
         ("Read", f"{', '.join(summary['inputs'])}: {read_line(summary['log'])}"),
         *(("Note", note) for note in summary["notes"]),
-        ("Method", method),
-        ("Delay", delay_line(summary).removeprefix("GNSS delay ")),
+        *choices_made(summary),
         *facts(summary),
         *(("Warning", warning) for warning in summary["warnings"]),
         ("Verdict", summary["headline"]),
@@ -82,8 +84,13 @@ def read_line(log: dict[str, Any]) -> str:
     return f"{imu} and {gnss}, from {log['start_s']:.1f} to {log['end_s']:.1f} s{segments}"
 
 
-def delay_line(summary: Summary) -> str:
-    return f"GNSS delay {summary['delay']['seconds']:.3f} s, {summary['delay']['reason']}"
+def choices_made(summary: Summary) -> list[tuple[str, str]]:
+    """The method and the delay as (label, text)."""
+    method = f"{summary['method']} ({_METHODS[summary['method']]})"
+    if summary["magnetometer"]:
+        method += f", with the magnetometer at a declination of {summary['declination_deg']:g}°"
+    delay = f"{summary['delay']['seconds']:.3f} s, {summary['delay']['reason']}"
+    return [("Method", method), *([("Delay", delay)] if summary["log"]["fixes"] else [])]
 
 
 def facts(figures: dict[str, Any]) -> list[tuple[str, str]]:
@@ -107,6 +114,6 @@ def facts(figures: dict[str, Any]) -> list[tuple[str, str]]:
             if agreement[f"{name}_rms_deg"] is not None
         ]
         truth = agreement["reference"] == "truth"
-        label, lead = ("Error", "against the truth") if truth else ("Agreement", "with the onboard attitude")
+        label, lead = ("Accuracy", "error against the truth") if truth else ("Agreement", "with the onboard attitude")
         rows += [(label, f"{lead}: {', '.join(parts)}")] if parts else []
     return rows

@@ -18,6 +18,8 @@ _HELD_HEADING = np.radians(10)  # without fixes, heading counts as known while i
 _ROWS = 50_000  # shares and medians are taken over about this many rows, evenly spread
 _NOTABLE = 0.1  # the share of the rows, or of the fixes, from which a weakness gets a warning
 _APART_DEG = {"tilt": (3.0, 15.0), "heading": (10.0, 45.0)}  # the median and the largest difference that get one
+_ROUGH_DEG = {"tilt": 3.0, "heading": 5.0}  # the median σ that gets one
+_NO_GNSS, _GAPS = "no GNSS velocity", "gaps of over"  # how a reader's note, and an estimator's, begin
 
 
 class Verdict(NamedTuple):
@@ -63,6 +65,12 @@ def _conclusion(figures: dict[str, Any], *, warned: bool, start: float) -> tuple
     if warned:
         return "caution", f"Usable with care: heading is known {since}, but see the warnings."
     return "good", f"Good: tilt is established, and heading is known {since}."
+
+
+def notes(estimate: Estimate, log: Log, warnings: list[str]) -> list[str]:
+    """The reader's notes and the estimator's, without what a warning or the reader already says."""
+    read = [note for note in log.notes if note not in warnings and not note.startswith(_NO_GNSS)]
+    return [*read, *(note for note in estimate.notes if not note.startswith(_GAPS))]
 
 
 def heading_known(estimate: Estimate) -> NDArray[np.bool_]:
@@ -122,8 +130,9 @@ def _gnss_warnings(log: Log | None, figures: dict[str, Any]) -> list[str]:
     shares = figures["status_share"]
     if log is not None and not len(log.velocity_t):
         if shares is None:
-            return ["no GNSS velocity: the fixed method only integrates the gyro, and drifts; use --method smooth"]
-        return ["no GNSS velocity: tilt comes from gravity alone and is off while accelerating; velocity means nothing"]
+            return [f"{_NO_GNSS}: the fixed method only integrates the gyro, and drifts; use --method smooth"]
+        effect = f"{_NO_GNSS}: tilt comes from gravity alone and is off while accelerating, and velocity means nothing"
+        return ["; ".join([effect, *(note.partition("; ")[2] for note in log.notes if note.startswith(_NO_GNSS))])]
     warnings = []
     if shares is not None and (unaided := shares["coasting"] + shares["gravity_only"]) > _NOTABLE:
         warnings.append(f"there were no fixes for {unaided:.0%} of the time: there, velocity is not to be trusted")
@@ -139,13 +148,16 @@ def _status_warnings(sample: Estimate, log: Log | None, figures: dict[str, Any])
     if sample.status is None:
         return []
     warnings = []
-    if figures["heading_known_at_s"] is None:
+    if (known_at := figures["heading_known_at_s"]) is None:
         cure = "it takes GNSS and a change of horizontal velocity"
         if log is not None and len(log.magnetometer_t):
             cure += ", or an undisturbed magnetometer (--mag)"
         warnings.append(f"heading never became known, so the yaw angle means nothing; {cure}")
-    elif figures["heading_known_share"] < 0.5:
-        warnings.append(f"heading is known for only {figures['heading_known_share']:.0%} of the time: see the status")
+    elif (share := figures["heading_known_share"]) < max(0.5, np.mean(sample.t >= known_at) - _NOTABLE):
+        warnings.append(f"heading is known for only {share:.0%} of the time: see the status")
+    for name, limit in _ROUGH_DEG.items():
+        if (std := figures[f"{name}_std_deg"]) is not None and std > limit:
+            warnings.append(f"{name} is only roughly known: its σ is {std:.1f}° or more for half of the time")
     if len(lost := sample.t[sample.status == Status.RECOVERING]):
         warnings.append(f"tilt had to be found again, first at {lost[0]:.1f} s, after a gap in the data or an upset")
     return warnings
@@ -158,8 +170,8 @@ def _agreement_warnings(agreement: dict[str, Any] | None) -> list[str]:
     warnings = []
     for name, (usual, largest) in _APART_DEG.items():
         median, peak, at = (agreement[f"{name}_{key}"] for key in ("median_deg", "max_deg", "max_at_s"))
-        if median is not None and median > usual:
-            warnings.append(f"{name} differs from {other} by {median:.1f}° or more for half of the time")
-        elif median is not None and peak > largest:
-            warnings.append(f"{name} differs from {other} by up to {peak:.0f}°, at {at:.1f} s")
+        if median is not None and (median > usual or peak > largest):
+            warnings.append(
+                f"{name} differs from {other} by a median of {median:.1f}°, and by {peak:.0f}° at {at:.1f} s"
+            )
     return warnings

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.estimates import attitude, estimate, log
+from tests.estimates import attitude, estimate, log, summary
 from tests.report.chromium import browser
 from vaa import Status
-from vaa.report import html
+from vaa.report._page import html
 
 MARKUP = "</script></title><img src=x onerror='window.ran=1'><script>window.ran=1</script><!-- $data &amp;"
 RANGES = "[...document.querySelectorAll('.plot')].map((plot) => plot._fullLayout.xaxis.range)"
@@ -21,7 +21,7 @@ def page(tmp_path_factory):
     t = np.arange(1001) / 10
     result = estimate(t, [(0, Status.HEADING_UNKNOWN), (10, Status.TRACKING)], roll=t / 2, yaw=5 * t, notes=[MARKUP])
     flight = log(t, onboard=attitude(t, roll=t / 2, yaw=5 * t + 1), notes=[f"the vehicle is {MARKUP}"])
-    path.write_text(html(result, flight, title=f"{MARKUP}.ulg"), "utf-8")
+    path.write_text(html(result, flight, summary(result, flight), f"{MARKUP}.ulg"), "utf-8")
     return path
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.estimates import attitude, estimate, log
+from tests.estimates import attitude, estimate, log, summary
 from vaa import InputError, Status
 from vaa.estimate import Innovations
-from vaa.report import html
+from vaa.report._page import html
 from vaa.report._panels import describe
 
 T = np.arange(1000) / 10
@@ -16,6 +16,10 @@ TITLES = [
     *("Roll", "Pitch", "Heading", "Difference from the onboard attitude", "Velocity"),
     *("Gyro bias", "Accelerometer bias", "Status", "Excitation"),
 ]
+
+
+def page(result, flight, title=""):
+    return html(result, flight, summary(result, flight), title)
 
 
 def curves(result, flight, title):
@@ -68,7 +72,7 @@ def test_epoch_stamps_get_a_readable_axis():
 
 
 def test_one_row_can_be_drawn_and_none_cannot():
-    assert "Good: tilt is established" in html(estimate(T[:1]), log(T[:1]), title="")
+    assert "Good: tilt is established" in page(estimate(T[:1]), log(T[:1]))
     with pytest.raises(InputError, match="no rows"):
         describe(estimate(T)[:0], None)
 
@@ -81,9 +85,11 @@ def test_the_worst_log_still_gives_a_page_under_8_mb():
     velocity = random.normal(size=(10_000, 3))
     statuses = np.column_stack([t[::10], random.integers(0, 6, 10_000)])
     result = estimate(t, statuses, **dict(zip(("roll", "pitch", "yaw"), angles[0], strict=True)))
-    result = replace(result, innovations=Innovations(t[::10], velocity, np.zeros(10_000)))
+    track = result._track._replace(gyro_bias=velocity, accel_bias=velocity, excitation=velocity[:, 0])
+    outliers = Innovations(t[::10], velocity, np.zeros(10_000))
+    result = replace(result, velocity=angles[1].T, innovations=outliers, _track=track)
     flight = log(t, velocity=velocity, onboard=attitude(t, *angles[1]), notes=[f"{i}" + '"' * 9999 for i in range(99)])
-    assert len(html(result, flight, title="'" * 9999).encode()) < 8e6
+    assert len(page(result, flight, title="'" * 9999).encode()) < 8e6
 
 
 def test_the_figure_has_the_same_panels_on_one_time_axis():
@@ -91,7 +97,7 @@ def test_the_figure_has_the_same_panels_on_one_time_axis():
 
     figure = estimate(T, roll=7).plot(log(T, onboard=attitude(T)))
     pyplot.close(figure)
-    assert [axes.get_title("left") for axes in figure.axes] == TITLES
+    assert [axes.get_title("left").partition(" (")[0] for axes in figure.axes] == TITLES
     assert {line.get_label(): round(line.get_ydata()[0]) for line in figure.axes[0].lines} == {"onboard": 0, "vaa": 7}
     figure.axes[0].set_xlim(3, 4)
     assert {axes.get_xlim() for axes in figure.axes} == {(3, 4)}
@@ -101,6 +107,6 @@ def test_a_missing_extra_names_its_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "plotly", None)
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ModuleNotFoundError, match=r"pip install .*\[report\]"):
-        html(estimate(T), log(T), title="")
+        page(estimate(T), log(T))
     with pytest.raises(ModuleNotFoundError, match=r"pip install .*\[plot\]"):
         estimate(T).plot()

@@ -52,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return code
     except KeyboardInterrupt as interrupt:
-        return _fail("interrupted; unfinished files were removed", 143 if isinstance(interrupt, _Terminated) else 130)
+        cure = str(interrupt) or "any unfinished file was removed"
+        return _fail(f"interrupted; {cure}", 143 if isinstance(interrupt, _Terminated) else 130)
     except BrokenPipeError:
         return _fail("the pipe was closed before the output ended; -o FILE keeps all of it", 141)
     except Exception as error:

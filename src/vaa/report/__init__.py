@@ -1,5 +1,1 @@
-"""The flight report: a page that opens offline. `Estimate.plot` draws the same plots with Matplotlib."""
-
-from vaa.report._page import html
-
-__all__ = ["html"]
+"""The flight report and the figure, behind `vaa run --report`, `--plot` and `Estimate.plot`. No name here is public."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
+_WIDTH = 140  # characters in a line of the heading
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.0},
     "dotted": {"linewidth": 1.0, "linestyle": ":"},
@@ -57,9 +58,12 @@ def save_figure(path: str, estimate: Estimate, log: Log, title: str) -> None:
 
 def _draw(new_figure: Any, estimate: Estimate, log: Log | None, title: str) -> "Figure":
     plots = describe(estimate, log)
-    drawn: Figure = new_figure(figsize=(12, 1.2 + 1.55 * len(plots.panels)), layout="constrained")
-    heading = f"{textwrap.shorten(printable(title), 100)}\n" if title else ""
-    drawn.suptitle(f"{heading}{judge(estimate, log).headline}", fontsize=11, parse_math=False)
+    verdict = judge(estimate, log)
+    texts = [printable(title)[:_WIDTH], verdict.headline, *(f"Warning: {warning}" for warning in verdict.warnings)]
+    heading = [line for text in texts for line in textwrap.wrap(printable(text), _WIDTH)]
+    height = 0.8 + 0.2 * len(heading) + 1.55 * len(plots.panels)
+    drawn: Figure = new_figure(figsize=(12, height), layout="constrained")
+    drawn.suptitle("\n".join(heading), fontsize=10, parse_math=False)
     rows = drawn.subplots(len(plots.panels), sharex=True)
     for axes, panel in zip(rows, plots.panels, strict=True):
         _draw_panel(axes, panel, plots.origin)
@@ -73,8 +77,14 @@ def _draw_panel(axes: "Axes", panel: Panel, origin: float) -> None:
             axes.fill_between(t - origin, y, upper, color=colour, alpha=0.2, linewidth=0, label=name)
         else:
             axes.plot(t - origin, y, color=colour, label=name, **_STYLES[style])
-    axes.set_title(panel.title, loc="left", fontsize=10, fontweight="bold", pad=4)
-    axes.set(ylabel=panel.unit, ylim=panel.y_range())
+    axes.set_title(
+        f"{panel.title} ({panel.unit})" if panel.unit else panel.title,
+        loc="left",
+        fontsize=10,
+        fontweight="bold",
+        pad=4,
+    )
+    axes.set_ylim(panel.y_range())
     axes.ticklabel_format(useOffset=False)
     if panel.levels:
         axes.set_yticks(range(len(panel.levels)), panel.levels)

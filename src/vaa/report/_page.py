@@ -2,7 +2,7 @@
 
 import json
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -14,17 +14,11 @@ from vaa import __version__, _summary
 from vaa._arrays import Array
 from vaa._extras import require
 from vaa._text import printable
-from vaa._verdict import Verdict, judge
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.report._panels import Curve, Panel, Plots, Section, describe
 
 _MOST_NOTES, _LONGEST_TEXT = 60, 800  # so that no log can make the page large
-_METHODS = {
-    "smooth": "smooth: each row draws on the whole log",
-    "adaptive": "adaptive: each row draws only on the data before it",
-    "fixed": "fixed: the paper's observer, with constant gains",
-}
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"mode": "lines", "line": {"width": 1.3}},
     "dotted": {"mode": "lines", "line": {"width": 1.3, "dash": "2px,3px"}},
@@ -40,30 +34,21 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def html(estimate: Estimate, log: Log, *, title: str, notes: Sequence[str] = ()) -> str:
-    """Return the flight report: one page that needs no network, and stays under 8 MB at any length.
-
-    It has the verdict, the log's and the estimate's notes, any further `notes`, and the plots.
-    Needs the `report` extra. Save it as UTF-8.
-    """
-    library, plots, verdict = plotly_js(), describe(estimate, log), judge(estimate, log)
-    facts = [
-        ("Read", _summary.read_line(_summary.log_figures(log))),
-        ("Method", _METHODS[estimate.method]),
-        *_summary.facts(verdict.figures),
-    ]
-    every_note = dict.fromkeys([*([notes] if isinstance(notes, str) else notes), *log.notes, *estimate.notes])
+def html(estimate: Estimate, log: Log, summary: _summary.Summary, title: str) -> str:
+    """Return the flight report: one page that needs no network, and stays under 8 MB at any length."""
+    library, plots = plotly_js(), describe(estimate, log)
+    facts = [("Read", _summary.read_line(summary["log"])), *_summary.choices_made(summary), *_summary.facts(summary)]
     here = files(__package__)
     return Template((here / "page.html").read_text("utf-8")).substitute(
         title=_text(title),
-        level=verdict.level,
-        headline=_text(verdict.headline),
-        warnings=_items(verdict.warnings),
+        level=summary["verdict"],
+        headline=_text(summary["headline"]),
+        warnings=_items(summary["warnings"]),
         facts="".join(f"<dt>{_text(label)}</dt><dd>{_text(text)}</dd>" for label, text in facts),
-        notes=_items([note for note in every_note if note not in verdict.warnings] or ["none"]),
+        notes=_items(summary["notes"] or ["none"]),
         time_label=_text(plots.time_label),
         attitude="".join(_figures(plots, "attitude")),
-        disagreement=_text(_disagreement(verdict)),
+        disagreement=_text(_disagreement(summary["agreement"])),
         difference="".join(_figures(plots, "difference")),
         evidence="".join(_figures(plots, "evidence")) or "<p>This method and log give nothing more to show.</p>",
         version=__version__,
@@ -89,8 +74,7 @@ def _items(texts: list[str]) -> str:
     return "".join(f"<li>{_text(text)}</li>" for text in [*texts[:_MOST_NOTES], *more])
 
 
-def _disagreement(verdict: Verdict) -> str:
-    agreement = verdict.figures["agreement"]
+def _disagreement(agreement: dict[str, Any] | None) -> str:
     if agreement is None:
         return "The log holds no onboard attitude for this time, so there is nothing to compare with."
     return " ".join(

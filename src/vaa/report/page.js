@@ -37,10 +37,10 @@
   function layout({ levels, range }) {
     const axis = { gridcolor: "#e6e8eb", zeroline: false, exponentformat: "none" };
     const names = levels.length
-      ? { tickvals: [...levels.keys()], ticktext: levels.map((name) => name.replace(" ", "<br>")), tickfont: { size: 10 } }
+      ? { tickvals: [...levels.keys()], ticktext: levels, tickfont: { size: 10 } }
       : { hoverformat: ".3f" };
     return {
-      margin: { l: 60, r: 34, t: 26, b: 22 },
+      margin: { l: 96, r: 34, t: 26, b: 22 },
       font: { family: "system-ui, sans-serif", size: 12, color: "#3a414a" },
       xaxis: { ...axis, range: [...time], hoverformat: ".3f", ticksuffix: " s", showline: true, linecolor: "#b4bac2" },
       yaxis: { ...axis, ...names, range: [...range], fixedrange: true },

@@ -16,6 +16,8 @@ from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.io.writers import _formats
 
+__all__: list[str] = []  # the files are public, and this code is not
+
 _FORMATS: dict[str, type[_formats.Format]] = {
     ".csv": _formats.Csv,
     ".tsv": _formats.Tsv,

@@ -1,0 +1,68 @@
+"""Estimate every log in a folder and its subfolders, on all cores, and write a table with one row for each.
+
+  vaa batch logs/ -o summary.csv
+  vaa batch logs/ -o summary.csv --results results/ --reports
+
+A log that fails gets a row that says why. The same command resumes after an interruption,
+and otherwise does only the logs that are new, changed or failed.
+"""
+
+import os
+from argparse import ArgumentError, ArgumentParser, Namespace
+
+from vaa.cli._options import add_pipeline_options, output, pipeline_options, whole_number
+from vaa.cli._terminal import progress_line, say
+from vaa.errors import InputError
+
+_LISTED = 10  # of the failures, which the table has in full, and of the other files
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", metavar="DIR", help="folders of logs, or single logs")
+    add = parser.add_argument_group("outputs").add_argument
+    add("-o", "--output", type=output, default="vaa-summary.csv", metavar="TABLE.csv", help="default: vaa-summary.csv")
+    add("--results", metavar="FOLDER", help="also write each log's result there")
+    add("--format", choices=("csv", "tsv", "parquet", "npz", "tum"), help="of the results; default: csv")
+    add("--reports", action="store_true", help="write a flight report beside each result (extra: report)")
+    add = parser.add_argument_group("working").add_argument
+    add("-j", "--jobs", type=whole_number(1), metavar="N", help="logs at a time; default: one for each core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers (extra: dask)")
+    add("--restart", action="store_true", help="do every log again")
+    add_pipeline_options(parser)
+
+
+def main(args: Namespace) -> int:
+    if args.results is None and (args.format or args.reports or args.rate):
+        raise ArgumentError(None, "--format, --reports and --rate need --results FOLDER")
+    if args.jobs and args.scheduler:
+        raise ArgumentError(None, "--jobs has no effect with --scheduler: the cluster has its own workers")
+    args.config = args.config and os.path.abspath(os.path.expanduser(args.config))  # for workers elsewhere
+    options = pipeline_options(args)
+    from vaa import _batch
+
+    plan = _batch.Plan(
+        table=args.output,
+        results=args.results,
+        format=args.format or "csv",
+        reports=args.reports,
+        jobs=args.jobs,
+        scheduler=args.scheduler,
+        restart=args.restart,
+    )
+    try:
+        with progress_line() as progress:
+            logs, resumed, failures, others = _batch.run(args.paths, plan, options, progress)
+    except KeyboardInterrupt as interrupt:
+        interrupt.args = ("the same command resumes from here",)
+        raise
+
+    for name, why in [*failures.items()][:_LISTED]:
+        say(f"Failed: {name}: {why.removeprefix(f'{os.path.basename(name)}: ')}")
+    if others:
+        more = f" and {len(others) - _LISTED} more" if len(others) > _LISTED else ""
+        say(f"Passed over as not logs: {', '.join(map(str, others[:_LISTED]))}{more}")
+    if len(failures) == logs:
+        raise InputError(f"no log gave a result: {args.output} has the cause for each")
+    earlier = f" ({resumed} by an earlier run)" if resumed else ""
+    say(f"Wrote {args.output}: {logs - len(failures)} of {logs} logs done{earlier}, {len(failures)} failed")
+    return 0
