@@ -18,8 +18,10 @@ SECTIONS = {
     "delay": "the estimate of the GNSS delay",
     "magnetometer": "what it does on the real recordings",
     "scale": "long logs, memory and threads; needs 8 GB of memory and 2 GB of temporary disk",
-    "tuning": "search for the peers' best settings; slow, and run only when named",
+    "tuning": "search for the peers' best settings; it takes tens of minutes",
 }
+ALL = [name for name in SECTIONS if name != "tuning"]
+DEFAULT = [name for name in ALL if name != "scale"]
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 
 
@@ -29,7 +31,7 @@ def parse(arguments):
         "python -m bench", description=__doc__, epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("sections", nargs="*", metavar="SECTION", help="default: all but tuning")
+    add("sections", nargs="*", metavar="SECTION", help="default: all but scale and tuning; `all` adds scale")
     add("--estimator", action="append", default=[], metavar="FILE.py:FUNCTION", help="add your own to the comparison")
     add("--only", action="append", default=[], metavar="WORD", help="compare only estimators with this in their name")
     add("--output", type=Path, default=Path("build/bench"), metavar="DIR", help="default: build/bench")
@@ -37,7 +39,8 @@ def parse(arguments):
     add("--quick", action="store_true", help="tiny inputs, to see that it all runs; the figures mean nothing")
     options = parser.parse_intermixed_args(arguments)
 
-    options.sections = options.sections or [name for name in SECTIONS if name != "tuning"]
+    named = [name for word in options.sections for name in (ALL if word == "all" else [word])]
+    options.sections = list(dict.fromkeys(named)) or (["compare"] if options.estimator or options.only else DEFAULT)
     options.shared = Path(os.environ["VAA_SHARED"]) if os.environ.get("VAA_SHARED") else None
     for name in set(options.sections) - set(SECTIONS):
         parser.error(f"there is no section {name!r}: choose from {', '.join(SECTIONS)}")
@@ -67,7 +70,7 @@ def run_section(name, options):
     text = "\n\n".join(blocks)
     print(f"({name} took {time.monotonic() - start:.0f} s)\n", file=sys.stderr)
 
-    if options.docs and name != "tuning":
+    if options.docs and name in ALL:
         if f"]({name}.png)" in text:
             shutil.copy(options.output / f"{name}.png", PAGE.with_name(f"benchmarks-{name}.png"))
         page = report.refreshed(

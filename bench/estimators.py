@@ -88,4 +88,6 @@ BUILT_IN = (
 
 def chosen(options):
     wanted = [each for each in BUILT_IN if any(word.lower() in each.name.lower() for word in options.only or [""])]
+    if not wanted and not options.estimator:
+        raise SystemExit(f"--only matches none of: {', '.join(each.name for each in BUILT_IN)}")
     return [*wanted, *(Estimator(Path(entry).name, partial(_own, entry)) for entry in options.estimator)]

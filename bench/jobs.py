@@ -42,9 +42,9 @@ def interval(log):
 
 
 def between_fixes(log, *columns):
-    """Return [(rows, fix)]: the columns cut at each fix's arrival, with that fix's true time and velocity."""
+    """Return [(rows, fix)]: the columns cut at each fix's arrival, with that fix's true time, velocity and σ."""
     ends = np.searchsorted(log.t, log.velocity_t) + 1
-    fixes = zip((log.velocity_t - log.velocity_delay).tolist(), log.velocity, strict=True)
+    fixes = zip((log.velocity_t - log.velocity_delay).tolist(), log.velocity, log.velocity_std.tolist(), strict=True)
     spans = zip([0, *ends], [*ends, len(log)], [*fixes, None], strict=True)
     return [([column[start:end] for column in columns], fix) for start, end, fix in spans]
 

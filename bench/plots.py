@@ -40,7 +40,7 @@ def speed_and_accuracy(results, groups):
 
 
 def convergence(times, limit):
-    """The share of flights that have converged by each time, for each kind of motion."""
+    """The share of runs that have converged by each time, for each kind of motion."""
     figure = Figure((7, 3.6), layout="constrained")
     figure.suptitle("Convergence from uniformly random attitudes")
     axes, end = figure.subplots(), 2 * limit
@@ -48,8 +48,8 @@ def convergence(times, limit):
         steps = np.sort(seconds[seconds < end])
         shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(seconds)
         axes.step([0, *steps, end], shares, where="post", label=motion)
-    axes.axvline(limit, color="k", linestyle=":", label="required of all")
-    axes.set(xlabel="seconds from the first sample", ylabel="flights within 5° for good (%)", xlim=(0, end))
+    axes.axvline(limit, color="k", linestyle=":", label=f"{limit} s")
+    axes.set(xlabel="seconds from the first sample", ylabel="runs within 5° for good (%)", xlim=(0, end))
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
     return figure

@@ -1,5 +1,6 @@
 """Long logs: time, memory and threads."""
 
+import hashlib
 import os
 import tempfile
 import time
@@ -35,19 +36,19 @@ def run(options):
 
 
 def _threads(log, rounds):
-    def twice(threads, method):
-        """Two runs of equal work, each with observers of its own, one after the other or side by side."""
+    def twice(threads, job):
+        """Two equal pieces of work, one after the other or side by side."""
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda _: [len(method(log)) for _ in range(5)], range(2)))
+            list(pool.map(lambda _: [len(job()) for _ in range(5)], range(2)))
 
+    work = {name: jobs.JOBS[name](log) for name in (*jobs.METHODS, "floor")}
+    work["SHA-256, to show what the machine allows"] = lambda: hashlib.sha256(log.gyro).digest()
     rows = []
-    for name, method in jobs.METHODS.items():
-        seconds = best_times(
-            {threads: partial(twice, threads, method) for threads in (1, 2)}, rounds, time.perf_counter
-        )
+    for name, job in work.items():
+        seconds = best_times({threads: partial(twice, threads, job) for threads in (1, 2)}, rounds, time.perf_counter)
         gain = seconds[1] / seconds[2] if CORES > 1 else None
-        rows.append([name, digits(gain, "×"), required(gain, "≥", 1.7, "×") if name != "smooth" else ""])
-    return table(f"Two threads against one, on {len(log):,} samples:", ["vaa", "speed-up", "required"], rows)
+        rows.append([name, digits(gain, "×"), required(gain, "≥", 1.7, "×") if "Observer" in name else ""])
+    return table(f"Two threads against one, on {len(log):,} samples:", ["job", "speed-up", "required"], rows)
 
 
 def _linear(log, sizes):
@@ -58,7 +59,7 @@ def _linear(log, sizes):
         ns = [seconds[size] * 1e9 / size for size in sizes]
         growth = ns[-1] / ns[0]
         rows.append([name, *map(digits, ns), digits(growth), required(growth, "≤", 1.5) if name != "floor" else ""])
-    header = ["vaa", *(f"{size:,}" for size in sizes), "last / first", "required"]
+    header = ["job", *(f"{size:,}" for size in sizes), "last / first", "required"]
     return table("ns a sample at 8 kHz, by the number of samples:", header, rows)
 
 
@@ -106,4 +107,4 @@ def feed(how, observer, samples):
                 estimator.update_imu(start + t, gyro, accel)
                 _ = estimator.quaternion
             if fix:
-                estimator.update_velocity(start + fix[0], fix[1])
+                estimator.update_velocity(start + fix[0], *fix[1:])
