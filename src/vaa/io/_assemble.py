@@ -10,15 +10,18 @@ from vaa.errors import InputError
 from vaa.io import _clock
 from vaa.io._clock import Clock, sample_interval
 from vaa.io._recording import Recording, Stream, counted
+from vaa.io._repair import Mask, keeping, usable, with_rising_stamps, within
 from vaa.io._resample import onto_gyro_stamps, without_repeated_fixes
 from vaa.log import Log
 
 MIN_RATE = 15.0  # Hz: a slower IMU is refused
 _TUNED_RATE = 25.0  # Hz: the defaults hold from here up
+_HOLE = 0.1  # s: an IMU interval is noted as a dropout if it is longer than this, and than five samples
 _CURES = {  # for each kind of doubt: whose unit it is about, and the option that settles it
     "time unit": ("time", "state its unit, as in --unit time=ms (in Python, units={'time': 'ms'})"),
     "gyro unit": ("gyro", "state its unit, as in --unit gyro=deg/s (in Python, units={'gyro': 'deg/s'})"),
     "accel unit": ("accel", "state its unit, as in --unit accel=g (in Python, units={'accel': 'g'})"),
+    "accel scale": ("accel", "state its unit or factor, as in --unit accel=mg (in Python, units={'accel': 'mg'})"),
     "gravity removed": ("accel", "if the values are right as they are, say so with --unit accel=m/s^2"),
 }
 
@@ -29,9 +32,9 @@ def assemble(recording: Recording) -> Log:
     notes = list(recording.notes)
     gyro, accel, clock = _imu(recording, notes)
     t = gyro.t
-    _check_units(recording, t, gyro.values, accel, notes)
     _note_gaps(t, notes)
     fixes = _fixes(recording, clock, t, notes)
+    _check_units(recording, gyro, accel, fixes, notes)
     field = _optional(recording.magnetometer, "magnetometer", _limits.MAX_FIELD, clock, notes)
     onboard = _optional(_unit_only(recording.onboard), "onboard attitude", 2.0, clock, notes)
     return Log(
@@ -86,64 +89,25 @@ def _imu(recording: Recording, notes: list[str]) -> tuple[Stream, Array, Clock]:
     if gyro is None or accel is None or not len(gyro.t) or not len(accel.t):
         missing = [name for name, part in (("gyro", gyro), ("accelerometer", accel)) if not (part and len(part.t))]
         raise InputError(f"the log has no {'IMU' if len(missing) == 2 else missing[0]} data: {recording.imu_cure}")
-    if _is_one_clean_stream(gyro, accel):
-        _check_rate(recording, gyro, "IMU", notes)
-        ends, clock = _clock.lead(Stream(gyro.t, gyro.values), "IMU", [])
-        if ends.t is gyro.t:
-            return gyro, accel.values, clock
-    joint = gyro.t is accel.t or np.array_equal(gyro.t, accel.t, equal_nan=True)
-    if joint and (_usable(gyro, _limits.MAX_RATE) & _usable(accel, _limits.MAX_ACCEL)).mean() > 0.5:
-        limits = np.repeat([_limits.MAX_RATE, _limits.MAX_ACCEL], 3)
-        both = _finite(gyro._replace(values=np.hstack([gyro.values, accel.values])), "IMU", limits, notes)
-        both, clock = _clock.lead(both, "IMU", notes)
-        both = _clock.spread(both, "IMU", notes)
-        _check_rate(recording, both, "IMU", notes)
-        return both._replace(values=both.values[:, :3]), both.values[:, 3:], clock
-    gyro = _finite(gyro, "gyro", _limits.MAX_RATE, notes)
-    accel = _finite(accel, "accelerometer", _limits.MAX_ACCEL, notes)
-    for name, stream in (("gyro", gyro), ("accelerometer", accel)):
-        if not len(stream.t):
+    good = {"gyro": usable(gyro, _limits.MAX_RATE), "accelerometer": usable(accel, _limits.MAX_ACCEL)}
+    for name, rows in good.items():
+        if not rows.any():
             raise InputError(f"no {name} row is finite and within the limits: {_time_hint(recording)}")
-    gyro, clock = _clock.lead(gyro, "gyro", notes)
-    gyro = _clock.spread(gyro, "gyro", notes)
-    accel = _clock.spread(_clock.follow(accel, "accelerometer", clock, notes), "accelerometer", notes)
+    # Where the sensors take turns in the rows of one table, few rows have both.
+    most = max(map(np.count_nonzero, good.values()))
+    if _same(gyro.t, accel.t) and np.count_nonzero(both := good["gyro"] & good["accelerometer"]) >= 0.9 * most:
+        (gyro, accel), clock = with_rising_stamps([gyro, accel], both, "IMU", None, notes)
+        _check_rate(recording, gyro, "IMU", notes)
+        return gyro, accel.values, clock
+    (gyro,), clock = with_rising_stamps([gyro], good["gyro"], "gyro", None, notes)
+    (accel,), _ = with_rising_stamps([accel], good["accelerometer"], "accelerometer", clock, notes)
     _check_rate(recording, gyro, "gyro", notes)
     _check_rate(recording, accel, "accelerometer", notes)
     return *onto_gyro_stamps(gyro, accel, notes), clock
 
 
-def _is_one_clean_stream(gyro: Stream, accel: Stream) -> bool:
-    return bool(
-        (gyro.t is accel.t or np.array_equal(gyro.t, accel.t))
-        and (gyro.t[1:] > gyro.t[:-1]).all()
-        and _within(gyro.t[[0, -1]], _limits.MAX_TIME)
-        and _within(gyro.values, _limits.MAX_RATE)
-        and _within(accel.values, _limits.MAX_ACCEL)
-    )
-
-
-def _within(values: Array, limit: float) -> bool:
-    return bool(values.size == 0 or (-limit <= values.min() and values.max() <= limit))
-
-
-def _usable(stream: Stream, limit: float | Array) -> Array:
-    return (np.abs(stream.t) <= _limits.MAX_TIME) & (np.abs(stream.values) <= limit).all(axis=1)
-
-
-def _finite(stream: Stream, name: str, limit: float | Array, notes: list[str]) -> Stream:
-    if _within(stream.t, _limits.MAX_TIME) and _within(stream.values, float(np.min(limit))):
-        return stream
-    return _keeping(stream, _usable(stream, limit), name, notes)
-
-
-def _keeping(stream: Stream, good: Array, name: str, notes: list[str]) -> Stream:
-    if good.all():
-        return stream
-    notes.append(
-        f"{name}: dropped {counted(int((~good).sum()), 'row')} with a missing or impossible stamp or value, "
-        f"the first being row {np.argmin(good)}"
-    )
-    return stream.take(good)
+def _same(t: Array, other: Array) -> bool:
+    return t is other or all(np.array_equal(t[:rows], other[:rows], equal_nan=True) for rows in (100, None))
 
 
 def _time_hint(recording: Recording) -> str:
@@ -162,16 +126,17 @@ def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str
     if interval >= _limits.MAX_GAP and "time" not in recording.known_units:
         raise InputError(f"{what} has samples {interval:.4g} s apart: {_time_hint(recording)}")
     if interval > 1 / MIN_RATE:
+        hint = "" if "time" in recording.known_units else f"; {_time_hint(recording)}"
         raise InputError(
             f"{what} is logged at {1 / interval:.3g} Hz, too slow to follow the motion "
-            f"(the least is {MIN_RATE:g} Hz): {recording.imu_cure}"
+            f"(the least is {MIN_RATE:g} Hz): {recording.imu_cure}{hint}"
         )
     if interval > 1.1 / _TUNED_RATE:
         notes.append(f"{what} is logged at only {1 / interval:.3g} Hz, so quick motion is missed: {recording.imu_cure}")
 
 
-def _check_units(recording: Recording, t: Array, gyro: Array, accel: Array, notes: list[str]) -> None:
-    for doubt in _plausibility.doubts(t, gyro, accel, frame=recording.frame):
+def _check_units(recording: Recording, gyro: Stream, accel: Array, fixes: Stream | None, notes: list[str]) -> None:
+    for doubt in _plausibility.doubts(gyro.t, gyro.values, accel, recording.frame, fixes[:2] if fixes else None):
         quantity, cure = _CURES.get(doubt.kind, ("", ""))
         if quantity and quantity not in recording.known_units:
             raise InputError(f"{doubt.message}; {cure}")
@@ -179,12 +144,21 @@ def _check_units(recording: Recording, t: Array, gyro: Array, accel: Array, note
 
 
 def _note_gaps(t: Array, notes: list[str]) -> None:
-    rows = _clock.gaps(t)
-    if len(rows):
-        row = rows[np.argmax(t[rows] - t[rows - 1])]
+    rows = _clock.gaps(t, min(max(_HOLE, 5 * sample_interval(t)), _limits.MAX_GAP))
+    lengths = t[rows] - t[rows - 1]
+    short = lengths <= _limits.MAX_GAP
+    if short.any():
+        row = rows[np.argmax(lengths * short)]
         notes.append(
-            f"the IMU data has {counted(len(rows), 'gap')} of over {_limits.MAX_GAP:g} s (a pause or a clock step), "
-            f"the longest from {t[row - 1]:.3f} to {t[row]:.3f} s: a gap is not integrated, and starts a new segment"
+            f"the IMU data has {counted(int(short.sum()), 'dropout')}, the longest from {t[row - 1]:.3f} to "
+            f"{t[row]:.3f} s: the sample after a dropout stands for all of it"
+        )
+    if not short.all():
+        row = rows[np.argmax(lengths)]
+        notes.append(
+            f"the IMU data has {counted(int((~short).sum()), 'gap')} of over {_limits.MAX_GAP:g} s (a pause or a "
+            f"clock step), the longest from {t[row - 1]:.3f} to {t[row]:.3f} s: a gap is not integrated, and starts a "
+            "new segment"
         )
 
 
@@ -192,8 +166,8 @@ def _fixes(recording: Recording, clock: Clock, t: Array, notes: list[str]) -> St
     fixes = recording.velocity
     if fixes is not None:
         down = np.abs(fixes.values[:, 2])
-        good = _usable(fixes._replace(values=fixes.values[:, :2]), _limits.MAX_SPEED) & ~(down > _limits.MAX_SPEED)
-        fixes = _keeping(fixes, good, "GNSS", notes)
+        good = usable(fixes._replace(values=fixes.values[:, :2]), _limits.MAX_SPEED) & ~(down > _limits.MAX_SPEED)
+        fixes = keeping(fixes, good, "GNSS", notes)
     if fixes is None or not len(fixes.t):
         notes.append(
             "no GNSS velocity: tilt comes from gravity alone and is off while the vehicle accelerates, "
@@ -215,13 +189,13 @@ def _fixes(recording: Recording, clock: Clock, t: Array, notes: list[str]) -> St
     return without_repeated_fixes(fixes, recording.holds_fixes, notes)
 
 
-def _near(stamps: Array, t: Array) -> Array:
+def _near(stamps: Array, t: Array) -> Mask:
     return (stamps >= t[0] - _limits.MAX_DELAY) & (stamps <= t[-1] + _limits.MAX_DELAY)
 
 
 def _optional(stream: Stream | None, name: str, limit: float, clock: Clock, notes: list[str]) -> Stream | None:
     """A stream that the estimate does not need never makes the log unreadable."""
-    if stream is None or not len((stream := _finite(stream, name, limit, notes)).t):
+    if stream is None or not len((stream := keeping(stream, usable(stream, limit), name, notes)).t):
         return None
     try:
         return _clock.follow(stream, name, clock, notes)
@@ -247,7 +221,7 @@ def _setting(
 ) -> Any:
     if value is None:
         return default
-    if _within(np.asarray(value), limit):
+    if within(np.asarray(value), limit):
         return value
     notes.append(f"the log's {name}, {np.asarray(value).tolist()}, is beyond ±{limit:g} and was taken as 0")
     return default

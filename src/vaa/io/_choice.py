@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from vaa._arrays import Array
 from vaa.errors import InputError
 from vaa.io._assemble import MIN_RATE
-from vaa.io._clock import sample_interval
+from vaa.io._clock import longest_step, sample_interval
 from vaa.io._recording import ReadOptions, Stream, counted
 
 _COMPLETE = 0.9  # a source is passed over if it covers less than this share of what another does
@@ -30,12 +32,17 @@ class Imu(NamedTuple):
     rate: float  # Hz, of the slower of the two
     seconds: float  # how much time its samples cover
     load: Callable[[], tuple[Stream, Stream]]
+    last_resort: bool = False  # it is used only if named, or if no other is fast enough
 
 
 def pace(first_stamps: Array, count: int) -> tuple[float, float]:
-    """A stream's rate in Hz, and the time that its `count` rows cover."""
+    """A stream's rate in Hz, and the time that its `count` rows cover, holes left out."""
     interval = sample_interval(first_stamps)
-    return (1 / interval, count * interval) if interval > 0 else (0.0, 0.0)
+    if not interval > 0:
+        return 0.0, 0.0
+    steps = np.diff(first_stamps)
+    covered = np.sum(steps, where=(steps > 0) & (steps <= longest_step(interval)))
+    return 1 / interval, float(covered * count / len(first_stamps))
 
 
 def stock(label: str, first_stamps: Array, count: int) -> str:
@@ -67,13 +74,20 @@ def choose_imu(sources: Sequence[Imu], choice: int | str | None, notes: list[str
     allowed = matching(sources, choice, "imu")
     usable = [source for source in allowed if source.rate >= MIN_RATE]
     if not usable:
-        return max(allowed, key=lambda source: source.rate, default=None)
+        fastest = max(allowed, key=lambda source: source.rate, default=None)
+        if fastest and (better := [label(source) for source in sources if source.rate >= MIN_RATE]):
+            raise InputError(
+                f"the imu {label(fastest)} is logged at {fastest.rate:.3g} Hz, too slow to follow the motion "
+                f"(the least is {MIN_RATE:g} Hz): choose from {', '.join(better)}"
+            )
+        return fastest
+    usable = [source for source in usable if not source.last_resort] or usable
     longest = max(source.seconds for source in usable)
     chosen = next(source for source in usable if source.seconds >= _COMPLETE * longest)
     if chosen is not usable[0]:
         notes.append(f"passed over {label(usable[0])}, which covers only {usable[0].seconds:.0f} s of {longest:.0f} s")
     if others := [label(source) for source in usable if source is not chosen]:
-        notes.append(f"used the IMU {label(chosen)}; the imu option can choose {', '.join(others)}")
+        notes.append(f"gyro and accelerometer are from {label(chosen)}; the imu option can choose {', '.join(others)}")
     return chosen
 
 

@@ -44,6 +44,11 @@ def sample_interval(t: Array) -> float:
     return typical_interval(t[::stride]) / stride
 
 
+def longest_step(interval: float) -> float:
+    """How long an interval can be through jitter, bursts and a few lost samples. A longer one is a hole."""
+    return max(min(20 * interval, 0.1), 4 * interval)
+
+
 def lead(stream: Stream, name: str, notes: list[str]) -> tuple[Stream, Clock]:
     """Repair the stream that sets the clock. Afterwards its stamps never fall, but may still repeat."""
     stream, wrap = _in_order(stream, name, 0.0, notes)
@@ -87,33 +92,33 @@ def follow(stream: Stream, name: str, clock: Clock, notes: list[str]) -> Stream:
 def spread(stream: Stream, name: str, notes: list[str]) -> Stream:
     """Give each sample its own stamp. A group that shares one is spread over the interval that ends at it."""
     t = stream.t
-    same = t[1:] == t[:-1]
-    if not same.any():
-        return stream
-    if same.all():
+    if t[0] == t[-1]:
         raise InputError(f"every {name} stamp is {t[0]:.15g}: each sample needs its own time; check the time column")
-    copies = (stream.values[1:] == stream.values[:-1]).all(axis=1)
-    if copies[same].all() and not copies[~same].all():
-        notes.append(f"{name}: dropped {counted(int(same.sum()), 'row')} that repeated the row before")
-        return stream.take(np.r_[True, ~same])
-    lasts = np.flatnonzero(np.r_[~same, True])
+    lasts = np.flatnonzero(np.r_[t[1:] > t[:-1], True])
     sizes = np.diff(lasts, prepend=-1)
     room = np.diff(t[lasts], prepend=-np.inf)
     usual = np.median(room[1:] / sizes[1:])
     # After a gap a group keeps the usual spacing, so that the gap stays one.
     step = np.where(room > np.maximum(3 * usual * sizes, MAX_GAP), usual, room / sizes)
-    spread_t = t - np.repeat(step, sizes) * (np.repeat(lasts, sizes) - np.arange(len(t)))
+    ahead = np.arange(len(t), dtype=float)
+    ahead -= np.repeat(lasts, sizes)
+    ahead *= np.repeat(step, sizes)
+    ahead += t
     notes.append(f"{name}: spread {counted(int((sizes > 1).sum()), 'group')} of equal stamps evenly over their time")
-    return stream._replace(t=spread_t)
+    rising = np.r_[True, ahead[1:] > ahead[:-1]]
+    if rising.all():
+        return stream._replace(t=ahead)
+    notes.append(f"{name}: dropped {counted(int((~rising).sum()), 'row')} too close in time to the row before")
+    return stream._replace(t=ahead).take(rising)
 
 
-def gaps(t: Array) -> NDArray[np.intp]:
+def gaps(t: Array, limit: float = MAX_GAP) -> NDArray[np.intp]:
     """The rows that follow a gap, for stamps that never fall."""
     stride = 32  # Only a block that spans more than a gap can hold one, which saves a pass over a fast stream.
-    blocks = np.flatnonzero(np.diff(np.r_[t[::stride], t[-1]]) > MAX_GAP)
+    blocks = np.flatnonzero(np.diff(np.r_[t[::stride], t[-1]]) > limit)
     rows = (blocks[:, None] * stride + np.arange(1, stride + 1)).ravel()
     rows = rows[rows < len(t)]
-    return rows[t[rows] - t[rows - 1] > MAX_GAP]
+    return rows[t[rows] - t[rows - 1] > limit]
 
 
 def _steps_back(t: Array) -> NDArray[np.intp]:
@@ -189,10 +194,13 @@ def _without_strays(stream: Stream, name: str, notes: list[str]) -> Stream:
 
 def _stretches(t: Array, clock: Clock) -> NDArray[np.intp]:
     """Match each row to a stretch of the clock: in order, and so that the most rows lie inside theirs."""
-    steps = np.diff(t)
-    outages = np.flatnonzero(steps > max(MAX_GAP, 5 * typical_interval(t)))
+    steps, interval = np.diff(t), typical_interval(t)
+    outages = np.flatnonzero(steps > max(MAX_GAP, 5 * interval))
     longest = outages[np.argsort(steps[outages])[-_MAX_RESTARTS:]]
-    edges = np.r_[0, np.union1d(np.flatnonzero(steps < 0), longest) + 1, len(t)]
+    # In a slower stream, a small step back of the clock does not show, or was taken for a few wild stamps.
+    unseen = np.sort(clock.starts[1:][clock.ends[:-1] - clock.starts[1:] <= (_WILD_ROWS + 1) * interval])
+    crossings = np.flatnonzero(np.diff(np.searchsorted(unseen, t + interval / 2)) > 0)[:_MAX_RESTARTS]
+    edges = np.r_[0, np.unique(np.r_[np.flatnonzero(steps < 0), longest, crossings]) + 1, len(t)]
     index = np.arange(len(clock.offsets))
     best, came_from = np.zeros(len(index)), []
     for first, last in pairwise(edges):

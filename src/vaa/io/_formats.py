@@ -113,6 +113,8 @@ def _in_zip(path: Path) -> Reader:
         return "npz"
     if "xl/workbook.xml" in names or "content.xml" in names:
         raise InputError(f"{path} is a spreadsheet: save it as CSV")
+    if any(name.lower().endswith((".csv", ".tsv", ".txt")) for name in names):
+        return "tables"
     raise InputError(f"{path} is a zip archive: unpack it, and give the folder")
 
 
@@ -126,7 +128,7 @@ def _in_folder(folder: Path) -> tuple[Reader, Path]:
             except InputError:
                 continue
     logs = [path for path, reader in files.items() if reader != "tables"]
-    if folder / "metadata.yaml" in files and "rosbag" in files.values():
+    if folder / "metadata.yaml" in files and ("rosbag" in files.values() or any(folder.glob("*.zstd"))):
         return "rosbag", folder
     if len(logs) == 1:
         return files[logs[0]], logs[0]

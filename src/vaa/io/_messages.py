@@ -99,6 +99,12 @@ class Messages:
 
     tables: list[Table]
     notes: list[str]
+    damaged: float  # the share of the file that could not be read
+
+    def cure(self, setting: str) -> str:
+        """What to do about a message that is missing: a setting will not help if it was lost in the damage."""
+        lost = f"{self.damaged:.0%} of the file is damaged or blank, so copy it from the vehicle again; or else "
+        return lost + setting if self.damaged > 0.05 else setting
 
     def named(self, *names: str) -> list[Table]:
         return [table for name in names for table in self.tables if table.name == name]
@@ -171,7 +177,7 @@ class Pass(ABC):
             for key, sink in self.sinks.items()
             if sink.count
         ]
-        return Messages(one_layout_each(tables, notes), notes)
+        return Messages(one_layout_each(tables, notes), notes, self.scanner.skipped / max(self.size, 1))
 
     def _reread(self, wanted: Key) -> Iterator[Rows]:
         again = type(self)(self.path, lambda key: 2 * BLOCK if key == wanted else 0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaa._arrays import Array
 from vaa._rotations import Frame, check_frame
@@ -45,7 +46,7 @@ class Stream(NamedTuple):
     """
 
     t: Array  # (N,) seconds
-    values: Array  # (N, width)
+    values: NDArray[Any]  # (N, width) float64
     source: str = ""  # the topic, message or columns, for notes and `vaa info`
 
     def take(self, rows: Any) -> "Stream":

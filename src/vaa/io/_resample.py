@@ -1,13 +1,14 @@
 """Bringing streams to the rows that a `Log` wants: one stamp for gyro and accelerometer, and each fix once."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaa._arrays import Array
 from vaa.errors import InputError
 from vaa.io._clock import gaps, typical_interval
+from vaa.io._means import interval_means
 from vaa.io._recording import Stream, counted
 
-_BLOCK = 1 << 16  # rows resampled at a time, to bound the memory and the rounding of the running sum
 _FASTEST_RECEIVER = 25.0  # Hz
 _USUAL_FIX_INTERVAL = 0.2  # s
 
@@ -31,29 +32,9 @@ def onto_gyro_stamps(gyro: Stream, accel: Stream, notes: list[str]) -> tuple[Str
         spans = [slice(first, last) for first, last in zip(firsts, lasts, strict=True)]
         gyro = gyro.take(spans[0] if len(spans) == 1 else np.r_[tuple(spans)])
     means = np.empty((len(gyro.t), 3))
-    for first in range(0, len(means), _BLOCK):
-        ends = gyro.t[first : first + _BLOCK]
-        start = gyro.t[first - 1] if first else ends[0] - typical_interval(gyro.t)
-        means[first : first + _BLOCK] = _interval_means(accel, np.r_[start, ends])
+    t, values, ends = (np.ascontiguousarray(part, float) for part in (accel.t, accel.values, gyro.t))
+    interval_means(t, values, ends, means)
     return gyro, means
-
-
-def _interval_means(stream: Stream, edges: Array) -> Array:
-    """Each sample holds over the interval that ends at its stamp, so the integral is kept at any ratio of rates."""
-    first, last = np.searchsorted(stream.t, edges[[0, -1]])
-    first = min(first, len(stream.t) - 1)
-    t, values = stream.t[first : last + 1], stream.values[first : last + 1]
-    knots = np.r_[min(edges[0], t[0]), t[:-1], max(edges[-1], t[-1])]
-    # The length of a gap is left out of the sums: after a clock step of years it would swamp them.
-    widths = np.minimum(np.diff(knots), 10.0)
-    elapsed = np.r_[0.0, np.cumsum(widths)]
-    place = np.interp(edges, knots, elapsed)
-    integrals = [np.interp(place, elapsed, np.r_[0.0, np.cumsum(axis * widths)]) for axis in values.T]
-    spans = np.diff(place)
-    means = np.diff(integrals).T / np.maximum(spans, 1e-9)[:, None]
-    short = np.flatnonzero(spans < 1e-7)
-    means[short] = values[np.minimum(np.searchsorted(t, edges[short + 1]), len(t) - 1)]
-    return means
 
 
 def without_repeated_fixes(fixes: Stream, held: bool, notes: list[str]) -> Stream:
@@ -67,7 +48,7 @@ def without_repeated_fixes(fixes: Stream, held: bool, notes: list[str]) -> Strea
     return fixes
 
 
-def _new_fixes(fixes: Stream) -> Array:
+def _new_fixes(fixes: Stream) -> NDArray[np.bool_]:
     t, velocity = fixes.t, np.nan_to_num(fixes.values[:, :3])
     changed = np.r_[True, (velocity[1:] != velocity[:-1]).any(axis=1)]
     starts = np.flatnonzero(changed)

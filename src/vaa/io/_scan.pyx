@@ -73,8 +73,8 @@ cdef class Scanner:
 
 
 cdef inline bint is_blank(const byte* data) noexcept:
-    """Whether two bytes look like the unwritten end of a card's block."""
-    return data[0] == data[1] and (data[0] == 0 or data[0] == 0xFF)
+    """Whether the unwritten end of a card's block seems to begin just here, and not in the record before."""
+    return (data - 1)[0] != data[0] == data[1] and (data[0] == 0 or data[0] == 0xFF)
 
 
 cdef class DataFlashScanner(Scanner):

@@ -28,19 +28,18 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     messages = (open_binary if binary else open_text)(paths[0], MESSAGES)
     notes = messages.notes
     note_unused(options, notes)
-    onboard = _attitude(messages)
-    parameters = _sensors.parameters(messages, float(np.median(onboard.t)) if onboard else 0.0)
+    parameters = _sensors.parameters(messages, _middle(messages))
     trim = _trim(parameters, notes)
     recording = Recording(
         format=f"ArduPilot DataFlash, {'binary' if binary else 'text'}",
         notes=notes,
         contents=_contents(messages),
-        imu_cure=_imu_cure(messages),
+        imu_cure=messages.cure(_imu_cure(messages)),
         gnss_cure="connect a receiver, and turn on GPS (bit 2) in LOG_BITMASK",
         known_units=ALL_UNITS,
         holds_fixes=False,
         magnetometer=_magnetometer(messages, parameters, trim),
-        onboard=onboard,
+        onboard=_attitude(messages),
     )
     if options.onboard_velocity:
         _gnss.add_onboard_velocity(recording, messages)
@@ -53,6 +52,13 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     return recording
 
 
+def _middle(messages: Messages) -> float:
+    """About the middle of the log: parameters are often changed on the ground, before or after the flight."""
+    for table in [*sensors(messages, "GPS"), *sensors(messages, "IMU")]:
+        return float(np.median(stamps(table.head)))
+    return 0.0
+
+
 def _contents(messages: Messages) -> list[str]:
     firmware = [text for text in _sensors.texts(messages, "MSG", "Message") if re.match(r"(Ardu|APM:)\w+ V\d", text)]
     streams = messages.named(*sorted(MESSAGES - {"PARM", "MSG"}))
@@ -61,11 +67,13 @@ def _contents(messages: Messages) -> list[str]:
 
 
 def _imu_cure(messages: Messages) -> str:
+    if messages.named("TIME") and messages.named("VER"):
+        return "it is in the sdlog2 format of old PX4 firmware, which vaa does not read; update the firmware"
     if any(np.isnan(stamps(table.head)).all() for table in messages.named("IMU")):
         return "its IMU messages have no time stamps, as in firmware before Copter 3.1; update the firmware"
     if messages.named("ISBD"):
         return "the batches in ISBD have gaps; turn on IMU (bit 7) or raw IMU (bit 19) in LOG_BITMASK"
-    return "turn on IMU (bit 7) in LOG_BITMASK, with fast attitude (bit 0) on a plane, and set LOG_FILE_RATEMAX to 0"
+    return "turn on IMU (bit 7) in LOG_BITMASK, and leave LOG_FILE_RATEMAX at 0"
 
 
 def _trim(parameters: dict[str, float], notes: list[str]) -> Array:

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaa._arrays import Array
 from vaa.errors import InputError
@@ -21,7 +22,7 @@ _MODERN_UBLOX_DELAY, _OTHER_DELAY = 0.12, 0.22  # s
 class _Receiver(NamedTuple):
     table: Table
     fixes: Stream
-    in_use: Array  # for each fix, whether the autopilot was using this receiver
+    in_use: NDArray[np.bool_]  # for each fix, whether the autopilot was using this receiver
 
 
 def add_gnss(recording: Recording, messages: Messages, parameters: dict[str, float], choice: int | str | None) -> None:
@@ -39,6 +40,8 @@ def add_gnss(recording: Recording, messages: Messages, parameters: dict[str, flo
     main = max(receivers, key=lambda receiver: receiver.in_use.sum())
     if missing := main.table.count - len(main.fixes.t):
         recording.notes.append(f"GNSS: dropped {counted(missing, 'row')} of {main.table.count} without a 3D fix")
+    if np.isnan(main.fixes.values[:, 2]).all():
+        recording.notes.append("the receiver gives no vertical speed, so only north and east are used")
     number = main.table.instance + 1
     recording.velocity = main.fixes
     recording.velocity_delay, origin = _delay(messages, parameters, number)

@@ -7,13 +7,14 @@ import numpy as np
 from vaa._arrays import Array
 from vaa.io._choice import Imu, pace
 from vaa.io._clock import sample_interval
-from vaa.io._messages import Messages, Rows, Table
+from vaa.io._messages import Messages, Table
 from vaa.io._recording import Stream
 from vaa.io.dataflash._sensors import is_used, sensors, spellings, stamps
 
 MESSAGES = spellings("IMU", "GYR", "ACC")
 
 _GYRO, _ACCEL = ("GyrX", "GyrY", "GyrZ"), ("AccX", "AccY", "AccZ")
+_HEALTH = ("GH", "AH", "GyHlt", "AcHlt")
 
 
 def sources(messages: Messages, parameters: dict[str, float], trim: Array) -> list[Imu]:
@@ -25,7 +26,9 @@ def sources(messages: Messages, parameters: dict[str, float], trim: Array) -> li
             rate, seconds = np.min([pace(stamps(table.head), table.count) for table in (gyro, accel)], axis=0)
             found.append(Imu("GYR", gyro.instance, rate, seconds, partial(_raw, gyro, accel, trim)))
     for table in sensors(messages, "IMU", *_GYRO, *_ACCEL):
-        found.append(Imu("IMU", table.instance, *pace(stamps(table.head), table.count), partial(_joint, table, trim)))
+        rate, seconds = pace(stamps(table.head), table.count)
+        healthy = np.all([table.head.get(flag, 1.0) != 0 for flag in _HEALTH], axis=0).mean()
+        found.append(Imu("IMU", table.instance, rate, seconds * healthy, partial(_joint, table, trim)))
     return sorted(found, key=lambda imu: not is_used(parameters, "INS_USE", imu.instance))
 
 
@@ -39,21 +42,16 @@ def _raw(gyro: Table, accel: Table, trim: Array) -> tuple[Stream, Stream]:
 
 
 def _raw_stream(table: Table, fields: tuple[str, ...], trim: Array) -> Stream:
-    interval = sample_interval(stamps(table.head))
-
-    def decode(rows: Rows) -> tuple[Array, Array]:
-        return _grouped(stamps(rows), interval), rows.stack(fields) @ trim.T
-
-    t, values = table.collect(decode)
-    return Stream(t, values, table.label)
+    t, values = table.collect(lambda rows: (stamps(rows), rows.stack(fields) @ trim.T))
+    return Stream(_grouped(t), values, table.label)
 
 
-def _grouped(t: Array, interval: float) -> Array:
+def _grouped(t: Array) -> Array:
     """Give each burst its last stamp, so that it is spread later.
 
     A driver that empties a FIFO stamps the samples as it handles them, a few µs apart. Taken as they are, the first
     of each burst would get nearly all the weight.
     """
-    steps = np.diff(t, append=np.inf)
-    lasts = np.flatnonzero(~((steps >= 0) & (steps < interval / 4)))
+    steps = np.diff(t)
+    lasts = np.flatnonzero(np.r_[~((steps >= 0) & (steps < sample_interval(t) / 2)), True])
     return t if len(lasts) == len(t) else np.repeat(t[lasts], np.diff(lasts, prepend=-1))

@@ -15,7 +15,7 @@ from vaa.io._scan import MAX_INSTANCES
 from vaa.io.dataflash._binary import instance_column
 
 _BATCH = 1 << 14  # lines of one kind that are parsed at a time
-_SEPARATOR = re.compile(r'^[ \t"]*FMT[ "]*([,;\t])', re.MULTILINE)
+_SEPARATOR = re.compile(r'^[ \t"]*FMT[ "]*(, |[,;\t])', re.MULTILINE)
 _TEXT_CODES = "nNZMa"
 
 
@@ -95,7 +95,8 @@ def open_text(path: Path, wanted: Collection[str]) -> Messages:
     tables += [Table(name, 0, count, NO_ROWS) for name, count in others.items() if name not in wanted]
     if damaged := undefined + sum(kind.damaged for kind in kinds.values()) + sum(others[name] for name in wanted):
         notes.append(f"skipped {counted(damaged, 'line')} that no FMT line describes: damaged, or not a record")
-    return Messages(one_layout_each(tables, notes), notes)
+    share = damaged / max(damaged + sum(table.count for table in tables), 1)
+    return Messages(one_layout_each(tables, notes), notes, share)
 
 
 def _lines(path: Path, notes: list[str]) -> Iterator[str]:
@@ -103,8 +104,10 @@ def _lines(path: Path, notes: list[str]) -> Iterator[str]:
     with path.open("rb") as raw:
         head = raw.read(1 << 16)
     encoding = text_encoding(head)
-    found = _SEPARATOR.search(head.decode(encoding, errors="replace").replace("\r", "\n"))
-    separator = found[1] if found else ","
+    start = head.decode(encoding, errors="replace").replace("\r", "\n")
+    separator = found[1] if (found := _SEPARATOR.search(start)) else ","
+    if separator == ", " and not re.search(r", -?\d+,\d+(, |$)", start, re.MULTILINE):
+        separator = ","  # There are no decimal commas to look for.
     with path.open(encoding=encoding, errors="replace") as file:
         rest = ""
         while block := file.read(1 << 20):

@@ -16,9 +16,10 @@ from vaa.io.ulog._file import ULogFile, open_ulog
 TOPICS = frozenset({*_imu.TOPICS, *_gnss.TOPICS, "vehicle_magnetometer", "vehicle_attitude"})
 
 _IMU_CURE = (
-    "log sensor_combined at its full rate: in SDLOG_PROFILE turn on the default set and estimator replay (EKF2), "
-    "and remove any etc/logging/logger_topics.txt from the card"
+    "log sensor_combined at its full rate: turn on the default set and estimator replay (bits 0 and 1) in "
+    "SDLOG_PROFILE, and remove any etc/logging/logger_topics.txt from the card"
 )
+_NO_TOPIC = "the file ends, or is damaged, before its first topic"
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
@@ -27,7 +28,7 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
         format="PX4 ULog",
         notes=file.messages.notes,
         contents=_contents(file),
-        imu_cure=_IMU_CURE if file.messages.tables else "the file ends, or is damaged, before its first topic",
+        imu_cure=file.messages.cure(_IMU_CURE) if file.messages.tables else _NO_TOPIC,
         gnss_cure="connect a receiver, and keep the default set in SDLOG_PROFILE",
         known_units=ALL_UNITS,
         holds_fixes=False,
@@ -47,8 +48,7 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
 
 
 def _contents(file: ULogFile) -> list[str]:
-    release = file.info.get("ver_sw_release")
-    version = ".".join(map(str, release.to_bytes(4)[:3])) if isinstance(release, int) and release > 0 else ""
+    version = ".".join(map(str, file.version or ()))
     system = " ".join(str(part) for part in (file.info.get("sys_name"), version) if part) or "unknown firmware"
     return [
         f"{system} on {file.info.get('ver_hw', 'unknown hardware')}",

@@ -27,7 +27,8 @@ class Calibration(NamedTuple):
     found: bool  # whether the parameters hold this sensor
 
     def apply(self, raw: Array) -> Array:
-        return (raw - self.offset) @ self.matrix.T
+        """From (3, N) raw values to (N, 3) calibrated ones."""
+        return (self.matrix @ (raw - self.offset[:, None])).T
 
 
 def calibration(parameters: Mapping[str, float], sensor: Literal["GYRO", "ACC"], device: int | None) -> Calibration:

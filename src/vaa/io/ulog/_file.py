@@ -35,6 +35,11 @@ class ULogFile(NamedTuple):
     parameters: dict[str, float]  # as they were when logging began
     info: dict[str, Any]
 
+    @property
+    def version(self) -> tuple[int, ...] | None:
+        release = self.info.get("ver_sw_release")
+        return tuple(release.to_bytes(4)[:3]) if isinstance(release, int) and release > 0xFF else None
+
 
 class _Layout(NamedTuple):
     fields: list[tuple[str, Any, int]]  # name, NumPy type and offset

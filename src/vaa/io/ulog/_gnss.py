@@ -24,6 +24,7 @@ _LAYOUTS = (  # north, east, down, σ, the type of fix, and whether the velocity
     tuple(f"receiver.{name}" for name in _NEW_FIELDS),
 )
 _LEAST_LATENCY = 0.02  # s: before PX4 1.18, a sample stamp any closer than this is only the time of parsing
+_SAME_ANTENNA = 0.02  # m
 
 
 def add_gnss(recording: Recording, file: ULogFile, choice: int | str | None) -> None:
@@ -36,6 +37,8 @@ def add_gnss(recording: Recording, file: ULogFile, choice: int | str | None) -> 
         notes: list[str] = []
         rows = _good_rows(table, notes)
         if len(rows):
+            if table is not allowed[0]:
+                notes.insert(0, f"passed over {label(allowed[0])}, which never has a usable 3D fix")
             recording.notes += notes
             _use(recording, file.parameters, table, rows)
             if len({other.instance for other in tables}) > 1:
@@ -43,7 +46,7 @@ def add_gnss(recording: Recording, file: ULogFile, choice: int | str | None) -> 
                 recording.notes.append(f"used the receiver {label(table)}; the receiver option can choose {others}")
             return
     if allowed:
-        recording.gnss_cure = f"{allowed[0].label} never has a 3D fix with a velocity: wait for one before flying"
+        recording.gnss_cure = f"{allowed[0].label} never has a usable 3D fix: wait for one before flying"
 
 
 def add_onboard_velocity(recording: Recording, file: ULogFile) -> None:
@@ -85,12 +88,7 @@ def _good_rows(table: Table, notes: list[str]) -> Rows:
 def _use(recording: Recording, parameters: Mapping[str, float], table: Table, rows: Rows) -> None:
     *velocity, accuracy, _, _ = _layout(table)
     slot = _slot(parameters, table, rows)
-    if table.name in _SELECTED and table.has("antenna_offset", shape=(3,)):
-        antenna = np.median(rows["antenna_offset"], axis=0)
-    elif table.name in _SELECTED and table.has(*(names := [f"antenna_offset_{axis}" for axis in "xyz"])):
-        antenna = np.median(rows.stack(names), axis=0)
-    else:
-        antenna = _vector(parameters, f"{slot}OFF" if f"{slot}OFFX" in parameters else "EKF2_GPS_POS_")
+    antenna = _antenna(parameters, table, rows, slot, recording.notes)
     recording.lever_arm = antenna - _vector(parameters, "EKF2_IMU_POS_")
 
     t, sample = rows["timestamp"] / 1e6, rows.get("timestamp_sample", 0.0) / 1e6
@@ -105,6 +103,19 @@ def _use(recording: Recording, parameters: Mapping[str, float], table: Table, ro
     else:
         recording.notes.append("the log does not give the receiver's delay, which was taken as 0")
     recording.velocity = Stream(t, np.column_stack([rows.stack(velocity), rows.get(accuracy, np.nan)]), table.label)
+
+
+def _antenna(parameters: Mapping[str, float], table: Table, rows: Rows, slot: str, notes: list[str]) -> Array:
+    """A receiver's own topic can have the fields too, but only the selected one's has them filled in."""
+    if table.name in _SELECTED and table.has("antenna_offset", shape=(3,)):
+        positions = rows["antenna_offset"]
+    elif table.name in _SELECTED and table.has(*(names := [f"antenna_offset_{axis}" for axis in "xyz"])):
+        positions = rows.stack(names)
+    else:
+        return _vector(parameters, f"{slot}OFF" if f"{slot}OFFX" in parameters else "EKF2_GPS_POS_")
+    if np.ptp(positions, axis=0).max() > _SAME_ANTENNA:
+        notes.append("the antenna's position changes, as the autopilot switches or blends receivers: took the median")
+    return np.median(positions, axis=0)
 
 
 def _slot(parameters: Mapping[str, float], table: Table, rows: Rows) -> str:

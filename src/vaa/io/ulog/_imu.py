@@ -9,8 +9,9 @@ import numpy as np
 from vaa._arrays import Array
 from vaa.io._choice import Imu, pace
 from vaa.io._messages import Rows, Table
-from vaa.io._recording import Stream
+from vaa.io._recording import Stream, counted
 from vaa.io.ulog._calibration import calibration
+from vaa.io.ulog._fifo import FifoUnpacker
 from vaa.io.ulog._file import ULogFile
 
 TOPICS = (
@@ -43,17 +44,16 @@ def sources(file: ULogFile, notes: list[str]) -> list[Imu]:
         if table.has("gyro_rad", "accelerometer_m_s2", shape=(3,))
     ]
     filtered = [
-        Imu(gyro.name, None, *_slower(gyro, accel), partial(_filtered, gyro, accel, notes))
+        Imu(gyro.name, None, *_slower(gyro, accel), partial(_filtered, gyro, accel, notes), last_resort=True)
         for gyro, accel in zip(named("vehicle_angular_velocity"), named("vehicle_acceleration"), strict=False)
         if gyro.has("xyz", shape=(3,)) and accel.has("xyz", shape=(3,))
     ]
-    # The raw topics are read as PX4 has written them since 1.12.
-    return [*(combined + fifo if _before_1_12(file) else fifo + combined), *increments, *raw, *filtered]
+    # The FIFO topics are read as PX4 has written them since 1.12, so in an older log they are not the first choice.
+    return [*(combined + fifo if _is_before(file, 1, 12) else fifo + combined), *increments, *raw, *filtered]
 
 
-def _before_1_12(file: ULogFile) -> bool:
-    release = file.info.get("ver_sw_release")
-    return isinstance(release, int) and 0 < release < 0x010B0100
+def _is_before(file: ULogFile, *version: int) -> bool:
+    return file.version is not None and file.version < version
 
 
 def _joint(table: Table, instance: int | None, decode: Callable[[Rows], tuple[Array, Array, Array]]) -> Imu:
@@ -119,7 +119,7 @@ def _slower(gyro: Table, accel: Table) -> tuple[float, float]:
     for table in (gyro, accel):
         if table.name.endswith("_fifo"):  # Its samples cover only their own time, however often it is logged.
             interval, samples = np.median(table.head["dt"]) / 1e6, np.mean(table.head["samples"])
-            paces.append((1 / interval, table.count * samples * interval) if interval > 0 else (0.0, 0.0))
+            paces.append((1 / interval, table.count * samples * interval) if 0 < interval < 1 else (0.0, 0.0))
         else:
             paces.append(pace(stamps(table.head), table.count))
     return min(rate for rate, _ in paces), min(seconds for _, seconds in paces)
@@ -134,28 +134,21 @@ def _load_raw(file: ULogFile, gyro: Table, accel: Table, notes: list[str]) -> tu
 
 def _calibrated(file: ULogFile, table: Table, sensor: Literal["GYRO", "ACC"], notes: list[str]) -> Stream:
     fifo = table.name.endswith("_fifo")
-    by_driver = not fifo and (_before_1_12(file) or table.has("x_integral"))  # old drivers applied the calibration
+    # Old drivers applied the calibration themselves.
+    by_driver = not fifo and (_is_before(file, 1, 11) or table.has("x_integral"))
     correction = calibration(file.parameters, sensor, None if by_driver else _device(table))
     if not (correction.found or by_driver):
         notes.append(f"the parameters hold no calibration for {table.label} (device {_device(table)})")
 
+    unpack = FifoUnpacker()
+
     def decode(rows: Rows) -> tuple[Array, Array]:
-        t, raw = _unpacked(rows) if fifo else (stamps(rows), rows.stack("xyz"))
+        t, raw = unpack(rows, stamps(rows)) if fifo else (stamps(rows), rows.stack("xyz").T)
         return t, correction.apply(raw)
 
-    return _stream(table, decode)
-
-
-def _unpacked(rows: Rows) -> tuple[Array, Array]:
-    """Each FIFO message holds `samples` counts, `dt` µs apart, of which the last is the stamped one."""
-    width = rows.records["x"].shape[1]
-    counts = np.where((rows["samples"] >= 0) & (rows["samples"] <= width), rows["samples"], 0).astype(int)
-    last, step = stamps(rows), rows["dt"] / 1e6
-    # The stamps jitter, and the sensor's clock is not the autopilot's. Where a message follows on from the one
-    # before, its samples fill the time between the two, so that they neither overlap nor leave a hole.
-    filling = np.diff(last, prepend=np.nan) / counts
-    step = np.where((filling > 0) & (filling < 1.5 * step), filling, step)
-    age = np.repeat(np.cumsum(counts), counts) - np.arange(1, counts.sum() + 1)
-    valid = np.arange(width) < counts[:, None]
-    raw = np.stack([rows.records[axis][valid] for axis in "xyz"], axis=1) * np.repeat(rows["scale"], counts)[:, None]
-    return np.repeat(last, counts) - age * np.repeat(step, counts), raw
+    stream = _stream(table, decode)
+    if unpack.holes:
+        notes.append(
+            f"{table.label} lost messages in {counted(unpack.holes, 'place')}, filled with the mean of the next"
+        )
+    return stream
