@@ -87,11 +87,13 @@ def test_an_input_is_refused_under_any_name(old, link):
         check_output(old.with_name("other.csv"), [old])
 
 
-def test_an_input_folder_takes_no_output(old):
+def test_in_an_input_folder_only_what_vaa_wrote_is_replaced(old):
     with pytest.raises(InputError, match="is an input"):
         check_output(old, [old.parent])
     with pytest.raises(InputError, match="would be read back"):
-        check_output(old.with_name("new.csv"), [old.parent])
+        check_output(old.with_name("new.npz"), [old.parent])
+    old.write_text("t,qw,qx,qy,qz,roll_deg,pitch_deg\n")
+    check_output(old, [old.parent])
 
 
 @pytest.mark.parametrize(("name", "cause"), [(".", "is a folder"), ("new/", "is a folder"), ("no/a.csv", "no folder")])

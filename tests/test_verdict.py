@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.estimates import attitude, estimate, log, summary
-from vaa import InputWarning, Status, _summary
+from vaa import InputWarning, Status, _summary, _verdict
 from vaa._text import TRUTH_NOTE
 from vaa._verdict import judge
 from vaa.estimate import Innovations
@@ -76,6 +76,12 @@ def test_many_outliers_are_a_warning():
 )
 def test_disagreement_is_a_warning(onboard, notes, warning):
     assert judge(estimate(T), log(T, onboard=onboard, notes=notes)).warnings == [warning]
+
+
+def test_very_many_onboard_attitudes_are_thinned_evenly(monkeypatch):
+    monkeypatch.setattr(_verdict, "_COMPARED", 150)
+    part = _verdict.onboard_part(estimate(T)[100:500], log(T, onboard=attitude(T)))
+    assert part.onboard_t.tolist() == T[100:500:3].tolist()
 
 
 def test_a_wrong_unit_is_never_called_good():

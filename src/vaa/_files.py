@@ -14,6 +14,13 @@ PathLike = str | os.PathLike[str]
 
 STDOUT = "/dev/stdout"  # names standard output on every system
 
+_OWN_STARTS = (  # of a result as CSV, TSV and TUM, and of a batch's table
+    *(b"t,qw,qx,qy,qz,roll_deg,", b"t\tqw\tqx\tqy\tqz\troll_deg\t", b'# {"format": "vaa-estimate"'),
+    b"log,status,error,verdict,",
+)
+IMAGES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
+_READ_BACK = ".npz", ".txt"  # results that the reader of a folder does not pass over
+
 
 def is_stream(path: PathLike) -> bool:
     """Is it a device, a pipe or an open descriptor? Those are written in place: a rename would replace them."""
@@ -31,13 +38,38 @@ def same_file(a: PathLike, b: PathLike) -> bool:
         return os.path.normcase(os.path.realpath(a)) == os.path.normcase(os.path.realpath(b))
 
 
+def is_own_output(file: Path) -> bool:
+    """Is it, by its content, a result, a report or a batch's table that vaa wrote?"""
+    with suppress(Exception):  # whatever cannot be looked at is left for its reader to report
+        if not file.is_file():
+            return False
+        with file.open("rb") as stream:
+            head = stream.read(512)
+        if head.startswith(b"PAR1"):
+            from pyarrow import parquet
+
+            return b"vaa" in parquet.read_schema(file).metadata
+        if head.startswith(b"PK"):
+            from zipfile import ZipFile
+
+            with ZipFile(file) as archive:
+                return {"qw.npy", "metadata.npy"} <= set(archive.namelist())
+        return head.startswith(_OWN_STARTS) or b'content="vaa ' in head
+    return False
+
+
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a path that cannot be written, that is an input, or that would be read back with an input folder."""
     target = Path(os.path.realpath(path))
     for source in map(Path, inputs):
-        if any(same_file(path, file) for file in (source.iterdir() if source.is_dir() else [source])):
+        if not source.is_dir():
+            is_input = same_file(path, source)
+        else:
+            is_there = any(same_file(path, file) for file in source.iterdir())
+            is_input = is_there and target.suffix.lower() not in IMAGES and not is_own_output(target)
+        if is_input:
             raise InputError(f"{path} is an input, and is never overwritten: choose another name")
-        if source.is_dir() and (same_file(source, target.parent) or same_file(source, Path(path).parent)):
+        if source.is_dir() and same_file(source, target.parent) and target.suffix.lower() in _READ_BACK:
             raise InputError(f"{path} would be read back with the input folder {source}: write it somewhere else")
     if is_stream(path):
         return

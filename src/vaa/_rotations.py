@@ -30,7 +30,11 @@ def swap_world(v: Array) -> Array:
 def swap_attitude(q: Array) -> Array:
     """An FRD-to-NED attitude as FLU-to-ENU, and back."""
     w, x, y, z = np.moveaxis(q, -1, 0)
-    return np.stack([w + z, x + y, x - y, w - z], axis=-1) * np.sqrt(0.5)
+    swapped = np.empty(q.shape)  # filled in place, as it may be most of the memory
+    swapped[..., 0], swapped[..., 1] = w + z, x + y
+    swapped[..., 2], swapped[..., 3] = x - y, w - z
+    swapped *= np.sqrt(0.5)
+    return swapped
 
 
 def multiply(p: ArrayLike, q: ArrayLike) -> Array:

@@ -16,6 +16,7 @@ Level = Literal["good", "caution", "poor"]
 DOWN_WEIGHTED = 0.5  # a fix with less than this weight counts as an outlier
 _HELD_HEADING = np.radians(10)  # without fixes, heading counts as known while its σ is below this
 _ROWS = 50_000  # shares and medians are taken over about this many rows, evenly spread
+_COMPARED = 1_000_000  # the most onboard attitudes to compare with: an hour at 250 Hz has fewer
 _NOTABLE = 0.1  # the share of the rows, or of the fixes, from which a weakness gets a warning
 _APART_DEG = {"tilt": (3.0, 15.0), "heading": (10.0, 45.0)}  # the median and the largest difference that get one
 _ROUGH_DEG = {"tilt": 3.0, "heading": 5.0}  # the median σ that gets one
@@ -91,6 +92,12 @@ def rows_at(t: Array, estimate: Estimate) -> Estimate:
     return estimate[np.minimum(np.searchsorted(estimate.t, t), len(estimate) - 1)]
 
 
+def onboard_part(estimate: Estimate, log: Log) -> Log:
+    """The log with the onboard attitudes that the estimate spans, evenly thinned if they are very many."""
+    first, stop = np.searchsorted(log.onboard_t, estimate.t[0]), np.searchsorted(log.onboard_t, estimate.t[-1], "right")
+    return log._select(onboard_t=slice(first, stop, (stop - first) // _COMPARED + 1))
+
+
 def _confidence(estimate: Estimate, sample: Estimate, known: NDArray[np.bool_]) -> dict[str, Any]:
     keys = "heading_known_at_s", "heading_known_share", "tilt_std_deg", "heading_std_deg", "status_share"
     if sample.status is None or sample.attitude_std is None:
@@ -109,11 +116,9 @@ def _confidence(estimate: Estimate, sample: Estimate, known: NDArray[np.bool_]) 
 
 def _agreement(estimate: Estimate, log: Log) -> dict[str, Any] | None:
     """Tilt once it is established, and heading where it is known."""
-    t, tilt, heading = metrics.agreement(estimate, log)
+    t, tilt, heading = metrics.agreement(estimate, onboard_part(estimate, log))
     if not len(t):
         return None
-    every = slice(None, None, max(1, len(t) // (4 * _ROWS)))
-    t, tilt, heading = t[every], tilt[every], heading[every]
     rows = rows_at(t, estimate)
     started = np.ones(len(t), dtype=bool) if rows.status is None else rows.status != Status.STARTING
     figures: dict[str, Any] = {"reference": "truth" if TRUTH_NOTE in log.notes else "onboard"}

@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -56,6 +57,7 @@ def test_a_wrong_command_line_is_one_line_and_code_2(vaa, line, cause):
         ("run missing.ulg -o a.csv", "cannot read missing.ulg: No such file"),
         ("info missing\x1b.ulg", r"cannot read missing\x1b.ulg"),
         ("run flight.npz -o ./flight.npz", "is an input, and is never overwritten"),
+        ("run ~/flight.npz -o flight.npz", "is an input, and is never overwritten"),
         ("run flight.npz -o a.xlsx", "end its name in .csv"),
         ("run flight.npz -o no/a.csv", "there is no folder"),
         ("run flight.npz -o a.csv --report a.csv", "two outputs would go to a.csv"),
@@ -66,7 +68,9 @@ def test_a_wrong_command_line_is_one_line_and_code_2(vaa, line, cause):
         ("simulate -o a.ulg --duration 1e6 --rate 1e6", "over the limit"),
     ],
 )
-def test_a_failure_is_one_line_and_changes_no_file(vaa, line, cause):
+def test_a_failure_is_one_line_and_changes_no_file(vaa, monkeypatch, line, cause):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, os.getcwd())
     before = Path("flight.npz").read_bytes()
     assert cause in vaa(*line.split()).failure()
     assert (os.listdir(), Path("flight.npz").read_bytes()) == (["flight.npz"], before)
@@ -117,3 +121,12 @@ def test_a_closed_pipe_is_one_line():
 
 def test_the_help_lists_what_the_simulator_has():
     assert (set(simulate.MOTIONS), set(simulate.GRADES)) == (set(simulation.MOTIONS), set(simulation.GRADES))
+
+
+@pytest.mark.parametrize("command", ["run", "info", "batch", "simulate", "paper"])
+def test_the_manual_names_every_option(vaa, command):
+    manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text("utf-8")
+    usage = vaa(command, "--help").out.partition("\n\n")[0]
+    options = set(re.findall(r"(?<=[\[ ])--?[a-z][a-z-]*", usage)) - {"-h"}
+    assert options
+    assert options <= set(re.findall(r"(?<=`)--?[a-z][a-z-]*", manual))

@@ -127,6 +127,16 @@ def test_the_reader_gets_its_options(run, flight):
     )
 
 
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.tum"])
+def test_a_result_can_lie_in_the_folder_that_is_read(vaa, flight, name):
+    os.remove("flight.npz")
+    log, header = flight.log, "time (s),gx (rad/s),gy (rad/s),gz (rad/s),ax,ay,az"
+    np.savetxt("imu.csv", np.c_[log.t, log.gyro, log.accel][:500], delimiter=",", header=header, comments="")
+    first, second = (vaa("run", ".", "-o", name, "--json") for _ in range(2))
+    assert (first.code, first) == (0, second)
+    assert "is an input" in vaa("run", ".", "-o", "imu.csv").failure()
+
+
 def test_no_gnss_gives_tilt_and_one_clear_warning(vaa):
     vaa("simulate", "-o", "indoor.npz", "--gnss-rate", 0, "--motion", "rest", "--duration", 20)
     code, out, err = vaa("run", "indoor.npz", "--json")

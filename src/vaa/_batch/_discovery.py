@@ -2,14 +2,13 @@
 
 import os
 import re
-import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vaa._batch._table import COLUMNS
+from vaa._files import is_own_output
 from vaa.errors import InputError
 from vaa.io._formats import recognise
 from vaa.io._recording import ReadOptions
@@ -19,7 +18,6 @@ _LOG_SUFFIXES = {".ulg", ".ulge", ".bin", ".tlog", ".bag", ".mcap", ".db3", ".np
 _TABLE_SUFFIXES = {".csv", ".tsv", ".parquet"}
 _MAYBE_TABLES = {".txt", ".tab", ".dat", ".log", ".pq"}
 _ULOG2CSV_IMU = re.compile(r"(.*_)(?:sensor_combined|vehicle_imu|sensor_gyro(?:_fifo)?)_\d+\.csv")
-_OWN_HEADERS = (b"t,qw,qx,qy,qz,roll_deg,", b"t\tqw\tqx\tqy\tqz\troll_deg\t", b'# {"format": "vaa-estimate"')
 
 
 class Found(NamedTuple):
@@ -53,7 +51,7 @@ def _in_tree(top: Path, reader: Mapping[str, Any], seen: list[Path]) -> Iterator
             yield Found(folder, [folder])
         elif is_new:
             files = [folder / name for name in sorted(names) if not name.startswith((".", "~$"))]
-            files = [file for file in files if not _is_own_output(file)]
+            files = [file for file in files if not is_own_output(file)]
             seen += files
             yield from _in_folder(folder, files, reader)
     yield from (Found(Path(error.filename), [Path(error.filename)]) for error in unreadable)
@@ -116,20 +114,3 @@ def _likeness(a: Path, b: Path) -> int:
     if first and second and first != second:
         return -1
     return len(set.intersection(*(set(re.findall(r"\d+|[^\W\d_]+", path.stem.lower())) for path in (a, b))))
-
-
-def _is_own_output(file: Path) -> bool:
-    with suppress(Exception):  # whatever cannot be looked at is left for its reader to report
-        if not file.is_file():
-            return False
-        with file.open("rb") as stream:
-            head = stream.read(512)
-        if head.startswith(b"PAR1"):
-            from pyarrow import parquet
-
-            return b"vaa" in parquet.read_schema(file).metadata
-        if head.startswith(b"PK"):
-            with zipfile.ZipFile(file) as archive:
-                return {"qw.npy", "metadata.npy"} <= set(archive.namelist())
-        return head.startswith((*_OWN_HEADERS, ",".join(COLUMNS[:4]).encode())) or b'content="vaa ' in head
-    return False

@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import math
+import os
 from argparse import ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -38,11 +39,21 @@ def whole_number(low: int) -> Callable[[str], int]:
     return convert
 
 
-def output(text: str) -> str:
-    """An argument type: the name of a file to write, or - for standard output."""
+def path(text: str) -> str:
+    """An argument type: the name of a file or a folder. Not every shell expands ~, and `vaa.read` does."""
     if not text:
         raise ArgumentTypeError("the name is empty")
-    return STDOUT if text == "-" else text
+    return os.path.expanduser(text)
+
+
+def output(text: str) -> str:
+    """An argument type: the name of a file to write, or - for standard output."""
+    return STDOUT if text == "-" else path(text)
+
+
+def add_logs(parser: ArgumentParser) -> None:
+    purpose = "a log; or the tables of one recording, or their folder"
+    parser.add_argument("logs", nargs="+", type=path, metavar="LOG", help=purpose)
 
 
 def add_reader_options(parser: ArgumentParser) -> None:
@@ -56,7 +67,7 @@ def add_reader_options(parser: ArgumentParser) -> None:
     pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
     add("--column", metavar="KEY=NAMES", help="a table's columns, as in gyro=wx,wy,wz; repeatable", **pairs)
     add("--unit", metavar="KEY=UNIT", help="a table's unit, as in gyro=deg/s or time=ms; repeatable", **pairs)
-    add("--config", metavar="FILE.toml", help="a table's columns, units and frame, from a file")
+    add("--config", type=path, metavar="FILE.toml", help="a table's columns, units and frame, from a file")
 
 
 def reader_options(args: Namespace) -> dict[str, Any]:

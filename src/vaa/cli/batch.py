@@ -10,7 +10,7 @@ and otherwise does only the logs that are new, changed or failed.
 import os
 from argparse import ArgumentError, ArgumentParser, Namespace
 
-from vaa.cli._options import add_pipeline_options, output, pipeline_options, whole_number
+from vaa.cli._options import add_pipeline_options, output, path, pipeline_options, whole_number
 from vaa.cli._terminal import progress_line, say
 from vaa.errors import InputError
 
@@ -18,10 +18,10 @@ _LISTED = 10  # of the failures, which the table has in full, and of the other f
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", metavar="DIR", help="folders of logs, or single logs")
+    parser.add_argument("paths", nargs="+", type=path, metavar="DIR", help="folders of logs, or single logs")
     add = parser.add_argument_group("outputs").add_argument
     add("-o", "--output", type=output, default="vaa-summary.csv", metavar="TABLE.csv", help="default: vaa-summary.csv")
-    add("--results", metavar="FOLDER", help="also write each log's result there")
+    add("--results", type=path, metavar="FOLDER", help="also write each log's result there")
     add("--format", choices=("csv", "tsv", "parquet", "npz", "tum"), help="of the results; default: csv")
     add("--reports", action="store_true", help="write a flight report beside each result (extra: report)")
     add = parser.add_argument_group("working").add_argument
@@ -36,7 +36,7 @@ def main(args: Namespace) -> int:
         raise ArgumentError(None, "--format, --reports and --rate need --results FOLDER")
     if args.jobs and args.scheduler:
         raise ArgumentError(None, "--jobs has no effect with --scheduler: the cluster has its own workers")
-    args.config = args.config and os.path.abspath(os.path.expanduser(args.config))  # for workers elsewhere
+    args.config = args.config and os.path.abspath(args.config)  # for workers elsewhere
     options = pipeline_options(args)
     from vaa import _batch
 

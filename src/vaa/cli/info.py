@@ -3,12 +3,12 @@
 from argparse import ArgumentParser, Namespace
 
 from vaa._text import printable
-from vaa.cli._options import add_reader_options, reader_options
+from vaa.cli._options import add_logs, add_reader_options, reader_options
 from vaa.cli._terminal import progress_line
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("logs", nargs="+", metavar="LOG", help="a log; or the tables of one recording, or their folder")
+    add_logs(parser)
     add_reader_options(parser)
 
 

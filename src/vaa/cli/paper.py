@@ -6,13 +6,13 @@ Needs the plot extra.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from vaa.cli._options import number
+from vaa.cli._options import number, path
 from vaa.cli._terminal import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="for the figures; default: the current one")
+    add("-o", "--output", type=path, default=".", metavar="FOLDER", help="for the figures; default: the current one")
     add(
         "--integrator",
         choices=("exact", "euler"),
@@ -25,6 +25,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from vaa._paper import draw
 
-    result = draw(args.output, args.integrator, args.step)
+    result = draw(Path(args.output), args.integrator, args.step)
     say(*result.summary, f"Wrote {', '.join(map(str, result.paths))}")
     return 0

@@ -11,12 +11,12 @@ import sys
 from argparse import ArgumentError, ArgumentParser, Namespace
 
 from vaa._files import STDOUT, is_stream
-from vaa.cli._options import add_pipeline_options, output, pipeline_options
+from vaa.cli._options import add_logs, add_pipeline_options, output, pipeline_options
 from vaa.cli._terminal import progress_line, say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("logs", nargs="+", metavar="LOG", help="a log; or the tables of one recording, or their folder")
+    add_logs(parser)
     add = parser.add_argument_group("outputs (- is standard output)").add_argument
     add("-o", "--output", type=output, metavar="OUT", help="the result, as .csv, .tsv, .parquet, .npz or .tum")
     add("--report", type=output, metavar="OUT.html", help="a flight report that opens offline (extra: report)")

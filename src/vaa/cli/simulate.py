@@ -11,7 +11,7 @@ from pathlib import Path
 
 from vaa import _limits
 from vaa._files import check_output
-from vaa.cli._options import add_lever_arm, number, whole_number
+from vaa.cli._options import add_lever_arm, number, path, whole_number
 from vaa.cli._terminal import progress_line, say
 from vaa.errors import InputError
 
@@ -22,7 +22,7 @@ GRADES = ("perfect", "tactical", "industrial", "consumer", "poor")
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="OUT", help="the log: .ulg for a PX4 ULog, .npz for NumPy arrays")
+    add("-o", "--output", type=path, required=True, metavar="OUT", help=".ulg for a PX4 ULog, .npz for NumPy arrays")
     add("--motion", choices=MOTIONS, default="multirotor", help="default: multirotor")
     add("--duration", type=number(0.1, 1e6, "seconds"), default=60.0, metavar="SECONDS", help="default: 60")
     add("--rate", type=number(1, 1e6, "Hz"), default=200.0, metavar="HZ", help="of the IMU; default: 200")

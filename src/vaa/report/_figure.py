@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vaa._extras import require
-from vaa._files import is_stream, writing
+from vaa._files import IMAGES, is_stream, writing
 from vaa._text import printable
 from vaa._verdict import judge
 from vaa.errors import InputError
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FORMATS = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 _WIDTH = 140  # characters in a line of the heading
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.0},
@@ -40,8 +39,8 @@ def figure(estimate: Estimate, log: Log | None = None) -> "Figure":
 def format_of(path: str) -> str:
     """Return the image format for a name, having checked that it can be drawn."""
     suffix = Path(path).suffix.lower() or (".png" if is_stream(path) else "")
-    if suffix not in _FORMATS:
-        raise InputError(f"cannot tell which format {path} should have: end its name in {', '.join(_FORMATS)}")
+    if suffix not in IMAGES:
+        raise InputError(f"cannot tell which format {path} should have: end its name in {', '.join(IMAGES)}")
     require("matplotlib.figure", "plot", "A plot")
     return suffix[1:]
 

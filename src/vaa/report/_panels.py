@@ -9,7 +9,7 @@ import numpy as np
 from vaa import _arrays, _rotations, metrics
 from vaa._arrays import Array
 from vaa._text import TRUTH_NOTE
-from vaa._verdict import DOWN_WEIGHTED, heading_known, rows_at, within
+from vaa._verdict import DOWN_WEIGHTED, heading_known, onboard_part, rows_at, within
 from vaa.errors import InputError
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
@@ -77,6 +77,7 @@ def describe(estimate: Estimate, log: Log | None) -> Plots:
     """Return the panels in their order. One for which there is no data is left out."""
     if not len(_arrays.stamps("the estimate's t", estimate.t, repeats=True)):
         raise InputError("the estimate has no rows, so there is nothing to draw")
+    log = None if log is None else onboard_part(estimate, log)
     sample = estimate[:: max(1, len(estimate) // _TRACK_ROWS)]
     panels = [*_attitude(estimate, log), *_difference(estimate, log), *_velocity(estimate, log), *_track(sample)]
     for panel in panels:
@@ -102,9 +103,8 @@ def _angles(t: Array, quaternion: Array, swap: bool = False) -> list[Line]:
 
 def _attitude(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
     onboard: list[Curve] = []
-    if log is not None and len(shown := np.flatnonzero(within(log.onboard_t, estimate))):
-        part = slice(shown[0], shown[-1] + 1)
-        angles = _angles(log.onboard_t[part], log.onboard_quaternion[part], swap=estimate.frame == "enu")
+    if log is not None and len(log.onboard_t):
+        angles = _angles(log.onboard_t, log.onboard_quaternion, swap=estimate.frame == "enu")
         onboard = [Curve(_reference_name(log), _ORANGE, line) for line in angles]
     titles = "Roll", "Pitch", "Heading" if estimate.frame == "ned" else "Yaw, anticlockwise from east"
     for axis, line in enumerate(_angles(estimate.t, estimate.quaternion)):

@@ -85,7 +85,8 @@ class Parquet(Format):
         types = [(name, pa.from_numpy_dtype(column.dtype)) for name, column in self.columns.items()]
         schema = pa.schema(types, metadata={"vaa": json.dumps(self.metadata)})
         # Measured floats neither repeat nor compress much, and trying takes most of the time.
-        with parquet.ParquetWriter(file, schema, use_dictionary=["status"], write_statistics=["t"]) as writer:
+        plain = {"compression": "none", "use_dictionary": ["status"], "write_statistics": ["t"]}
+        with parquet.ParquetWriter(file, schema, **plain) as writer:
             for part in parts:
                 arrays = [  # from buffers, because `pa.array` imports pandas wherever it is installed
                     pa.Array.from_buffers(kind, len(part["t"]), [None, pa.py_buffer(np.ascontiguousarray(part[name]))])
