@@ -140,3 +140,11 @@ def test_a_spoiled_cell_costs_its_row_and_is_noted(read, row, cell):
 )
 def test_what_is_lacking_is_named(refusal, text, cause):
     assert cause in refusal(text)
+
+
+def test_a_header_that_is_one_name_short(refusal):
+    assert "10 names in its header" in refusal(table(f"{IMU},vn,ve,vd", T, T, GYRO, ACCEL, sparse(VELOCITY)))
+
+
+def test_imus_that_take_turns_in_one_table(refusal):
+    assert "several IMUs" in refusal(table(f"{IMU},I", T[ROWS // 2], GYRO, ACCEL, ROWS % 2))

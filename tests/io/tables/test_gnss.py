@@ -86,7 +86,10 @@ def test_course_in_an_unstated_small_unit(refusal):
     assert "course=cdeg" in refusal(IMU_FILE | {"gps.csv": table("t,speed,cog", FIX_T, SPEED, COURSE * 100)})
 
 
-@pytest.mark.parametrize(("name", "bad", "good"), [("fix_type", 2, 3), ("gps_valid", "False", "True")])
+@pytest.mark.parametrize(
+    ("name", "bad", "good"),
+    [("fix_type", 2, 3), ("fix", "2D", "3D"), ("gps_valid", "False", "True"), ("gps_status", "V", "A")],
+)
 def test_rows_with_no_fix_are_dropped(read, name, bad, good):
     status = [bad] * 4 + [good] * (len(FIX_T) - 4)
     log = read(IMU_FILE | {"gps.csv": table(f"t,vn,ve,vd,{name}", FIX_T, VELOCITY, status)})
@@ -109,5 +112,24 @@ def test_a_receiver_at_rest_still_gives_fixes(read):
     assert_array_equal(log.velocity, np.tile([0, 0, np.nan], (len(FIX_T), 1)))
 
 
-def test_half_a_velocity(refusal):
-    assert "a north and an east column" in refusal(table(f"{IMU},vn,vd", T, GYRO, ACCEL, sparse(VELOCITY[:, :2])))
+def test_half_a_velocity(read, refusal):
+    text = table(f"{IMU},vn,vd", T, GYRO, ACCEL, sparse(VELOCITY[:, :2]))
+    assert "--column velocity=none" in refusal(text)
+    assert_flight(read(text, columns={"velocity": "none"}), fixes=None)
+
+
+def test_a_number_that_stands_for_empty(read):
+    assert_flight(log := read(table(f"{IMU},vn,ve,vd", T, GYRO, ACCEL, sparse(VELOCITY, -999.0))))
+    assert noted(log, "180 rows of -999")
+
+
+def test_velocity_in_an_unstated_small_unit(read, refusal):
+    text = table(f"{IMU},vn,ve,vd", T, GYRO, ACCEL, sparse(VELOCITY * 100))
+    assert "velocity=cm/s" in refusal(text)
+    assert_flight(read(text, units={"velocity": "cm/s"}))
+
+
+def test_a_vertical_velocity_that_is_always_zero(read):
+    text = table(f"{IMU},vn,ve,vd", T, GYRO, ACCEL, sparse(VELOCITY * [1, 1, 0]))
+    assert noted(read(text), "always 0")
+    assert_flight(read(text, columns={"velocity": "vn,ve"}), fixes="2d")

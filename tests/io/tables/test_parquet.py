@@ -53,3 +53,8 @@ def test_beside_a_text_table(read):
 def test_cut_or_empty(refusal):
     assert "cut or damaged Parquet" in refusal(FRAME.to_parquet()[:-20])
     assert "empty" in refusal(FRAME[:0].to_parquet())
+
+
+def test_text_that_is_in_no_encoding(read):
+    log = read(FRAME.astype(str).to_parquet(compression=None).replace(b"2.02", b"\xec.02"))
+    assert len(log) == len(T) - 1

@@ -144,3 +144,9 @@ def test_column_of_text(refusal):
 def test_grouped_numbers(hundredths, marks):
     cell = f"{hundredths / 100:,.2f}".translate(str.maketrans(",.", marks))
     assert float(_cells.number(cell, None)) == hundredths / 100
+
+
+def test_spreadsheet_days(read, refusal):
+    files = with_units([f"{45356 + t / 86400:.12f}" for t in T], "time")
+    assert "--unit time=days" in refusal(files)
+    assert_flight(read(files, units={"time": "days"}), start=45356 * 86400)

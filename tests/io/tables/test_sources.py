@@ -144,3 +144,10 @@ def test_zip_archives_that_are_refused(refusal, monkeypatch):
     assert "cannot be unpacked" in refusal(data[:500] + bytes(100) + data[600:])
     monkeypatch.setattr(_files, "_LARGEST_ARCHIVE", 1000)
     assert "unpack it" in refusal(data)
+
+
+def test_gravity_is_interpolated_over_a_spoiled_row(read):
+    files = samples.sensor_logger("ios")
+    log = read(files | {"Gravity.csv": files["Gravity.csv"].replace(",2.000000,", ",,")})
+    assert_allclose(log.accel, ACCEL, atol=1e-3)
+    assert noted(log, "gravity: dropped 1 row")

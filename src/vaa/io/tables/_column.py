@@ -14,7 +14,11 @@ from vaa.io.tables import _cells, _dates
 from vaa.io.tables._spec import Spec
 
 _EXACT = 2**53  # float64 holds whole numbers up to here
-_FLAGS = {"true": 1.0, "false": 0.0}
+_STATUS = {  # what a receiver's status may say in words; A and V are NMEA's
+    **dict.fromkeys(("false", "no", "no fix", "no_fix", "nofix", "invalid", "v"), 0.0),
+    **dict.fromkeys(("true", "yes", "valid", "a"), 1.0),
+    **{f"{axes}d{word}": float(axes) for axes in (2, 3) for word in ("", " fix", "_fix")},
+}
 _PLAIN = r"^ *-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})? *$"
 
 
@@ -28,7 +32,7 @@ class Column:
         unreadable: how many cells were neither a number nor empty; `example` is the first of them.
     """
 
-    def __init__(self, label: str, sample: Sequence[str], marks: set[str], spec: Spec, *, is_time: bool) -> None:
+    def __init__(self, label: str, sample: Sequence[str], marks: set[str], spec: Spec, quantity: str) -> None:
         """`marks` are the decimal marks that the whole file shows."""
         self.label = label
         self.kind: Literal["number", "date", "time of day"] = "number"
@@ -38,8 +42,9 @@ class Column:
         self.notes: list[str] = []
         cells = [cell for cell in sample if cell.strip().lower() not in _cells.MISSING]
         self.mark = spec.decimal or _only(_cells.marks_shown(cells[:50]) or marks)
+        self._words = _STATUS if quantity == "fix" else {}
         self._file_has_commas = "," in marks
-        if is_time and cells:
+        if quantity.endswith("time") and cells:
             self._learn_clock(cells, spec)
         self.arrow_type = pa.binary() if self.kind != "number" else pa.int64() if self.origin else pa.float64()
 
@@ -107,10 +112,10 @@ class Column:
         if value is not None:
             return float(value - self.origin)
         word = cell.strip().lower()
-        if word not in _cells.MISSING and word not in _FLAGS:
+        if word not in _cells.MISSING and word not in self._words:
             self.example = self.example or cell.strip()[:30]
             self.unreadable += count
-        return _FLAGS.get(word, math.nan)
+        return self._words.get(word, math.nan)
 
     def _exact(self, cell: str) -> int | Decimal | None:
         if self.kind != "number":

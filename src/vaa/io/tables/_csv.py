@@ -45,8 +45,8 @@ class TextTable(Table):
     def sample(self, index: int) -> list[str]:
         return [row[index] for row in self._layout.rows if index < len(row)]
 
-    def column(self, index: int, *, is_time: bool) -> Column:
-        return Column(self.label(index), self.sample(index), self._marks, self.spec, is_time=is_time)
+    def column(self, index: int, quantity: str) -> Column:
+        return Column(self.label(index), self.sample(index), self._marks, self.spec, quantity)
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -68,7 +68,7 @@ class TextTable(Table):
     def _require_matching_header(self) -> None:
         rows, named = self._layout.rows, len(self.headers)
         longest = max(map(len, rows), default=named)
-        if 2 * sum(any(row[named:]) for row in rows) > len(rows):
+        if self._width > named and sum(any(map(_cells.spellings, row[named:])) for row in rows) > 2:
             raise InputError(
                 f"{self.path.name} has {named} names in its header but up to {longest} cells in a row: give every "
                 "column a name, and if the numbers have decimal commas, export with semicolons or tabs"

@@ -47,7 +47,7 @@ def choose(offered: dict[str, list[Field]], choice: int | str | None) -> list[Re
     if halves and not mains:
         raise InputError(
             f"the velocity needs a north and an east column, and only ({halves[0]}) was found: name them, as in "
-            f"{column_option('velocity', 'NORTH', 'EAST', 'DOWN')}, or do without, with --column velocity="
+            f"{column_option('velocity', 'NORTH', 'EAST', 'DOWN')}, or do without, with --column velocity=none"
         )
 
     def beside(main: Field, quantity: str) -> list[Field]:
@@ -115,8 +115,10 @@ def _north_east_down(axes: dict[str, Array], frame: Frame, source: str, notes: l
         )
     axes = {letters[axis]: values for axis, values in axes.items() if axis in letters} | axes
     down = axes["d"] if "d" in axes else -axes["u"] if "u" in axes else np.full(len(axes["n"]), np.nan)
-    if "x" in axes and frame == "enu" and not down.any() and axes["n"].any():  # as ROS drivers leave it
+    if not down.any() and axes["n"].any() and "twist" in source.lower():  # as ROS drivers leave it
         down = np.full(len(down), np.nan)
+    elif not down.any() and axes["n"].any():
+        notes.append("the vertical velocity is always 0: if it was not measured, name only the other two in --column")
     if np.isnan(down).all() and len(down):
         notes.append(f"the fixes ({source}) have no vertical velocity: only the horizontal is used")
     return np.column_stack([axes["n"], axes["e"], down])

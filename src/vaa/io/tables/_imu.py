@@ -8,7 +8,7 @@ from vaa._arrays import Array
 from vaa._limits import GRAVITY
 from vaa._rotations import from_euler
 from vaa.errors import InputError
-from vaa.io._recording import Stream
+from vaa.io._recording import Stream, counted
 from vaa.io.tables import _fields
 from vaa.io.tables._fields import AmbiguityError, Field
 from vaa.io.tables._loader import Loader, filled, joined
@@ -58,7 +58,10 @@ def accelerometer(chosen: dict[str, list[Field]], loader: Loader, notes: list[st
     notes.append(f"the acceleration had gravity removed, so ({gravity.source}) was added to it")
     if np.array_equal(linear.t, gravity.t):
         return linear._replace(values=linear.values + gravity.values)
-    gravity = gravity.take(np.isfinite(gravity.t) & np.isfinite(gravity.values).all(axis=1))
+    good = np.isfinite(gravity.t) & np.isfinite(gravity.values).all(axis=1)
+    if not good.all():
+        notes.append(f"gravity: dropped {counted(int((~good).sum()), 'row')} with a missing stamp or value")
+    gravity = gravity.take(good)
     gravity = gravity.take(np.argsort(gravity.t))
     if not len(gravity.t):
         return None

@@ -16,9 +16,12 @@ from vaa.io.tables._spec import Spec, unit_option
 from vaa.io.tables._stamps import Clock, Stamps, span
 from vaa.io.tables._table import Table
 
+_NO_VALUE = (-99, -999, -9999, -99999, 9999, 99999, 65535)  # what loggers write for a missing speed
 _GNSS = ("velocity", "speed", "course", "velocity_std", "fix")
 _NEEDED = ("gyro", "accel", "linear_accel")
+_INSTANCES = ("i", "instance", "imu", "imuid", "deviceid", "sensorid")  # columns that tell one IMU from another
 _COARSE = 0.09  # s between stamps that many rows share
+_FASTEST = 600.0  # m/s: civil receivers stop a little below
 _PACKETS = 1 << 16  # where Xsens' PacketCounter starts again
 
 
@@ -44,12 +47,10 @@ class Loader:
         clocks = self._clocks(table, fields)
         every = [*fields, *clocks, *self._nanoseconds(clocks[0])]
         sizes = {found: [self._size(found, index) for index in found.columns.values()] for found in every}
-        columns = {
-            index: table.column(index, is_time=found.quantity.endswith("time"))
-            for found in every
-            for index in found.columns.values()
-        }
+        columns = {index: table.column(index, found.quantity) for found in every for index in found.columns.values()}
         has_imu = any(found.quantity == "gyro" for found in fields)
+        if has_imu:
+            _require_one_sensor(table)
         slow = [place for place, found in enumerate(fields) if has_imu and found.quantity in _GNSS]
         loaded, fix_rows = table.load([list(found.columns.values()) for found in every], columns, slow)
         arrays = dict(zip(every, loaded, strict=True))
@@ -126,18 +127,36 @@ class Loader:
         return size
 
     def _to_si(self, found: Field, values: Array, sizes: list[float | None]) -> None:
+        if found.quantity in ("velocity", "speed") and (marked := np.isin(values, _NO_VALUE).all(axis=1)).any():
+            self._notes.append(f"GNSS: took {counted(int(marked.sum()), 'row')} of {values[marked][0, 0]:g} as empty")
+            values[marked] = np.nan
         stated = {size for size in sizes if size}
         fallback = stated.pop() if len(stated) == 1 else 1.0  # A unit can stand once, above three columns.
         if not any(sizes):
             unit = _units.EXAMPLES[found.quantity][0]
             if unit == "rad" and (np.abs(values) > 6.3).any():
                 unit, fallback = "deg", _units.DEGREE
+            if (
+                found.quantity in ("velocity", "speed")
+                and np.nanquantile(np.r_[0, np.abs(values).ravel()], 0.9) > _FASTEST
+            ):
+                raise InputError(
+                    f"the values of {found} have no unit, and are too large for m/s: "
+                    f"state it, as in {unit_option(found.quantity, 'cm/s')}"
+                )
             self.assumed[found.quantity] = unit
         factors = [(size or fallback) * (-1 if axis in found.negated else 1)
                    for size, axis in zip(sizes, found.columns, strict=True)]  # fmt: skip
         if set(factors) != {1.0}:
             with np.errstate(over="ignore"):
                 values *= factors
+
+
+def _require_one_sensor(table: Table) -> None:
+    for index, header in enumerate(table.headers):
+        cells = table.sample(index) if _units.squash(header) in _INSTANCES else []
+        if 1 < len(set(cells) - {""}) <= 8 < sum(a != b for a, b in pairwise(filter(None, cells))):
+            raise InputError(f"{table.label(index)} shows that several IMUs take turns: give each a file of its own")
 
 
 def _require_numbers(found: Field, values: Array, columns: list[Column]) -> None:

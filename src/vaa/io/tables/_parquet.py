@@ -30,7 +30,7 @@ class ParquetTable(Table):
                 for leaf in _leaves(name, (), cells)
             ]
         headers = [_header(header, cells.type) for _, header, _, cells in self._leaves]
-        super().__init__(path, spec, headers, ["ns" if _is_clock(leaf[3].type) else "" for leaf in self._leaves])
+        super().__init__(path, spec, headers, [""] * len(headers))
         self.units = [
             "ns" if _is_clock(leaf[3].type) else unit for leaf, unit in zip(self._leaves, self.units, strict=True)
         ]
@@ -40,13 +40,13 @@ class ParquetTable(Table):
         if _is_clock(cells.type):
             scale = 1000 ** ("ns", "us", "ms", "s").index(cells.type.unit)
             return [str(count * scale) for count in cells.view(pa.int64()).to_pylist()]
+        if _is_text(cells.type):  # which damage can leave in no encoding
+            return [cell.decode(errors="replace") for cell in cells.cast(pa.binary()).to_pylist()]
         return [str(cell) for cell in cells.to_pylist()]
 
-    def column(self, index: int, *, is_time: bool) -> Column:
-        is_text = pa.types.is_string(self._leaves[index][3].type) or pa.types.is_large_string(
-            self._leaves[index][3].type
-        )
-        return Column(self.label(index), self.sample(index), set() if is_text else {"."}, self.spec, is_time=is_time)
+    def column(self, index: int, quantity: str) -> Column:
+        marks = set() if _is_text(self._leaves[index][3].type) else {"."}
+        return Column(self.label(index), self.sample(index), marks, self.spec, quantity)
 
     def pieces(self, columns: Mapping[int, Column]) -> Iterator[dict[int, Any]]:
         leaves = {index: self._leaves[index] for index in columns}
@@ -64,6 +64,10 @@ class ParquetTable(Table):
                     f"{self.path.name} is a cut or damaged Parquet file ({str(error).strip()[:120]!r}): "
                     "copy or write it again"
                 ) from None
+
+
+def _is_text(kind: Any) -> bool:
+    return (kind.value_type if pa.types.is_dictionary(kind) else kind) in (pa.string(), pa.large_string())
 
 
 def _is_clock(kind: Any) -> bool:

@@ -121,7 +121,7 @@ def _columns(given: Mapping[str, Any]) -> dict[str, dict[str, str]]:
         names = [names] if isinstance(names, int) else names
         if not isinstance(names, list | tuple) or not all(type(name) in (str, int) for name in names):
             raise InputError(f"columns: {key} must be the names or numbers of columns, not {value!r}")
-        names = [text for name in names if (text := str(name).strip())]
+        names = [text for name in names if (text := str(name).strip()) not in ("", "none")]
         if quantity not in _names.VECTORS:
             axes = [str(place) for place in range(len(names))]
         else:

@@ -92,7 +92,7 @@ def span(t: Array) -> tuple[float, float]:
 
 def _per_second(unit: float) -> float:
     """Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not."""
-    return float(f"{1 / unit:.15g}")
+    return float(f"{1 / unit:.15g}") if unit < 1 else 1 / unit
 
 
 def _imu_unit(stamps: Stamps) -> str:
@@ -117,7 +117,8 @@ def _imu_unit(stamps: Stamps) -> str:
     if len(fitting) == 1:
         return fitting[0]
     rates = " or ".join(f"{1 / (step * TIME_UNITS[name]):.4g} Hz in {name}" for name in fitting)
+    example = "days" if step * _DAY < 1 else (fitting or ["ms"])[0]  # as a spreadsheet counts
     raise InputError(
         f"{stamps.label} gives no unit, and its step of {step:.4g} is {rates or 'no IMU rate in s, ms, us or ns'}: "
-        f"state the time unit, as in {unit_option('time', (fitting or ['ms'])[0])}"
+        f"state the time unit, as in {unit_option('time', example)}"
     )

@@ -44,7 +44,7 @@ class Table(ABC):
         """The first cells of a column."""
 
     @abstractmethod
-    def column(self, index: int, *, is_time: bool) -> Column:
+    def column(self, index: int, quantity: str) -> Column:
         """The converter for a column."""
 
     @abstractmethod
