@@ -15,14 +15,27 @@ class Design(NamedTuple):
     tick: float = 0.25  # the longest step of the covariance, and the longest time between two reports
     rate_span: float = 0.01  # the rate that swings the antenna is the mean over this time
 
-    # The noise follows the data.
+    # The IMU's noise follows its roughness, in rad/s/√Hz and m/s²/√Hz.
+    rough_span: float = 0.01  # it is that of means over about this time, whatever the sample rate
     roughness_memory: float = 0.5
-    scale_memory: float = 4.0  # of the factor that keeps the normalised innovation steady
-    scale_target: float = 0.5  # its mean square on each axis; below 1, as a receiver's errors are not white
+    plain_gyro: float = 7e-4  # from either of these on, the settings' noise applies in full
+    plain_accel: float = 0.015
+    finest: float = 0.003  # the least share of their variances
+    white_gyro: float = 2e-3  # the most that is taken as the sensor's own noise
+    white_accel: float = 0.03
+    shock: float = 0.5  # an accelerometer's roughness above this,
+    shock_ratio: float = 5.0  # and this many times what it was, is an impact,
+    shock_velocity: float = 3.0  # which adds this σ, in m/s
+    second_order: float = 1.0  # how long the error of linearising stays the same
+
+    # A factor on the variances of the accelerometer and the fixes keeps the normalised innovation steady.
+    scale_memory: float = 3.0
+    scale_target: float = 0.6  # its mean square on each axis; below 1, as a receiver's errors are not white
     scale_clip: float = 6.0  # the most that one fix counts for
+    first_scale: float = 2.0
     least_scale: float = 0.2
     most_scale: float = 100.0
-    outlier: float = 9.0  # χ², past which a fix is down-weighted
+    outlier: float = 7.0  # χ², past which a fix is down-weighted
     vertical_ratio: float = 1.5  # of a receiver's vertical σ to its horizontal one
     vertical_bias_ratio: float = 3.0  # of the accelerometer's z bias to its x and y: z carries gravity and thrust
     least_velocity_std: float = 0.05  # m/s: no report of accuracy is believed below this
@@ -33,7 +46,7 @@ class Design(NamedTuple):
     force_fast: float = 0.5
     force_slow: float = 10.0
     excitation_memory: float = 1.0
-    quiet: float = 0.1  # m/s²: excitation at this level is half noise
+    quiet: float = 0.06  # m/s²: excitation at this level is half noise
 
     # The paper's pair of vectors seeds tilt, and watches over it.
     pair_memory: float = 1.0  # 1/k
@@ -49,13 +62,13 @@ class Design(NamedTuple):
     lost_scale: float = 10.0  # innovations count as large from this scale
     lost_speed: float = 0.7  # m/s: the least horizontal length of the pair that can show a wrong heading
     agreement_memory: float = 3.0
-    rejected_time: float = 5.0  # fixes that stay outliers for this long are right, and the estimate is wrong
+    rejected_time: float = 4.0  # fixes that stay outliers for this long are right, and the estimated velocity is wrong
     gap_rate: float = 0.3  # rad/s: the σ of the turning within a gap
 
     # The search for heading.
     search_memory: float = 60.0
     search_drift: float = radians(10)
-    lock: float = 10.0  # the concentration, about 1/σ², at which the search ends
+    lock: float = 15.0  # the concentration, about 1/σ², at which the search ends
     last_lock: float = 2.0  # the same at the end of a log, where no more evidence will come
     unlock: float = radians(30)  # the σ at which it starts again
     known: float = radians(10)  # the σ at which heading is reported as known,
@@ -63,17 +76,18 @@ class Design(NamedTuple):
 
     # Without fixes, velocity is taken to wander slowly and sway about that, both as much as the excitation suggests.
     silence: float = 2.5  # without a fix, after which the status says so
-    coast_tilt: float = radians(3)  # the σ of tilt at which coasting ends early, and from which fixes seed it again
+    coast_tilt: float = radians(3)  # the σ of tilt at which coasting ends early
     calm: float = 0.3  # m/s²: the least excitation that is assumed,
     rough: float = 2.0  # and the most
     wander: float = 1.0  # s: times the excitation², the density of the wandering
-    sway: float = 30.0  # s³: likewise of the swaying
+    sway: float = 5.0  # s³: likewise of the swaying
 
-    # When fixes return, the output moves to the corrected attitude at a limited rate.
-    blend_rate: float = radians(2)
-    blend_step: float = radians(0.2)
-    blend_time: float = 5.0
-    blend_most: float = radians(10)  # a larger correction is a jump
+    # When fixes return, the output moves to the corrected attitude without a step.
+    blend_time: float = 5.0  # for at least this long
+    blend_rate: float = radians(2)  # the least rate
+    blend_memory: float = 1.0  # a large correction closes with this time constant,
+    blend_step: float = radians(0.5)  # in steps of at most this,
+    blend_tick: float = 0.02  # this far apart
 
     # The magnetometer.
     field_tolerance: float = 0.1  # of the field's strength: a sample further from the expected field is disturbed
@@ -82,7 +96,9 @@ class Design(NamedTuple):
     field_memory: float = 2.0  # of the expected field
     field_longest: float = 1.0  # the most time that one sample stands for
     field_correlation: float = 2.0  # samples closer than this share their error
-    field_excitation: float = 0.3  # m/s²: above this the motion tells heading better, and the magnetometer fades
+    field_excitation: float = 0.5  # m/s²: above this the motion tells heading better
+    field_offset: float = radians(9)  # the σ of the constant error of its heading, at the start
+    least_offset: float = radians(2)  # and at the least
     compass_settled: float = 12.0  # time constants of v_E, after which ŷ = R̂ Rᵀ y to six digits
     compass_unaided: float = 3.0  # without a first fix, after which the mean specific force is the vertical
 

@@ -109,12 +109,12 @@ def estimate_of(
     track = Track(
         reports[:, 0], reports[:, 1:4], reports[:, 4:7], reports[:, 7:10], reports[:, 10], reports[:, 11].astype(np.uint8)
     )
-    unused = len(log.velocity_t) - len(fixes) if method == "smooth" else runs[0].unused_fixes
+    unused = sum(run.unused_fixes for run in runs), sum(run.unused_fields for run in runs)
     return Estimate(
         log.t,
         *rows,
         method=method,
-        notes=_notes(runs[0].gaps + len(runs) - 1, unused, sum(run.unused_fields for run in runs)),
+        notes=_notes(runs[0].gaps + len(runs) - 1, *unused),
         innovations=Innovations(fixes[:, 0], fixes[:, 1:4], fixes[:, 4]),
         jumps=Jumps(jumps[:, 0], jumps[:, 1:]),
         _track=None if method == "fixed" else track,

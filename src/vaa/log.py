@@ -64,6 +64,8 @@ class Log:
         check: bool = True,
     ) -> None:
         self.t = _arrays.stamps("t", t, repeats=False)
+        if isinstance(t, np.ndarray) and t.flags.writeable and np.may_share_memory(t, self.t):
+            self.t = _arrays.floats("t", self.t.copy())  # results keep it, and the caller may fill that buffer again
         if not len(self.t):
             raise InputError("t is empty: a log needs at least one IMU sample")
         self.gyro = _arrays.rows("gyro", gyro, "t", len(self.t), 3)
@@ -90,7 +92,8 @@ class Log:
 
         if check_frame(frame) == "enu":
             self._convert_from_enu()
-        doubts = _plausibility.doubts(self.t, self.gyro, self.accel) if check else []
+        fixes = self.velocity_t, self.velocity
+        doubts = _plausibility.doubts(self.t, self.gyro, self.accel, fixes=fixes) if check else []
         for doubt in doubts:
             warnings.warn(doubt.message, InputWarning, stacklevel=2)
         notes = [notes] if isinstance(notes, str) else notes
@@ -105,7 +108,7 @@ class Log:
         """Return a log with some arguments changed, as in `log.replace(velocity_delay=0.2)`. Arrays are shared."""
         if "frame" in changes:
             raise InputError("frame cannot be replaced: a Log already holds its data in FRD and NED")
-        if "velocity_t" in changes and np.isnan(self.velocity_std).all():
+        if "velocity_t" in changes and (changes["velocity_t"] is None or np.isnan(self.velocity_std).all()):
             changes = {"velocity_std": None, **changes}
         return Log(**{**vars(self), "check": False, **changes})
 

@@ -10,26 +10,29 @@ from vaa import _arrays
 class Settings:
     """Physical quantities, none of which depends on the sample rate.
 
-    The defaults suit MEMS sensors on drones and cars, from 25 Hz to 32 kHz. The noise that is used also follows the
-    vibration in the samples and the size of the innovations, so these are floors and starting points.
+    The defaults suit MEMS sensors on drones and cars, from 25 Hz to 32 kHz. They are starting points: the noise that is
+    used grows with the vibration in the samples and with the innovations, and shrinks for samples as smooth as only a
+    finer IMU gives.
     """
 
     gyro_noise: float = 5e-4
     """rad/s/√Hz. More makes the attitude follow the fixes sooner, and pick up more of their noise."""
     gyro_rate_noise: float = 2e-3
     """1/√Hz: further gyro noise for each rad/s of turning. It stands for errors of scale and alignment."""
-    gyro_vibration: float = 0.35
-    """How much of the gyro's change from sample to sample counts as noise: 1 for white noise, 0 for none."""
+    gyro_vibration: float = 0.45
+    """How much of the gyro's measured vibration counts as noise: 1 for all of it, 0 for none."""
     gyro_bias_std: float = 0.01
     """rad/s: the σ of the bias at the start. The estimate stays within ten times this."""
     gyro_bias_walk: float = 1e-4
     """rad/s/√s. More follows a warming sensor sooner, and holds heading for less long."""
 
-    accel_noise: float = 0.06
+    accel_noise: float = 0.04
     """m/s²/√Hz. More makes velocity follow the fixes sooner, and the attitude later."""
+    accel_manoeuvre_noise: float = 0.02
+    """1/√Hz: further noise for each m/s² of excitation. It stands for errors of scale, alignment and timing."""
     accel_vibration: float = 0.4
     """As `gyro_vibration`, for the accelerometer."""
-    accel_bias_std: float = 0.1
+    accel_bias_std: float = 0.12
     """m/s²: the σ of the x and y bias at the start; three times this on z. The estimate stays within ten σ."""
     accel_bias_walk: float = 2e-3
     """m/s²/√s, on x and y; three times this on z."""

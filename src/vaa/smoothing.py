@@ -32,19 +32,20 @@ def smooth(
         declination: rad; how far magnetic north is east of true north.
     """
     _engine.require_log(log)
-    core = _core.Core()
-    _engine.configure(core, settings=settings, gravity=gravity, declination=declination)
     quaternion, velocity = _engine.new_rows(len(log))
-    runs = [
-        _core.Run(core, part, magnetometer, quaternion[rows], velocity[rows]).smooth() for rows, part in segments(log)
-    ]
+    runs = []
+    for rows, part in segments(log):
+        core = _core.Core()
+        _engine.configure(core, settings=settings, gravity=gravity, declination=declination)
+        runs.append(_core.Run(core, part, magnetometer, quaternion[rows], velocity[rows]).smooth())
     return _engine.estimate_of(log, (quaternion, velocity), runs, "smooth")
 
 
 def segments(log: Log) -> Iterator[tuple[slice, Log]]:
-    """Yield the rows between one gap and the next, with the measurements that were true during them."""
+    """Yield the rows from one gap to the next, with the measurements that were true from the end of the last."""
     true_t = log.velocity_t - log.velocity_delay
-    for first, end in pairwise([*_core.segment_starts(log.t), len(log)]):
-        span = [log.t[first], np.nextafter(log.t[end - 1], np.inf)]
-        fixes, fields = slice(*np.searchsorted(true_t, span)), slice(*np.searchsorted(log.magnetometer_t, span))
-        yield slice(first, end), log._select(t=slice(first, end), velocity_t=fixes, magnetometer_t=fields)
+    starts = _core.segment_starts(log.t)
+    limits = [-np.inf, *log.t[np.array(starts[1:], int) - 1], np.inf]
+    fixes, fields = (pairwise(np.searchsorted(t, limits, side="right")) for t in (true_t, log.magnetometer_t))
+    for rows, fix_rows, field_rows in zip(pairwise([*starts, len(log)]), fixes, fields, strict=True):
+        yield slice(*rows), log._select(t=slice(*rows), velocity_t=slice(*fix_rows), magnetometer_t=slice(*field_rows))

@@ -143,8 +143,16 @@ cdef inline Quat scale_quat(double s, Quat q) noexcept nogil:
     return Quat(s * q.w, s * q.x, s * q.y, s * q.z)
 
 
+cdef inline Quat sub_quat(Quat p, Quat q) noexcept nogil:
+    return Quat(p.w - q.w, p.x - q.x, p.y - q.y, p.z - q.z)
+
+
 cdef inline double dot_quat(Quat p, Quat q) noexcept nogil:
     return (p.w * q.w + p.x * q.x) + (p.y * q.y + p.z * q.z)
+
+
+cdef inline double norm2_quat(Quat q) noexcept nogil:
+    return dot_quat(q, q)
 
 
 cdef inline Quat mul(Quat p, Quat q) noexcept nogil:
@@ -158,12 +166,12 @@ cdef inline Quat mul(Quat p, Quat q) noexcept nogil:
 
 
 cdef inline Quat normalise(Quat q) noexcept nogil:
-    return scale_quat(1 / sqrt(dot_quat(q, q)), q)
+    return scale_quat(1 / sqrt(norm2_quat(q)), q)
 
 
 cdef inline Quat renormalise(Quat q) noexcept nogil:
     """One Newton step, which is enough to remove rounding from the length."""
-    return scale_quat(1.5 - 0.5 * dot_quat(q, q), q)
+    return scale_quat(1.5 - 0.5 * norm2_quat(q), q)
 
 
 cdef inline Quat nearest_sign(Quat q, Quat other) noexcept nogil:

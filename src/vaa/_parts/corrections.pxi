@@ -14,7 +14,7 @@ cdef inline Vec limit(Vec v, double horizontal, double vertical) noexcept nogil:
 cdef inline void follow_turn(Filter* f, Quat turn) noexcept nogil:
     """R̂ has become D R̂."""
     turn_pair(&f.pair, turn)
-    follow(&f.field, turn)
+    follow(&f.compass.field, turn)
     f.arm = rotate(turn, f.arm)
 
 
@@ -79,6 +79,12 @@ cdef inline void note_velocity(Filter* f, Vec w, Vec variance) noexcept nogil:
     f.step.velocity, f.step.variance = w, Vec(variance.x, variance.y, 0 if isnan(w.z) else variance.z)
 
 
+cdef inline void doubt(Filter* f, double variance) noexcept nogil:
+    """The attitude may be off by this much more, since the last step."""
+    add_variances(&f.covariance, ATTITUDE, variance, variance)
+    f.step.noise.attitude += variance
+
+
 cdef inline void watch(Filter* f, const Config* config, double span, double angle, bint rejected) noexcept nogil:
     """Start again if the pair, or the fixes, have been against the estimate for long enough."""
     span = min(span, config.design.lost_time / 2)  # never on one fix alone
@@ -86,10 +92,11 @@ cdef inline void watch(Filter* f, const Config* config, double span, double angl
     f.lost_for = f.lost_for + span if angle > 0 else 0
     f.rejected_for = f.rejected_for + span if rejected else 0
     f.step.suspect = rejected or angle > 0
-    if f.lost_for >= config.design.lost_time or f.rejected_for >= config.design.rejected_time:
+    if f.lost_for >= config.design.lost_time:
+        f.compass.misled = f.compass.led and f.compass.variance > square(config.settings.magnetometer_std)
         unseed(f, 0)
         # The biases have taken up part of the error, and the scales have grown with it.
-        f.x.bias, f.x.pose.v, f.scale, f.vertical_scale = Sample(zero(), zero()), zero(), 1, 1
+        f.x.bias, f.x.pose.v, f.scale, f.vertical_scale = Sample(zero(), zero()), zero(), config.design.first_scale, 1
         open_biases(&f.covariance, config)
 
 
@@ -120,6 +127,11 @@ cdef inline void track_fix(
     innovation.weight = 1 / max(wider, deeper)
     innovation.cost = 3 * log1p(level / 4) + log(expected.x * expected.y) / 2  # Student's t with 4 degrees of freedom
 
+    if innovation.weight < 1 and f.rejected_for + span >= design.rejected_time:
+        doubt(f, min(horizontal2(residual) / square(config.gravity * design.rejected_time), square(design.seed_std)))
+        f.step.fresh_velocity, f.rejected_for, f.has_velocity = True, 0, False
+        return
+
     f.scale = rescale(f.scale, design, span, level / 2)
     if not isnan(w.z):
         f.vertical_scale = rescale(f.vertical_scale, design, span, vertical)
@@ -128,33 +140,52 @@ cdef inline void track_fix(
     fuse_velocity(f, config, w, variance)
 
     cdef bint large = innovation.weight < 1 or f.scale > design.lost_scale
-    watch(f, config, span, disagreement(&f.pair, config, f.mode == LOCKED) if large else 0, wider > 1)
+    watch(f, config, span, disagreement(&f.pair, config, f.mode == LOCKED) if large else 0, innovation.weight < 1)
 
 
 cdef inline void take_field(Filter* f, const Config* config) noexcept nogil:
-    """Use the mean of the magnetometer samples that have gathered, for heading alone."""
+    """Use the mean of the magnetometer samples that have gathered, for heading alone.
+
+    A wrong heading bends tilt once the vehicle accelerates, and a magnetometer's error is mostly a constant one. So it
+    gives heading only while the motion does not, and is otherwise compared with the motion to learn that constant.
+    """
     cdef const Design* design = &config.design
-    if f.field_count == 0:
+    cdef Compass* compass = &f.compass
+    cdef bint moving = f.mode == LOCKED and not f.unaided and f.excitation2 > square(design.field_excitation)
+    if moving and compass.leading:
+        f.covariance.p[HEADING][HEADING] = max(f.covariance.p[HEADING][HEADING], compass.variance)
+        compass.leading = False
+    if compass.count == 0:
         return
-    cdef Vec body = rotate(conjugate(f.integral.q), scale(1 / f.field_count, f.field_sum)), w = rotate(f.x.pose.q, body)
-    cdef double span = field_span(&f.field, design, f.t)
-    f.field_sum, f.field_count = zero(), 0
-    if f.mode == UNSEEDED or horizontal2(w) <= 1e-4 * norm2(w) or not accept_field(&f.field, design, f.t, w):
+    cdef Vec body = rotate(conjugate(f.integral.q), scale(1 / compass.count, compass.sum)), w = rotate(f.x.pose.q, body)
+    cdef double span = field_span(&compass.field, design, f.t)
+    compass.sum, compass.count = zero(), 0
+    if f.mode == UNSEEDED or horizontal2(w) <= 1e-4 * norm2(w) or not accept_field(&compass.field, design, f.t, w):
         return
+
     # An error of tilt looks like one of heading, the more so the steeper the field dips.
     cdef double variance = square(config.settings.magnetometer_std) + tilt_variance(f) * square(w.z) / horizontal2(w)
     cdef double repeats = max(design.field_correlation / span, 1) if span > 0 else 1
-    repeats *= 1 + (0 if f.unaided else f.excitation2 / square(design.field_excitation))
-    cdef double residual = bearing_error(w, config.declination)
+    cdef double residual = bearing_error(w, config.declination + compass.offset), gain
+    cdef double doubt = f.covariance.p[HEADING][HEADING]
+    if moving and doubt < compass.variance + variance:
+        if doubt < variance:
+            gain = compass.variance / (compass.variance + (variance + doubt) * repeats)
+            compass.offset -= gain * residual
+            compass.variance = max((1 - gain) * compass.variance, square(design.least_offset))
+        return
+
     cdef Errors error
     clear(&error)
-    if f.mode == SEARCHING:
+    if f.mode == LOCKED:
+        variance *= repeats * inflation(square(residual) / (variance + doubt), design)
+        fuse_heading(&f.covariance, &error, rotate(conjugate(f.x.pose.q), up()), residual, variance)
+    elif not compass.misled:
         variance *= repeats
         f.search.evidence = along(f.search.evidence, 1 / variance, Vec(cos(residual), -sin(residual), 0))
     else:
-        variance *= repeats * inflation(square(residual) / (variance + f.covariance.p[HEADING][HEADING]), design)
-        fuse_heading(&f.covariance, &error, rotate(conjugate(f.x.pose.q), up()), residual, variance)
-    f.step.field, f.step.field_variance = body, variance
+        return
+    f.step.field, f.step.field_variance, compass.leading, compass.led = body, variance, True, True
     settle(f, config, &error, design.lock)
 
 
@@ -216,8 +247,8 @@ cdef inline Innovation take_fix(
     if f.unaided:
         f.unaided = f.has_velocity = f.pair.started = False
         f.step.fresh_velocity = True
-        if f.mode != UNSEEDED and tilt_variance(f) > square(design.coast_tilt):
-            unseed(f, 1 / heading_variance(f) if f.mode == LOCKED else 0)
+        if f.mode != UNSEEDED:  # a sustained acceleration may have bent tilt by more than its σ
+            doubt(f, tilt_variance(f))
     close_pair(&f.pair, config, t, w)
 
     std = max(std, design.least_velocity_std) if std > 0 else config.settings.velocity_std
@@ -232,7 +263,7 @@ cdef inline Innovation take_fix(
         set_velocity(f, config, w, variance)
     else:
         track_fix(f, config, span, w, variance, &innovation)
-        if f.mode == UNSEEDED:
+        if f.mode == UNSEEDED or not f.has_velocity:
             set_velocity(f, config, w, variance)
     take_field(f, config)
     keep_node(trail, f, config)

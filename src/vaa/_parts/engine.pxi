@@ -72,7 +72,7 @@ cdef inline void report(Engine* e) noexcept nogil:
     cdef State* s = &e.state
     cdef Records* records = e.records
     cdef bint jumped = publish(&s.output, &s.filter, &s.config, newest(&e.history))
-    s.tick_at = s.output.report.t + s.config.design.tick
+    s.tick_at = s.output.report.t + (s.config.design.blend_tick if s.output.blending else s.config.design.tick)
     if records != NULL:
         records.reports[records.report_count] = s.output.report
         records.report_count += 1
@@ -91,7 +91,7 @@ cdef inline void begin(Engine* e, double t, Pose pose) noexcept nogil:
         start_filter(&s.filter, &s.config, t, pose, s.start.std)
         keep_node(e.trail, &s.filter, &s.config)
         s.output.placement, s.output.levelling = Placement(t, pose), not s.start.attitude_given
-        s.output.heard_at = -INFINITY
+        s.output.heard_at = t
         report(e)
     else:
         s.fixed.velocity_given, s.fixed.z_given = s.start.velocity_given, s.start.z_given
@@ -142,7 +142,7 @@ cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
     cdef double needed_from = newest(&e.history).t - design.max_delay
     if e.state.config.adaptive:
         needed_from = min(needed_from, e.state.filter.t)
-    return make_room(&e.history, count, needed_from - design.rate_span)
+    return make_room(&e.history, count, needed_from - design.tick)
 
 
 cdef inline void tick(Engine* e) noexcept nogil:
@@ -189,8 +189,8 @@ cdef inline bint use_field(Engine* e, Measurement field) noexcept nogil:
     s.field_t = field.t
     cdef Pose integral = pose_at(&e.history, field.t)
     if s.config.adaptive:
-        s.filter.field_sum = add(s.filter.field_sum, rotate(integral.q, field.value))
-        s.filter.field_count += 1
+        s.filter.compass.sum = add(s.filter.compass.sum, rotate(integral.q, field.value))
+        s.filter.compass.count += 1
     else:
         correct_fixed_heading(&s.fixed, &s.config, field.t, integral, field.value)
     return True
@@ -228,7 +228,8 @@ cdef inline bint offer(Engine* e, Measurement m) noexcept nogil:
         taken = use_field(e, m)
     else:
         taken = use_fix(e, m)
-    if not taken:
+    # As fixes are late, the first to arrive was true before the first sample. That is no loss to tell of.
+    if not taken and not 0 < e.state.segment_t - m.t <= e.state.config.design.max_delay:
         e.state.unused_fields += is_field(m)
         e.state.unused_fixes += not is_field(m)
     return taken

@@ -25,6 +25,14 @@ cdef struct Step:  # the filter's last step, as the smoother needs it
     bint fresh_velocity  # the velocity before this step has nothing to do with the one after it
     bint suspect  # the fix was an outlier, or the pair disagreed
 
+cdef struct Compass:
+    Field field
+    Vec sum  # of the samples that are not yet used, in the frame of W
+    double count
+    double offset, variance  # what the motion has shown the declination to lack, and the doubt about that
+    bint leading  # heading now rests on it
+    bint led, misled  # it has done so; and the estimate was then lost
+
 cdef struct Filter:
     int mode
     bint recovering  # it has been seeded before
@@ -42,9 +50,7 @@ cdef struct Filter:
     Vec force_fast, force_slow, arm
     double excitation2
     double fixed_at, lost_for, lost_by, rejected_for
-    Field field
-    Vec field_sum  # of the samples that are not yet used, in the frame of W
-    double field_count
+    Compass compass
     Step step
 
 cdef struct Node:  # the filter after one step
@@ -75,6 +81,19 @@ cdef inline double heading_variance(const Filter* f) noexcept nogil:
     return f.covariance.p[HEADING][HEADING] + (held_variance(f.search.mean) if f.mode == SEARCHING else 0)
 
 
+cdef inline Vec attitude_variance(const Filter* f) noexcept nogil:
+    """About north, east and down."""
+    if f.mode == UNSEEDED:
+        return Vec(1, 1, heading_variance(f))
+    cdef Vec variance = Vec(f.covariance.p[0][0], f.covariance.p[1][1], heading_variance(f))
+    cdef const Errors* column = &f.search.column[0]
+    cdef double spread = (1 - norm2(f.search.mean)) / 2  # of each part of u, on which tilt depends too
+    if f.mode == SEARCHING:
+        variance.x += spread * (square(column[0].e[ATTITUDE]) + square(column[1].e[ATTITUDE]))
+        variance.y += spread * (square(column[0].e[ATTITUDE + 1]) + square(column[1].e[ATTITUDE + 1]))
+    return variance
+
+
 cdef inline void keep_node(Trail* trail, const Filter* f, const Config* config) noexcept nogil:
     if trail == NULL:
         return
@@ -82,7 +101,7 @@ cdef inline void keep_node(Trail* trail, const Filter* f, const Config* config) 
         trail.count += 1
     trail.nodes[trail.count - 1] = Node(
         f.t, f.integral, Nominal(Pose(f.x.pose.q, velocity_in_world(f)), f.x.bias), f.mode,
-        f.unaided, f.t - f.fixed_at > config.design.silence, f.excitation2, f.step,
+        f.unaided, config.design.silence < f.t - f.fixed_at < INFINITY, f.excitation2, f.step,
     )
 
 
@@ -97,7 +116,7 @@ cdef inline void unseed(Filter* f, double concentration) noexcept nogil:
     f.x.pose.v = velocity_in_world(f)
     f.recovering = f.recovering or f.mode != UNSEEDED
     f.mode, f.search.evidence = UNSEEDED, Vec(concentration, 0, 0)
-    f.pair.started = f.field.known = False
+    f.pair.started = f.compass.field.known = False
     f.lost_for = f.lost_by = f.rejected_for = 0
 
 
@@ -105,7 +124,9 @@ cdef inline void start_filter(Filter* f, const Config* config, double t, Pose es
     """From a zeroed struct. `std` is that of the given attitude; infinite for a guess."""
     f.t = f.removal.changed_at = t
     f.fixed_at, f.integral, f.x.pose = -INFINITY, Pose(identity(), zero()), estimate
-    f.scale = f.vertical_scale = 1
+    f.scale, f.vertical_scale = config.design.first_scale, 1
+    f.compass.variance = square(config.design.field_offset)
+    f.roughness = Roughness(square(config.design.plain_gyro), square(config.design.plain_accel))
     open_biases(&f.covariance, config)
     cdef double concentration = 1 / square(std.z) if config.design.unlock < std.z < M_PI / 2 else 0
     if max(std.x, std.y) > config.design.widest_seed:
@@ -135,7 +156,7 @@ cdef inline void resume_filter(Filter* f, const Config* config, double t) noexce
     add_variances(&f.covariance, ACCEL_BIAS, accel, accel * square(config.design.vertical_bias_ratio))
     f.t, f.integral, f.fixed_at = t, Pose(identity(), zero()), -INFINITY
     f.unaided = f.has_velocity = False
-    f.field_sum, f.field_count = zero(), 0
+    f.compass.sum, f.compass.count = zero(), 0
 
 
 cdef inline Interval interval_to(const Filter* f, double t, Pose integral) noexcept nogil:
@@ -147,12 +168,23 @@ cdef inline Interval interval_to(const Filter* f, double t, Pose integral) noexc
     ))
 
 
+cdef inline double grade(const Filter* f, const Design* design) noexcept nogil:
+    """The share of the settings' variances that applies. Smooth samples show a fine IMU, unless the fixes disagree."""
+    cdef double rough = max(f.roughness.gyro / square(design.plain_gyro), f.roughness.accel / square(design.plain_accel))
+    return min(max(rough, design.finest) * max(f.scale, 1), 1)
+
+
+cdef inline double from_roughness(double rough, double white, double vibration) noexcept nogil:
+    """Up to `white` it may be the sensor's noise. Beyond, it is vibration, of which most cancels in the integral."""
+    return min(rough, square(white)) + square(vibration) * max(rough - square(white), 0)
+
+
 cdef inline double gyro_density(const Filter* f, const Config* config, const Interval* interval) noexcept nogil:
     cdef const Settings* settings = &config.settings
     cdef double rate2 = 4 * norm2(imaginary(interval.increment.q)) / square(interval.span) if interval.span > 0 else 0
     return (
-        square(settings.gyro_noise) + square(settings.gyro_rate_noise) * rate2
-        + square(settings.gyro_vibration) * f.roughness.gyro
+        grade(f, &config.design) * (square(settings.gyro_noise) + square(settings.gyro_rate_noise) * rate2)
+        + from_roughness(f.roughness.gyro, config.design.white_gyro, settings.gyro_vibration)
     )
 
 
@@ -162,12 +194,16 @@ cdef inline double unaided_force2(const Filter* f, const Design* design) noexcep
 
 cdef inline Noise noise_over(const Filter* f, const Config* config, const Interval* interval) noexcept nogil:
     cdef const Settings* settings = &config.settings
-    cdef double span = interval.span, walk = square(settings.accel_bias_walk) * span
-    cdef double accel = (square(settings.accel_noise) + square(settings.accel_vibration) * f.roughness.accel) * f.scale
+    cdef double span = interval.span, part = grade(f, &config.design)
+    cdef double walk = part * square(settings.accel_bias_walk) * span
+    cdef double accel = f.scale * (
+        part * (square(settings.accel_noise) + square(settings.accel_manoeuvre_noise) * f.excitation2)
+        + from_roughness(f.roughness.accel, config.design.white_accel, settings.accel_vibration)
+    )
     cdef double wander = unaided_force2(f, &config.design) * config.design.wander if f.unaided else 0
     return Noise(
         gyro_density(f, config, interval) * span, (accel + wander) * span, (accel * f.vertical_scale + wander) * span,
-        square(settings.gyro_bias_walk) * span, walk, walk * square(config.design.vertical_bias_ratio),
+        part * square(settings.gyro_bias_walk) * span, walk, walk * square(config.design.vertical_bias_ratio),
     )
 
 
@@ -183,11 +219,14 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     cdef const Design* design = &config.design
     cdef int64_t n = locate(history, t)
     cdef Pose integral = pose_within(history, n, t)
-    cdef Roughness rough = roughness(history, n, f.t)
+    cdef Roughness rough
     cdef Step* step = &f.step
     cdef double span = t - f.t, fresh = share(span, design.roughness_memory)
-    f.roughness.gyro += fresh * (rough.gyro - f.roughness.gyro)
-    f.roughness.accel += fresh * (rough.accel - f.roughness.accel)
+    cdef bint shock = False
+    if measure_roughness(&rough, history, design, n, f.t):
+        shock = rough.accel > max(square(design.shock), square(design.shock_ratio) * f.roughness.accel)
+        f.roughness.gyro += fresh * (rough.gyro - f.roughness.gyro)
+        f.roughness.accel += fresh * (rough.accel - f.roughness.accel)
 
     step.interval = interval_to(f, t, integral)
     step.variance, step.field_variance, step.fresh_velocity, step.suspect = zero(), 0, False, f.lost_for > 0
@@ -210,6 +249,12 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     cdef double level2 = f.excitation2 + max(horizontal2(f.force_slow) - square(design.calm), 0)
     step.coupling = transition.coupling = 0 if f.unaided else level2 / (level2 + square(design.quiet))
     step.noise = noise_over(f, config, &step.interval)
+    cdef Vec tilt = attitude_variance(f)
+    # The linear model leaves out the part of gravity that a large error of tilt takes from the vertical.
+    step.noise.vertical += square(config.gravity * (tilt.x + tilt.y)) * design.second_order * span
+    if shock:  # an impact, which the accelerometer may have clipped or missed
+        step.noise.horizontal += square(design.shock_velocity)
+        step.noise.vertical += square(design.shock_velocity)
     propagate(&f.covariance, transition, step.noise)
     if f.mode == SEARCHING:
         transit(transition, f.search.column[0].e, 1)

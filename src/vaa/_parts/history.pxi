@@ -6,7 +6,6 @@
 cdef enum:
     FIRST_ROWS = 256
     MOST_ROWS = 131072  # 2 s at 64 kHz. The ring doubles up to this, and pages that it never reaches cost nothing
-    ROUGH_ROWS = 16  # how many samples a measure of roughness looks at
 
 cdef struct Row:
     double t
@@ -87,32 +86,38 @@ cdef inline Vec rate_at(const History* history, double t, double span) noexcept 
     return scale(1 / span, log_quat(between(pose_at(history, t - span), pose_at(history, t)).q))
 
 
-cdef inline Roughness roughness(const History* history, int64_t last, double since) noexcept nogil:
-    """From the last steps up to row `last` that end after `since`.
+cdef inline bint measure_roughness(
+    Roughness* result, const History* history, const Design* design, int64_t n, double since
+) noexcept nogil:
+    """From the mean rate and force in the windows up to row n that end after `since`. False if there are too few.
 
-    Vibration that is aliased, and motion within a long step, look like noise here, and they harm the integral as
-    noise does. White noise of density N changes a mean over h by 2 N²/h in mean square, on each of three axes.
+    Vibration that is aliased looks like noise here, and it harms the integral as noise does; smooth motion does not.
+    White noise of density N gives second differences of means over h a mean square of 6 N²/h on each of three axes.
     """
-    cdef int64_t n, first = max(last - ROUGH_ROWS, history.first + 1)
-    while first < last and row(history, first + 1).t <= since:
-        first += 1
-    cdef double gyro = 0, accel = 0, total = 0, h, rate
-    cdef Quat spin, last_spin = identity(), change
-    cdef Vec force, last_force = zero()
-    cdef Row* a
-    cdef Row* b
-    for n in range(first, last + 1):
-        a, b = row(history, n - 1), row(history, n)
-        h = b.t - a.t
-        rate = 1 / h
+    if n < 3:
+        return False
+    cdef Row* after = row(history, n)
+    cdef Row* before
+    cdef int64_t stride = <int64_t>clamp(2 * design.rough_span / (after.t - row(history, n - 2).t) + 0.25, 1, MOST_ROWS)
+    cdef double end = after.t, rate, gyro = 0, accel = 0
+    cdef Pose mean, last = after.pose, change = after.pose, last_change
+    cdef int count = 0
+    while n - stride >= history.first and (count < 3 or after.t > since):
+        n -= stride
+        before = row(history, n)
+        if before.t < since - design.tick:
+            break
         # dq/dt is half as long as the rate, and dv/dt is the specific force in a frame that does not turn.
-        spin = scale_quat(2 * rate, Quat(
-            b.pose.q.w - a.pose.q.w, b.pose.q.x - a.pose.q.x, b.pose.q.y - a.pose.q.y, b.pose.q.z - a.pose.q.z))
-        force = scale(rate, sub(b.pose.v, a.pose.v))
-        if n > first:
-            change = Quat(spin.w - last_spin.w, spin.x - last_spin.x, spin.y - last_spin.y, spin.z - last_spin.z)
-            gyro += h * h * dot_quat(change, change)
-            accel += h * h * norm2(sub(force, last_force))
-            total += h
-        last_spin, last_force = spin, force
-    return Roughness(gyro / (6 * total), accel / (6 * total)) if total > 0 else Roughness(0, 0)
+        rate = 1 / (after.t - before.t)
+        mean = Pose(
+            scale_quat(2 * rate, sub_quat(after.pose.q, before.pose.q)), scale(rate, sub(after.pose.v, before.pose.v)))
+        last_change, change = change, Pose(sub_quat(mean.q, last.q), sub(mean.v, last.v))
+        if count >= 2:
+            gyro += norm2_quat(sub_quat(change.q, last_change.q))
+            accel += norm2(sub(change.v, last_change.v))
+        after, last, count = before, mean, count + 1
+    if count < 3:
+        return False
+    rate = (end - after.t) / (18 * count * (count - 2))
+    result[0] = Roughness(gyro * rate, accel * rate)
+    return True

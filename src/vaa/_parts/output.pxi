@@ -41,20 +41,15 @@ cdef inline int status_of(bint lost, bint unaided, bint coasting, bint heading_k
     return TRACKING if heading_known else HEADING_UNKNOWN
 
 
-cdef inline Vec attitude_variance(const Filter* f, const Config* config, const Interval* lead) noexcept nogil:
-    """At the end of `lead`, the time by which the present is ahead of the filter."""
+cdef inline double variance_ahead(const Filter* f, const Config* config, const Interval* lead) noexcept nogil:
+    """What each axis adds over `lead`, the time by which the present is ahead of the filter."""
     if f.mode == UNSEEDED:
-        return Vec(1, 1, heading_variance(f))
-    cdef const Covariance* c = &f.covariance
-    cdef double bias = c.p[GYRO_BIAS][GYRO_BIAS] + c.p[GYRO_BIAS + 1][GYRO_BIAS + 1] + c.p[GYRO_BIAS + 2][GYRO_BIAS + 2]
-    cdef double more = (gyro_density(f, config, lead) + bias / 3 * lead.span) * lead.span + square(f.lost_by)
-    cdef Vec variance = Vec(c.p[ATTITUDE][ATTITUDE] + more, c.p[ATTITUDE + 1][ATTITUDE + 1] + more, 0)
-    cdef const Errors* column = &f.search.column[0]
-    cdef double spread = (1 - norm2(f.search.mean)) / 2  # of each part of u, on which tilt depends too
-    if f.mode == SEARCHING:
-        variance.x += spread * (square(column[0].e[ATTITUDE]) + square(column[1].e[ATTITUDE]))
-        variance.y += spread * (square(column[0].e[ATTITUDE + 1]) + square(column[1].e[ATTITUDE + 1]))
-    return fall(variance, heading_variance(f) + more)
+        return 0
+    cdef double bias = 0
+    cdef int i
+    for i in range(GYRO_BIAS, GYRO_BIAS + 3):
+        bias += f.covariance.p[i][i] / 3
+    return (gyro_density(f, config, lead) + bias * lead.span) * lead.span + square(f.lost_by)
 
 
 cdef inline Vec capped_std(Vec variance) noexcept nogil:
@@ -85,16 +80,20 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const Row
 
     cdef Quat shown = mul(out.placement.pose.q, now.pose.q)
     cdef Vec step = turn_between(shown, x.pose.q), behind = zero()
-    cdef double size = norm(step), most = min(design.blend_rate * (now.t - out.report.t), design.blend_step)
-    if out.blending and most < size < design.blend_most:
+    cdef double size = norm(step), elapsed = now.t - out.report.t
+    cdef double most = min(max(design.blend_rate, size / design.blend_memory) * elapsed, design.blend_step)
+    if f.mode == UNSEEDED:
+        out.blending = False
+    elif out.blending and size > most:
         behind, step = scale(1 - most / size, step), scale(most / size, step)
         x.pose.q = mul(exp_quat(step), shown)
     elif now.t > out.blend_until:
         out.blending = False
     out.placement = placement_of(Pose(nearest_sign(x.pose.q, shown), x.pose.v), now.t, now.pose)
 
+    cdef double more = variance_ahead(f, config, &lead)
     cdef Vec std = capped_std(add(
-        attitude_variance(f, config, &lead), Vec(square(behind.x), square(behind.y), square(behind.z))))
+        attitude_variance(f), Vec(more + square(behind.x), more + square(behind.y), more + square(behind.z))))
     out.heading_known = f.mode == LOCKED and std.z < (design.unknown if out.heading_known else design.known)
     cdef int status = status_of(f.lost_for > 0, f.unaided, now.t - out.heard_at > design.silence, out.heading_known)
     if f.mode == UNSEEDED:

@@ -69,7 +69,7 @@ cdef class Run:
     cdef Py_ssize_t ticks(self) noexcept:
         """No fewer than the reports that time alone causes. After a gap, the first sample causes one."""
         cdef double span = self.batch.t[self.batch.count - 1] - self.batch.t[0]
-        return <Py_ssize_t>min(<double>self.batch.count, span / self.core.engine.state.config.design.tick + 2)
+        return <Py_ssize_t>min(<double>self.batch.count, span / self.core.engine.state.config.design.blend_tick + 2)
 
     cdef int make_records(self, Py_ssize_t reports) except -1:
         self.reports = np.empty((reports, sizeof(Report) // sizeof(double)))
@@ -121,7 +121,7 @@ cdef class Run:
         return self
 
     def smooth(self):
-        """Smooth a log without gaps. The observer is an adaptive one that nobody else has, and is reset."""
+        """Smooth a log without gaps. The observer is a new adaptive one, and is used up."""
         cdef Engine* e = self.batch.engine
         cdef double span = self.batch.t[self.batch.count - 1] - self.batch.t[0]
         # A tick adds at most one short step to the whole ones, and so does a fix.
@@ -131,7 +131,6 @@ cdef class Run:
         cdef Trail trail = Trail(<Node*>data_of(nodes), 0)
         self.batch.fixes.prompt = True
         with nogil:
-            reset_engine(e)
             self.filter(&trail)
             finish_filter(e, &trail)
 
@@ -143,4 +142,5 @@ cdef class Run:
             else:
                 smooth_segment(&segment)
         self.trim_records()
+        self.core = None
         return self

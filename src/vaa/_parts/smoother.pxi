@@ -97,6 +97,7 @@ cdef inline void pass_forward(const Node* nodes, Work* work, Py_ssize_t count, c
     cdef Py_ssize_t k
     cdef const Step* step
     cdef Vec arm, residual
+    cdef double bearing, wider
     cdef int axis
     for k in range(count):
         if k == 0:
@@ -109,10 +110,9 @@ cdef inline void pass_forward(const Node* nodes, Work* work, Py_ssize_t count, c
         for axis in range(3):
             observe(work + k, velocity_row(axis, arm), component(residual, axis), component(step.variance, axis))
         if step.field_variance > 0:
-            observe(
-                work + k, heading_row(), bearing_error(rotate(nodes[k].x.pose.q, step.field), config.declination),
-                step.field_variance,
-            )
+            bearing = bearing_error(rotate(nodes[k].x.pose.q, step.field), config.declination)
+            wider = inflation(square(bearing / config.settings.magnetometer_std), &config.design)
+            observe(work + k, heading_row(), bearing, step.field_variance * wider)
 
 
 cdef inline double inner(const double* a, const double* b) noexcept nogil:
@@ -239,6 +239,7 @@ cdef inline void finish_filter(Engine* e, Trail* trail) noexcept nogil:
     advance(f, config, &e.history, trail, newest(&e.history).t, False)
     if f.mode == UNSEEDED and e.state.output.levelling:  # too short for a seed
         f.x.pose.q = mul(exp_quat(arc(rotate(mul(f.x.pose.q, conjugate(f.integral.q)), f.integral.v), up())), f.x.pose.q)
+    e.state.config.declination += f.compass.offset
     clear(&none)
     settle(f, config, &none, config.design.last_lock)
     keep_node(trail, f, config)
