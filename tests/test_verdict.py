@@ -93,8 +93,12 @@ def test_a_wrong_unit_is_never_called_good():
 
 
 def test_the_fixed_method_claims_nothing():
-    verdict = judge(estimate(T, None), log(T))
-    assert (verdict.level, verdict.figures["status_share"], _summary.facts(verdict.figures)) == ("caution", None, [])
+    verdict = judge(estimate(T, None, innovations=Innovations(T[:9], np.zeros((9, 3)), np.ones(9))), log(T))
+    assert (verdict.level, _summary.facts(verdict.figures)) == (
+        "caution",
+        [("Fixes", "9 used, 0 of them down-weighted")],
+    )
+    assert judge(estimate(T, None), log(T, fixes=False)).level == "poor"
 
 
 def test_a_single_sample_has_a_summary_in_strict_json():

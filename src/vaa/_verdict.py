@@ -53,6 +53,8 @@ def judge(estimate: Estimate, log: Log | None) -> Verdict:
 
 def _conclusion(figures: dict[str, Any], *, warned: bool, start: float) -> tuple[Level, str]:
     shares, known_at = figures["status_share"], figures["heading_known_at_s"]
+    if shares is None and not figures["fixes_used"]:
+        return "poor", "Do not trust this result: without fixes, the fixed-gain observer drifts."
     if shares is None:
         return "caution", (
             "The fixed-gain observer gives no measure of its own error, and models no sensor bias. "
