@@ -49,7 +49,7 @@ def test_there_is_a_worker_for_each_core_and_none_outlives_an_interruption(jobs,
     assert set(multiprocessing.active_children()) == before
 
 
-def test_on_a_dask_cluster(jobs, tmp_path, capfd):
+def test_on_a_dask_cluster(jobs, tmp_path, capfd, monkeypatch):
     distributed = pytest.importorskip("distributed")
     import dask
 
@@ -59,10 +59,11 @@ def test_on_a_dask_cluster(jobs, tmp_path, capfd):
         distributed.LocalCluster(n_workers=0, threads_per_worker=1, silence_logs=100, **loopback) as cluster,
     ):
         address = cluster.scheduler_address
-        with pytest.raises(InputError, match="has no workers"):
-            next(on_dask(jobs, address))
+        with monkeypatch.context() as patch:
+            patch.setattr(_workers, "_WORKER_TIMEOUT", 0.01)
+            with pytest.raises(InputError, match="has no workers"):
+                next(on_dask(jobs, address))
         cluster.scale(1)
-        cluster.wait_for_workers(1)
         check(on_dask(jobs, address))
         assert main(["batch", str(tmp_path), "-o", str(tmp_path / "all.csv"), "--scheduler", address]) == 0
     assert "1 of 1 logs done" in capfd.readouterr().err

@@ -35,22 +35,27 @@ def test_the_papers_observer_on_a_real_flight(vaa, shared):
     assert json.loads(ran.out)["agreement"]["tilt_rms_deg"] == pytest.approx(4, abs=0.5)
 
 
-def test_a_raw_log_is_as_accurate_as_its_arrays(vaa, shared):
-    """Both are compared with the arrays' reference attitude, in the window that is scored."""
+def test_raw_logs_are_as_accurate_as_their_arrays(vaa, shared):
+    """Scored as the arrays are: the geometric mean of the RMS difference from their reference, in their windows.
+
+    One flight may differ either way, as a raw log adds the lever arm and the receiver's accuracy.
+    """
     flights = json.loads((shared / "flights/flights.json").read_text())
-    paths = [path for path in sorted((shared / "logs").iterdir()) if path.stem in flights]
-    assert paths
-    for path in paths:
-        arrays, (start, end) = read_log(shared / f"flights/{path.stem}.npz"), flights[path.stem]["window"]
-        expected = smooth(arrays.replace(velocity_delay=flights[path.stem]["velocity_delay"]))
+    ratios = []
+    for path in (path for path in sorted((shared / "logs").iterdir()) if path.stem in flights):
+        arrays, flight = read_log(shared / f"flights/{path.stem}.npz"), flights[path.stem]
+        expected = smooth(arrays.replace(velocity_delay=flight["velocity_delay"]))
         assert vaa("run", path, "-o", "out.npz").code == 0
         with np.load("out.npz") as result:
             raw = result["t"], np.column_stack([result[f"q{part}"] for part in "wxyz"])
-        scored = (arrays.onboard_t >= start) & (arrays.onboard_t <= end)
-        for error in metrics.tilt_error, metrics.heading_error:
-            from_raw, from_arrays = (
-                np.degrees(metrics.rms(error(interpolate(arrays.onboard_t, *rows), arrays.onboard_quaternion)[scored]))
-                for rows in (raw, (expected.t, expected.quaternion))
-            )
-            print(path.name, error.__name__, from_raw, from_arrays)
-            assert from_raw < 1.1 * from_arrays + 0.1, (path.name, error.__name__)
+        scored = arrays.between(*flight["window"])
+        ratios.append(score(*raw, scored) / score(expected.t, expected.quaternion, scored))
+    assert len(ratios) >= 5
+    assert np.exp(np.log(ratios).mean(axis=0)).max() <= 1.05, ratios
+    assert np.max(ratios) < 1.5, ratios
+
+
+def score(t, quaternion, log):
+    q = interpolate(log.onboard_t, t, quaternion)
+    errors = metrics.tilt_error, metrics.heading_error
+    return np.array([metrics.rms(error(q, log.onboard_quaternion)) for error in errors])

@@ -21,7 +21,7 @@ Outcome = Summary | str
 """A summary, or why there is none."""
 
 _DIED = "the worker died on this log, perhaps out of memory: try fewer at a time, or `vaa run` on it alone"
-_CONNECT_TIMEOUT = 10  # s
+_CONNECT_TIMEOUT, _WORKER_TIMEOUT = 10, 30  # s; a worker may be starting, or restarting
 
 
 class Job(NamedTuple):
@@ -110,8 +110,10 @@ def on_dask(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, Outcome],
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: check the address ({error})") from None
     with client:
-        if not client.nthreads():
-            raise InputError(f"the Dask scheduler at {address} has no workers: start some with `dask worker {address}`")
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT)
+        except TimeoutError:
+            raise InputError(f"the Dask scheduler has no workers: start some with `dask worker {address}`") from None
         suspects = []
         for job, outcome in _submitted(distributed, client, jobs):
             if outcome == _DIED:
