@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from vaa import _limits, _plausibility
-from vaa._arrays import Array
+from vaa._arrays import Array, floats
 from vaa.errors import InputError
 from vaa.io import _clock
 from vaa.io._clock import Clock, sample_interval
@@ -31,7 +31,7 @@ def assemble(recording: Recording) -> Log:
     """Drop what is not finite, repair the clocks, check rates and units, and build the log."""
     notes = list(recording.notes)
     gyro, accel, clock = _imu(recording, notes)
-    t = gyro.t
+    t = floats("t", gyro.t)  # read-only, so that the log does not copy it
     _note_gaps(t, notes)
     fixes = _fixes(recording, clock, t, notes)
     _check_units(recording, gyro, accel, fixes, notes)
