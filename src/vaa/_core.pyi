@@ -6,7 +6,7 @@ from vaa._arrays import Array
 from vaa._rotations import Frame
 from vaa.log import Log
 
-VARIANTS: tuple[str, ...]
+VARIANTS: dict[str, int]
 
 def select_variant(name: str) -> None: ...
 def segment_starts(t: Array) -> list[int]: ...

@@ -6,8 +6,8 @@ from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_CheckExact
 from cpython.object cimport PyObject
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
 from libc.math cimport (
-    INFINITY, M_PI, M_SQRT1_2, NAN, atan, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log, log1p,
-    sin, sqrt, tan,
+    INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log, log1p,
+    sin, sqrt,
 )
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
@@ -21,9 +21,10 @@ from vaa.errors import InputError
 cnp.import_array()
 
 cdef extern from "_parts/platform.h" nogil:
-    bint vaa_has_avx2()
-    void vaa_run_batch_avx2(void* job)
-    void vaa_smooth_segment_avx2(void* job)
+    ctypedef void rare "VAA_RARE void"  # returned by what seldom runs, and so is compiled only once
+    int vaa_lanes()
+    void vaa_run_batch_for(void* job, int lanes)
+    void vaa_smooth_segment_for(void* job, int lanes)
     bint vaa_try_lock(long* flag)
     void vaa_unlock(long* flag)
 

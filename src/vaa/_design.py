@@ -55,14 +55,19 @@ class Design(NamedTuple):
     unaided_seed_std: float = 0.3
     widest_seed: float = radians(20)  # a given tilt with a larger σ is only a guess
     least_force: float = 0.2  # of gravity: a shorter pair is free fall, and has no direction
+    glitch: float = 2.0  # m/s: a step of the two that differs in length by more than this,
+    glitch_ratio: float = 6.0  # and by more than this many σ of a fix, is left out
     lost_angle: float = radians(20)
     lost_heading: float = radians(30)
     lost_unaided: float = radians(75)
-    lost_time: float = 1.0
+    alarm_time: float = 0.25  # for which the pair must disagree before the status says so,
+    lost_time: float = 1.0  # and before the attitude is given up
     lost_scale: float = 10.0  # innovations count as large from this scale
     lost_speed: float = 0.7  # m/s: the least horizontal length of the pair that can show a wrong heading
     agreement_memory: float = 3.0
     rejected_time: float = 4.0  # fixes that stay outliers for this long are right, and the estimated velocity is wrong
+    proven_time: float = 20.0  # biases that served for this long outlive a loss of track
+    shake: float = 0.3  # the part of their first σ that it adds to theirs, as an impact does
     gap_rate: float = 0.3  # rad/s: the σ of the turning within a gap
 
     # The search for heading.
@@ -83,7 +88,7 @@ class Design(NamedTuple):
     sway: float = 5.0  # s³: likewise of the swaying
 
     # When fixes return, the output moves to the corrected attitude without a step.
-    blend_time: float = 5.0  # for at least this long
+    blend_time: float = 15.0  # for at least this long
     blend_rate: float = radians(2)  # the least rate
     blend_memory: float = 1.0  # a large correction closes with this time constant,
     blend_step: float = radians(0.5)  # in steps of at most this,

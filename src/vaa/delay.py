@@ -70,20 +70,19 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     if coarse[np.abs(_COARSE - best) > 0.25].min() < coarse.min() + _CONTRAST:
         return undetermined("the acceleration changes too little")
 
-    width = _COARSE[1] - _COARSE[0]
+    width, std = _COARSE[1] - _COARSE[0], inf
     for _ in range(_ROUNDS):  # the cost is a parabola only near its least value
         offsets = np.linspace(-width, width, 5)
         _, slopes, curvatures = np.polynomial.polynomial.polyfit(offsets, _costs(core, windows, best + offsets), 2)
         curvature = 2 * curvatures.sum()
-        if curvature * _WIDEST**2 < 1:
-            return undetermined("the acceleration changes too little")
+        if curvature * _WIDEST**2 < 1:  # flat, or at this width too rough
+            break
+        # There is a parabola for each block. Their disagreement about the slope gives the uncertainty.
         shift = np.clip(-slopes.sum() / curvature, -width, width)
-        best, width = best + shift, np.clip(5 / sqrt(curvature), width / 3, width)
-
-    # There is a parabola for each block. Their disagreement about the slope gives the uncertainty.
-    std = max(np.linalg.norm(slopes + 2 * curvatures * shift) / curvature, 1 / sqrt(curvature))
+        best, std = best + shift, max(np.linalg.norm(slopes + 2 * curvatures * shift) / curvature, 1 / sqrt(curvature))
+        width = np.clip(5 * std, width / 3, width)
     if std > _WIDEST:
-        return undetermined("the parts of the log disagree about it")
+        return undetermined(f"the fixes do not tell it to within {_WIDEST:g} s")
     if not _EARLIEST - 0.03 < best < _LATEST + 0.03:
         return undetermined(f"it lies outside {_EARLIEST:g} to {_LATEST:g} s; check that both sensors are on one clock")
     return Delay(float(np.clip(best, _EARLIEST, _LATEST)), float(std), True)
@@ -130,9 +129,8 @@ def _costs(core: _core.Core, windows: list[Log], delays: Array) -> Array:
     for window in windows:
         costs = np.full((len(delays), len(window.velocity_t)), np.nan)
         for row, delay in zip(costs, delays, strict=True):
-            window.velocity_delay = delay
             core.reset()
-            innovations = _core.Run(core, window, False, None, None).causal().innovations
+            innovations = _core.Run(core, window.replace(velocity_delay=delay), False, None, None).causal().innovations
             row[np.searchsorted(window.velocity_t - delay, innovations[:, 0])] = innovations[:, 5]
         # Where the filter was starting again and predicted nothing, it did as badly as under the worst other delay.
         costs = np.nan_to_num(np.where(np.isnan(costs), np.fmax.reduce(costs), costs))

@@ -1,7 +1,7 @@
 """`Log`: one recording's sensor data, checked, in vaa's units and frames."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
 from typing import Any
 
@@ -63,41 +63,52 @@ class Log:
         frame: Frame = "ned",
         check: bool = True,
     ) -> None:
+        self._set_imu(t, gyro, accel)
+        self._set_fixes(velocity_t, velocity, velocity_std)
+        self._set_receiver(velocity_delay, lever_arm)
+        self._set_magnetometer(magnetometer_t, magnetometer)
+        self._set_onboard(onboard_t, onboard_quaternion)
+        self._set_notes(notes)
+        _require_overlap(self.t, self.velocity_t)
+        if check_frame(frame) == "enu":
+            self._convert_from_enu()
+        if check:
+            doubts = _plausibility.doubts(self.t, self.gyro, self.accel, fixes=(self.velocity_t, self.velocity))
+            for doubt in doubts:
+                warnings.warn(doubt.message, InputWarning, stacklevel=2)
+            self._set_notes([*self.notes, *(doubt.message for doubt in doubts)])
+
+    def _set_imu(self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> None:
         self.t = _arrays.stamps("t", t, repeats=False)
-        if isinstance(t, np.ndarray) and t.flags.writeable and np.may_share_memory(t, self.t):
-            self.t = _arrays.floats("t", self.t.copy())  # results keep it, and the caller may fill that buffer again
         if not len(self.t):
             raise InputError("t is empty: a log needs at least one IMU sample")
+        if isinstance(t, np.ndarray) and t.flags.writeable and np.may_share_memory(t, self.t):
+            self.t = _arrays.floats("t", self.t.copy())  # results keep it, and the caller may fill that buffer again
         self.gyro = _arrays.rows("gyro", gyro, "t", len(self.t), 3)
         self.accel = _arrays.rows("accel", accel, "t", len(self.t), 3)
         _arrays.require_within("gyro", self.gyro, _limits.MAX_RATE)
         _arrays.require_within("accel", self.accel, _limits.MAX_ACCEL)
 
-        self.velocity_t, self.velocity = _stream("velocity_t", velocity_t, "velocity", velocity, 3)
+    def _set_fixes(self, t: ArrayLike | None, velocity: ArrayLike | None, std: ArrayLike | None) -> None:
+        self.velocity_t, self.velocity = _stream("velocity_t", t, "velocity", velocity, 3)
         unmeasured = np.isnan(self.velocity) & [False, False, True]
         _arrays.require_within("velocity", np.where(unmeasured, 0.0, self.velocity), _limits.MAX_SPEED)
-        self.velocity_delay = _arrays.number("velocity_delay", velocity_delay, -_limits.MAX_DELAY, _limits.MAX_DELAY)
-        self.velocity_std = _accuracy(velocity_std, len(self.velocity_t))
-        self.lever_arm = _arrays.vector(
-            "lever_arm", np.zeros(3) if lever_arm is None else lever_arm, _limits.MAX_LEVER_ARM
-        )
-        _require_overlap(self.t, "velocity_t", self.velocity_t)
+        self.velocity_std = _accuracy(std, len(self.velocity_t))
 
-        self.magnetometer_t, self.magnetometer = _stream(
-            "magnetometer_t", magnetometer_t, "magnetometer", magnetometer, 3
-        )
+    def _set_receiver(self, delay: float, lever_arm: ArrayLike | None) -> None:
+        self.velocity_delay = _arrays.number("velocity_delay", delay, -_limits.MAX_DELAY, _limits.MAX_DELAY)
+        self.lever_arm = _arrays.vector("lever_arm", [0, 0, 0] if lever_arm is None else lever_arm, _limits.MAX_LEVER_ARM)
+
+    def _set_magnetometer(self, t: ArrayLike | None, field: ArrayLike | None) -> None:
+        self.magnetometer_t, self.magnetometer = _stream("magnetometer_t", t, "magnetometer", field, 3)
         _arrays.require_within("magnetometer", self.magnetometer, _limits.MAX_FIELD)
-        self.onboard_t, onboard = _stream("onboard_t", onboard_t, "onboard_quaternion", onboard_quaternion, 4)
-        self.onboard_quaternion = _unit_quaternions(onboard)
 
-        if check_frame(frame) == "enu":
-            self._convert_from_enu()
-        fixes = self.velocity_t, self.velocity
-        doubts = _plausibility.doubts(self.t, self.gyro, self.accel, fixes=fixes) if check else []
-        for doubt in doubts:
-            warnings.warn(doubt.message, InputWarning, stacklevel=2)
-        notes = [notes] if isinstance(notes, str) else notes
-        self.notes: tuple[str, ...] = tuple(dict.fromkeys([*notes, *(doubt.message for doubt in doubts)]))
+    def _set_onboard(self, t: ArrayLike | None, quaternion: ArrayLike | None) -> None:
+        self.onboard_t, quaternion = _stream("onboard_t", t, "onboard_quaternion", quaternion, 4)
+        self.onboard_quaternion = _unit_quaternions(quaternion)
+
+    def _set_notes(self, notes: Iterable[str]) -> None:
+        self.notes: tuple[str, ...] = tuple(dict.fromkeys([notes] if isinstance(notes, str) else notes))
 
     def _convert_from_enu(self) -> None:
         swaps = dict.fromkeys(("gyro", "accel", "lever_arm", "magnetometer"), swap_body)
@@ -106,11 +117,24 @@ class Log:
 
     def replace(self, **changes: Any) -> "Log":
         """Return a log with some arguments changed, as in `log.replace(velocity_delay=0.2)`. Arrays are shared."""
-        if "frame" in changes:
-            raise InputError("frame cannot be replaced: a Log already holds its data in FRD and NED")
+        setters: dict[tuple[str, ...], Callable[..., None]] = {
+            ("t", *_STREAMS["t"]): Log._set_imu,
+            ("velocity_t", *_STREAMS["velocity_t"]): Log._set_fixes,
+            ("velocity_delay", "lever_arm"): Log._set_receiver,
+            ("magnetometer_t", *_STREAMS["magnetometer_t"]): Log._set_magnetometer,
+            ("onboard_t", *_STREAMS["onboard_t"]): Log._set_onboard,
+            ("notes",): Log._set_notes,
+        }
+        if unknown := changes.keys() - vars(self).keys():
+            raise InputError(f"{min(unknown)} cannot be replaced: a Log holds {', '.join(vars(self))}, in FRD and NED")
         if "velocity_t" in changes and (changes["velocity_t"] is None or np.isnan(self.velocity_std).all()):
             changes = {"velocity_std": None, **changes}
-        return Log(**{**vars(self), "check": False, **changes})
+        log, arguments = copy(self), {**vars(self), **changes}
+        for names, setter in setters.items():
+            if changes.keys() & names:  # a long log's other arrays are not checked again
+                setter(log, *(arguments[name] for name in names))
+        _require_overlap(log.t, log.velocity_t)
+        return log
 
     def between(self, start: float | None = None, end: float | None = None) -> "Log":
         """Return the part stamped from `start` up to, but not including, `end`. Arrays are shared."""
@@ -161,17 +185,20 @@ def _accuracy(std: ArrayLike | None, count: int) -> Array:
 
 
 def _unit_quaternions(q: Array) -> Array:
-    norm = np.linalg.norm(q, axis=1, keepdims=True)
+    norm2 = np.einsum("ij,ij->i", q, q)
+    if not len(q) or 1 - 1e-6 < norm2.min() <= norm2.max() < 1 + 1e-6:  # as near as float32 comes
+        return q
+    norm = np.sqrt(norm2)[:, None]
     bad = np.flatnonzero(~(np.abs(norm - 1) < 0.1))
     if len(bad):
         raise InputError(f"onboard_quaternion, row {bad[0]}: {q[bad[0]].tolist()} is not a unit quaternion")
     return _arrays.floats("onboard_quaternion", q / norm)
 
 
-def _require_overlap(t: Array, name: str, other: Array) -> None:
+def _require_overlap(t: Array, other: Array) -> None:
     """The slack lets a short chunk carry a fix that arrived just before or after its samples."""
     if len(other) and (other[0] > t[-1] + _limits.MAX_DELAY or other[-1] < t[0] - _limits.MAX_DELAY):
         raise InputError(
             f"the IMU and GNSS clocks do not overlap: t runs from {t[0]:.3f} to {t[-1]:.3f} s, "
-            f"and {name} from {other[0]:.3f} to {other[-1]:.3f} s; put both on one clock"
+            f"and velocity_t from {other[0]:.3f} to {other[-1]:.3f} s; put both on one clock"
         )

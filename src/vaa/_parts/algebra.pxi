@@ -52,6 +52,14 @@ cdef inline void store(double* p, Vec v) noexcept nogil:
     p[0], p[1], p[2] = v.x, v.y, v.z
 
 
+cdef inline Vec part(const double* e, int first, Py_ssize_t stride) noexcept nogil:
+    return Vec(e[first * stride], e[(first + 1) * stride], e[(first + 2) * stride])
+
+
+cdef inline void put_part(double* e, int first, Py_ssize_t stride, Vec v) noexcept nogil:
+    e[first * stride], e[(first + 1) * stride], e[(first + 2) * stride] = v.x, v.y, v.z
+
+
 cdef inline double component(Vec v, int axis) noexcept nogil:
     return v.x if axis == 0 else v.y if axis == 1 else v.z
 

@@ -57,56 +57,69 @@ cdef inline Py_ssize_t count_before(const double* t, Py_ssize_t count, double li
     return low + (count > 0 and t[low] < limit)
 
 
-cdef inline void write_newest(Batch* batch, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+cdef inline void write_from(
+    Batch* batch, Py_ssize_t first, Py_ssize_t count, const double* integrals, Py_ssize_t stride
+) noexcept nogil:
     """The smoother gets the IMU's integral itself, and places it later."""
     cdef Engine* e = batch.engine
     cdef bint raw = e.trail != NULL
     if batch.quaternion != NULL:
         write_rows(
-            batch.quaternion + 4 * first, batch.velocity + 3 * first, row(&e.history, e.history.end - count), count,
+            batch.quaternion + 4 * first, batch.velocity + 3 * first, batch.t + first, integrals, stride, count,
             Placement(0, Pose(identity(), zero())) if raw else placement(e), 0 if raw else e.state.config.gravity,
         )
 
 
-cdef inline Py_ssize_t run_block(Batch* batch, Py_ssize_t i, double due) noexcept nogil:
+cdef inline Py_ssize_t run_block(Batch* batch, Py_ssize_t i, double due, Block* block, int lanes) noexcept nogil:
     """Integrate up to the sample at which something is due, stopping short of any gap. Returns how many."""
     cdef Engine* e = batch.engine
     cdef State* s = &e.state
-    cdef Row last = newest(&e.history)[0]
+    cdef Row last = newest(&e.history)
     cdef const double* t = batch.t + i
     cdef Py_ssize_t count = min(BLOCK, batch.count - i)
     count = min(count, count_before(t, count, min(due, s.tick_at)) + 1)
     if t[count - 1] - last.t > s.config.design.max_gap:
         count = max(count_before(t, count, last.t + s.config.design.max_gap / 2), 1)
     count = room_for(e, count)
-    s.last = integrate_block(
-        row(&e.history, e.history.end), last, t, batch.gyro + 3 * i, batch.accel + 3 * i, count,
-        s.last, s.filter.removal.new, s.config.adaptive,
-    )
+    cdef const double* gyro = batch.gyro + 3 * i
+    cdef const double* accel = batch.accel + 3 * i
+    if s.config.adaptive:  # each call has loops of its own
+        s.last = exponentials(block, t, gyro, accel, count, s.last, s.filter.removal.new, True)
+    else:
+        s.last = exponentials(block, t, gyro, accel, count, s.last, s.filter.removal.new, False)
+    cdef const double* integrals = accumulate(block, last.pose, count, lanes)
+    cdef double* rows = place_of(&e.history, e.history.end)
+    cdef Py_ssize_t k
+    for k in range(count):
+        store_pose(rows + k, COLUMN, load_pose(integrals + k, SLOTS))
+    for k in range(count):
+        rows[7 * COLUMN + k] = t[k]
+    cdef Pose end = load_pose(integrals + count - 1, SLOTS)
+    store_pose(rows + count - 1, COLUMN, Pose(renormalise(end.q), end.v))
     e.history.end += count
-    s.previous_t = t[count - 2] if count > 1 else last.t
-    write_newest(batch, i, count)
+    s.previous_t = t[count - 2]
+    write_from(batch, i, count, integrals, SLOTS)
     return count
 
 
-cdef inline void run_rows(Batch* batch) noexcept nogil:
+cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
+    cdef Batch* batch = <Batch*>job
     cdef Engine* e = batch.engine
     cdef Py_ssize_t i = 0
-    cdef double now, due = offer_due(batch, newest(&e.history).t) if e.state.started else 0
+    cdef double now, due = 0
+    cdef double[20 * SLOTS + MOST_LANES] space
+    cdef Block* block = <Block*>(&space[(-<size_t>&space[0] & 63) // sizeof(double)])  # so that no vector straddles two cache lines
+    memset(block, 0, sizeof(Block))
     while i < batch.count:
-        if starts_segment(e, batch.t[i]):
-            start_segment(e, batch.t[i], Sample(load(batch.gyro + 3 * i), load(batch.accel + 3 * i)))
+        if i == 0 or starts_segment(e, batch.t[i]):
+            take_sample(e, batch.t[i], Sample(load(batch.gyro + 3 * i), load(batch.accel + 3 * i)))
             i, due = i + 1, -INFINITY
         else:
-            i += run_block(batch, i, due)
+            i += run_block(batch, i, due, block, lanes)
         now = batch.t[i - 1]
         if now >= e.state.tick_at:
             tick(e)
         elif now < due:
             continue
         due = offer_due(batch, now)
-        write_newest(batch, i - 1, 1)
-
-
-cdef void run_batch "vaa_run_batch"(void* job) noexcept nogil:
-    run_rows(<Batch*>job)
+        write_from(batch, i - 1, 1, place_of(&e.history, e.history.end - 1), COLUMN)

@@ -75,14 +75,14 @@ cdef class Core:
     def __cinit__(self):
         self.engine = <Engine*>calloc(1, sizeof(Engine))
         if self.engine != NULL:
-            self.engine.history.rows = <Row*>malloc(MOST_ROWS * sizeof(Row))
-        if self.engine == NULL or self.engine.history.rows == NULL:
+            self.engine.history.columns = <double*>malloc(COLUMNS * COLUMN * sizeof(double))
+        if self.engine == NULL or self.engine.history.columns == NULL:
             raise MemoryError()
         reset_engine(self.engine)
 
     def __dealloc__(self):
         if self.engine != NULL:
-            free(self.engine.history.rows)
+            free(self.engine.history.columns)
             free(self.engine)
 
     def _configure(self, Config config, Start start):
@@ -214,7 +214,7 @@ cdef class Core:
             table = np.empty((e.history.end - e.history.first, sizeof(Row) // sizeof(double)))
             rows = <Row*>data_of(table)
             for n in range(e.history.first, e.history.end):
-                rows[n - e.history.first] = row(&e.history, n)[0]
+                rows[n - e.history.first] = row(&e.history, n)
             waiting = [e.waiting[n] for n in range(e.waiting_count)]
             return {"state": e.state, "waiting": waiting, "ring": e.history.size, "end": e.history.end}, table
         finally:
@@ -233,6 +233,6 @@ cdef class Core:
         e.state = fields["state"]
         for n in range(len(waiting)):
             e.waiting[n] = waiting[n]
-        e.waiting_count, e.history = len(waiting), History(e.history.rows, size, end - count, end)
+        e.waiting_count, e.history = len(waiting), History(e.history.columns, size, end - count, end)
         for n in range(count):
-            row(&e.history, end - count + n)[0] = (<const Row*>&table[n, 0])[0]
+            store_row(place_of(&e.history, end - count + n), (<const Row*>&table[n, 0])[0])

@@ -5,12 +5,13 @@ cdef struct Design:  # as in _design.py
     double white_gyro, white_accel, shock, shock_ratio, shock_velocity, second_order, scale_memory, scale_target
     double scale_clip, first_scale, least_scale, most_scale, outlier, vertical_ratio, vertical_bias_ratio
     double least_velocity_std, unmeasured_std, bias_limit, force_fast, force_slow, excitation_memory, quiet
-    double pair_memory, seed_time, seed_std, unaided_seed_std, widest_seed, least_force, lost_angle, lost_heading
-    double lost_unaided, lost_time, lost_scale, lost_speed, agreement_memory, rejected_time, gap_rate, search_memory
-    double search_drift, lock, last_lock, unlock, known, unknown, silence, coast_tilt, calm, rough, wander, sway
-    double blend_time, blend_rate, blend_memory, blend_step, blend_tick, field_tolerance, field_drift, field_patience
-    double field_memory, field_longest, field_correlation, field_excitation, field_offset, least_offset
-    double compass_settled, compass_unaided, iterations, converged, open_tilt, open_velocity, fault_margin
+    double pair_memory, seed_time, seed_std, unaided_seed_std, widest_seed, least_force, glitch, glitch_ratio
+    double lost_angle, lost_heading, lost_unaided, alarm_time, lost_time, lost_scale, lost_speed, agreement_memory
+    double rejected_time, proven_time, shake, gap_rate, search_memory, search_drift, lock, last_lock, unlock, known
+    double unknown, silence, coast_tilt, calm, rough, wander, sway, blend_time, blend_rate, blend_memory, blend_step
+    double blend_tick, field_tolerance, field_drift, field_patience, field_memory, field_longest, field_correlation
+    double field_excitation, field_offset, least_offset, compass_settled, compass_unaided, iterations, converged
+    double open_tilt, open_velocity, fault_margin
 
 cdef struct Settings:  # as in settings.py
     double gyro_noise, gyro_rate_noise, gyro_vibration, gyro_bias_std, gyro_bias_walk, accel_noise

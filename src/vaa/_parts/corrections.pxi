@@ -18,6 +18,13 @@ cdef inline void follow_turn(Filter* f, Quat turn) noexcept nogil:
     f.arm = rotate(turn, f.arm)
 
 
+cdef rare lock_heading(Filter* f) noexcept nogil:
+    cdef Quat turn = end_search(&f.search, &f.x, &f.covariance)
+    follow_turn(f, turn)
+    forget_agreement(&f.pair)
+    f.mode, f.force_fast, f.force_slow = LOCKED, rotate(turn, f.force_fast), rotate(turn, f.force_slow)
+
+
 cdef inline void settle(Filter* f, const Config* config, Errors* error, double lock) noexcept nogil:
     """Put the errors into the state, and end the search for heading if its evidence is above `lock`."""
     cdef double concentration = norm(f.search.evidence) if f.mode == SEARCHING else 0
@@ -29,15 +36,11 @@ cdef inline void settle(Filter* f, const Config* config, Errors* error, double l
     cdef double accel = config.design.bias_limit * config.settings.accel_bias_std
     f.x.bias = Sample(
         limit(f.x.bias.gyro, gyro, gyro), limit(f.x.bias.accel, accel, accel * config.design.vertical_bias_ratio))
-    cdef Quat turn
     if found:
-        turn = end_search(&f.search, &f.x, &f.covariance)
-        follow_turn(f, turn)
-        forget_agreement(&f.pair)
-        f.mode, f.force_fast, f.force_slow = LOCKED, rotate(turn, f.force_fast), rotate(turn, f.force_slow)
+        lock_heading(f)
 
 
-cdef inline void set_velocity(Filter* f, const Config* config, Vec w, Vec variance) noexcept nogil:
+cdef rare set_velocity(Filter* f, const Config* config, Vec w, Vec variance) noexcept nogil:
     """Take the antenna's velocity as it is, and drop what was known of velocity."""
     cdef double down = f.x.pose.v.z if isnan(w.z) else w.z - f.arm.z
     f.x.pose.v = sub(turned(f.search.mean, w) if f.mode == SEARCHING else w, f.arm)
@@ -46,7 +49,7 @@ cdef inline void set_velocity(Filter* f, const Config* config, Vec w, Vec varian
     tie(&f.search, VELOCITY, w)
 
 
-cdef inline void seed(Filter* f, const Config* config, Vec w, Vec variance) noexcept nogil:
+cdef rare seed(Filter* f, const Config* config, Vec w, Vec variance) noexcept nogil:
     """Turn ŷ onto y. How y leans in the filter's frame depends on heading, so the search carries that lean."""
     cdef Vec lean = arc(up(), f.pair.y)
     begin_search(f, f.search.evidence.x)
@@ -56,7 +59,7 @@ cdef inline void seed(Filter* f, const Config* config, Vec w, Vec variance) noex
     follow_turn(f, turn)
     forget(&f.covariance, ATTITUDE, square(config.design.unaided_seed_std if f.unaided else config.design.seed_std), 0)
     set_velocity(f, config, w, variance)
-    f.force_fast, f.force_slow, f.excitation2 = zero(), zero(), 0
+    f.force_fast, f.force_slow, f.excitation2, f.seeded_at = zero(), zero(), 0, f.t
 
 
 cdef inline void fuse_velocity(Filter* f, const Config* config, Vec w, Vec variance) noexcept nogil:
@@ -85,19 +88,27 @@ cdef inline void doubt(Filter* f, double variance) noexcept nogil:
     f.step.noise.attitude += variance
 
 
+cdef rare start_again(Filter* f, const Config* config) noexcept nogil:
+    """After a loss of track. If that came soon after the seed, the biases have taken up part of the error."""
+    f.compass.misled = f.compass.led and f.compass.variance > square(config.settings.magnetometer_std)
+    unseed(f, 0)
+    f.x.pose.v, f.scale, f.vertical_scale = zero(), config.design.first_scale, 1
+    if f.t - f.seeded_at < config.design.proven_time:
+        f.x.bias = Sample(zero(), zero())
+        open_biases(&f.covariance, config)
+    else:
+        add_noise(&f.covariance, shaken(Noise(0, 0, 0, 0, 0, 0), config))
+
+
 cdef inline void watch(Filter* f, const Config* config, double span, double angle, bint rejected) noexcept nogil:
-    """Start again if the pair, or the fixes, have been against the estimate for long enough."""
+    """Time how long the pair, and the fixes, have been against the estimate."""
     span = min(span, config.design.lost_time / 2)  # never on one fix alone
-    f.lost_by = angle
     f.lost_for = f.lost_for + span if angle > 0 else 0
+    f.lost_by = angle if f.lost_for > config.design.alarm_time else 0
     f.rejected_for = f.rejected_for + span if rejected else 0
     f.step.suspect = rejected or angle > 0
     if f.lost_for >= config.design.lost_time:
-        f.compass.misled = f.compass.led and f.compass.variance > square(config.settings.magnetometer_std)
-        unseed(f, 0)
-        # The biases have taken up part of the error, and the scales have grown with it.
-        f.x.bias, f.x.pose.v, f.scale, f.vertical_scale = Sample(zero(), zero()), zero(), config.design.first_scale, 1
-        open_biases(&f.covariance, config)
+        start_again(f, config)
 
 
 cdef inline double rescale(double factor, const Design* design, double span, double normalised) noexcept nogil:
@@ -155,8 +166,13 @@ cdef inline void take_field(Filter* f, const Config* config) noexcept nogil:
     if moving and compass.leading:
         f.covariance.p[HEADING][HEADING] = max(f.covariance.p[HEADING][HEADING], compass.variance)
         compass.leading = False
-    if compass.count == 0:
-        return
+    if compass.count > 0:
+        use_compass(f, config, moving)
+
+
+cdef rare use_compass(Filter* f, const Config* config, bint moving) noexcept nogil:
+    cdef const Design* design = &config.design
+    cdef Compass* compass = &f.compass
     cdef Vec body = rotate(conjugate(f.integral.q), scale(1 / compass.count, compass.sum)), w = rotate(f.x.pose.q, body)
     cdef double span = field_span(&compass.field, design, f.t)
     compass.sum, compass.count = zero(), 0
@@ -189,12 +205,12 @@ cdef inline void take_field(Filter* f, const Config* config) noexcept nogil:
     settle(f, config, &error, design.lock)
 
 
-cdef inline void take_gravity(Filter* f, const Config* config) noexcept nogil:
+cdef rare take_gravity(Filter* f, const Config* config) noexcept nogil:
     """Without fixes, hold the velocity near 0 in the long run, which levels the mean specific force."""
     cdef const Design* design = &config.design
     cdef double span = f.step.interval.span, spread = unaided_force2(f, design) * design.sway / span, angle
     cdef Vec variance = Vec(spread, spread, spread), held = f.pair.velocity
-    close_pair(&f.pair, config, f.t, held)
+    close_pair(&f.pair, config, f.t, held, INFINITY)
     note_velocity(f, held, variance)
     if f.mode != UNSEEDED:
         fuse_velocity(f, config, held, variance)
@@ -204,12 +220,12 @@ cdef inline void take_gravity(Filter* f, const Config* config) noexcept nogil:
         seed(f, config, held, variance)
 
 
-cdef inline void lose_fixes(Filter* f, const Config* config) noexcept nogil:
+cdef rare lose_fixes(Filter* f, const Config* config) noexcept nogil:
     """Hand over to gravity. The last velocity is the one to hold, and what was known of its error no longer counts."""
     cdef Vec held = add(velocity_in_world(f), f.arm)
     cdef double spread = unaided_force2(f, &config.design) * config.design.sway
     f.unaided, f.pair.started = True, False
-    close_pair(&f.pair, config, f.t, held)
+    close_pair(&f.pair, config, f.t, held, INFINITY)
     set_velocity(f, config, held, Vec(spread, spread, spread))
 
 
@@ -249,11 +265,11 @@ cdef inline Innovation take_fix(
         f.step.fresh_velocity = True
         if f.mode != UNSEEDED:  # a sustained acceleration may have bent tilt by more than its σ
             doubt(f, tilt_variance(f))
-    close_pair(&f.pair, config, t, w)
 
     std = max(std, design.least_velocity_std) if std > 0 else config.settings.velocity_std
     cdef double level = square(std) * f.scale
     cdef Vec variance = Vec(level, level, level * square(design.vertical_ratio) * f.vertical_scale)
+    close_pair(&f.pair, config, t, w, sqrt(level))
     cdef Vec predicted = add(velocity_in_world(f), f.arm) if f.has_velocity else w
     cdef Innovation innovation = Innovation(t, sub(w, predicted), 1, NAN)
     note_velocity(f, w, variance)

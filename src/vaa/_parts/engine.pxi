@@ -64,7 +64,7 @@ cdef inline Placement placement(const Engine* e) noexcept nogil:
 
 
 cdef inline Pose estimate(const Engine* e) noexcept nogil:
-    cdef Row* now = newest(&e.history)
+    cdef Row now = newest(&e.history)
     return placed(placement(e), e.state.config.gravity, now.t, now.pose)
 
 
@@ -81,7 +81,7 @@ cdef inline void report(Engine* e) noexcept nogil:
             records.jump_count += 1
 
 
-cdef inline void begin(Engine* e, double t, Pose pose) noexcept nogil:
+cdef rare begin(Engine* e, double t, Pose pose) noexcept nogil:
     """Start the first segment."""
     cdef State* s = &e.state
     restart_history(&e.history, t)
@@ -98,7 +98,7 @@ cdef inline void begin(Engine* e, double t, Pose pose) noexcept nogil:
         start_fixed(&s.fixed, t, pose, s.start.z)
 
 
-cdef inline void resume(Engine* e, double t) noexcept nogil:
+cdef rare resume(Engine* e, double t) noexcept nogil:
     """Start a segment after a gap, which is not integrated."""
     cdef State* s = &e.state
     cdef Pose pose = estimate(e)
@@ -127,7 +127,7 @@ cdef inline bint starts_segment(const Engine* e, double t) noexcept nogil:
     return not e.state.started or t - newest(&e.history).t > e.state.config.design.max_gap
 
 
-cdef inline void start_segment(Engine* e, double t, Sample sample) noexcept nogil:
+cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
     """The sample only starts the clock."""
     cdef State* s = &e.state
     if s.started:
@@ -145,7 +145,7 @@ cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
     return make_room(&e.history, count, needed_from - design.tick)
 
 
-cdef inline void tick(Engine* e) noexcept nogil:
+cdef rare tick(Engine* e) noexcept nogil:
     """With no fix for a while, bring the filter up to where a late one could still reach, and report."""
     cdef State* s = &e.state
     cdef double horizon = s.previous_t - s.config.design.max_delay
@@ -242,19 +242,23 @@ cdef inline Measurement next_waiting(Engine* e) noexcept nogil:
     return m
 
 
-cdef inline void step_imu(Engine* e, double t, Sample sample) noexcept nogil:
-    """One checked sample."""
+cdef inline void take_sample(Engine* e, double t, Sample sample) noexcept nogil:
     cdef State* s = &e.state
-    cdef Row last
     if starts_segment(e, t):
         start_segment(e, t, sample)
-    else:
-        room_for(e, 1)
-        last, sample = newest(&e.history)[0], less(sample, s.filter.removal.new)
-        integrate_one(row(&e.history, e.history.end), last, t, s.last, sample, s.config.adaptive)
-        e.history.end += 1
-        s.last, s.previous_t = sample, last.t
-    if t >= s.tick_at:
+        return
+    room_for(e, 1)
+    cdef Row last = newest(&e.history)
+    sample = less(sample, s.filter.removal.new)
+    store_row(place_of(&e.history, e.history.end), integrate_one(last, t, s.last, sample, s.config.adaptive))
+    e.history.end += 1
+    s.last, s.previous_t = sample, last.t
+
+
+cdef inline void step_imu(Engine* e, double t, Sample sample) noexcept nogil:
+    """One checked sample, and all that is due after it."""
+    take_sample(e, t, sample)
+    if t >= e.state.tick_at:
         tick(e)
     while e.waiting_count > 0 and e.waiting[0].due <= t:
         offer(e, next_waiting(e))

@@ -49,7 +49,7 @@ cdef struct Filter:
     double scale, vertical_scale  # of the variances of the accelerometer and the fixes
     Vec force_fast, force_slow, arm
     double excitation2
-    double fixed_at, lost_for, lost_by, rejected_for
+    double seeded_at, fixed_at, lost_for, lost_by, rejected_for
     Compass compass
     Step step
 
@@ -111,7 +111,16 @@ cdef inline void open_biases(Covariance* c, const Config* config) noexcept nogil
     forget(c, ACCEL_BIAS, accel, accel * square(config.design.vertical_bias_ratio))
 
 
-cdef inline void unseed(Filter* f, double concentration) noexcept nogil:
+cdef inline Noise shaken(Noise noise, const Config* config) noexcept nogil:
+    """With the doubt about the biases that an impact or a loss of track adds."""
+    cdef double accel = square(config.design.shake * config.settings.accel_bias_std)
+    noise.gyro_bias += square(config.design.shake * config.settings.gyro_bias_std)
+    noise.horizontal_bias += accel
+    noise.vertical_bias += accel * square(config.design.vertical_bias_ratio)
+    return noise
+
+
+cdef rare unseed(Filter* f, double concentration) noexcept nogil:
     """Give up the attitude, and wait for the pair. `concentration` is what remains known of heading."""
     f.x.pose.v = velocity_in_world(f)
     f.recovering = f.recovering or f.mode != UNSEEDED
@@ -120,9 +129,9 @@ cdef inline void unseed(Filter* f, double concentration) noexcept nogil:
     f.lost_for = f.lost_by = f.rejected_for = 0
 
 
-cdef inline void start_filter(Filter* f, const Config* config, double t, Pose estimate, Vec std) noexcept nogil:
+cdef rare start_filter(Filter* f, const Config* config, double t, Pose estimate, Vec std) noexcept nogil:
     """From a zeroed struct. `std` is that of the given attitude; infinite for a guess."""
-    f.t = f.removal.changed_at = t
+    f.t = f.seeded_at = f.removal.changed_at = t
     f.fixed_at, f.integral, f.x.pose = -INFINITY, Pose(identity(), zero()), estimate
     f.scale, f.vertical_scale = config.design.first_scale, 1
     f.compass.variance = square(config.design.field_offset)
@@ -139,13 +148,13 @@ cdef inline void start_filter(Filter* f, const Config* config, double t, Pose es
         begin_search(f, concentration)
 
 
-cdef inline void begin_search(Filter* f, double concentration) noexcept nogil:
+cdef rare begin_search(Filter* f, double concentration) noexcept nogil:
     start_search(&f.search, concentration, f.x.pose.v)
     shrink_heading(&f.covariance, 0)
     f.mode, f.x.pose.v = SEARCHING, turned(f.search.mean, f.x.pose.v)
 
 
-cdef inline void resume_filter(Filter* f, const Config* config, double t) noexcept nogil:
+cdef rare resume_filter(Filter* f, const Config* config, double t) noexcept nogil:
     """Continue after a gap. The attitude is a guess now, and the biases have wandered."""
     cdef const Settings* settings = &config.settings
     cdef double gap = t - f.t
@@ -238,7 +247,7 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     cdef Transition transition = carry(&f.x, &step.interval, config.gravity)
     cdef Vec arm = rotate(f.x.pose.q, step.swing), force = add(transition.force, sub(arm, f.arm))  # at the antenna
     f.t, f.integral, f.arm = t, integral, arm
-    f.pair.y_hat = add(f.pair.y_hat, force)
+    f.pair.gathered = add(f.pair.gathered, force)
     step.coupling = 1
     if f.mode == UNSEEDED:
         f.x.pose.v, step.noise = velocity, noise_over(f, config, &step.interval)
@@ -253,6 +262,7 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     # The linear model leaves out the part of gravity that a large error of tilt takes from the vertical.
     step.noise.vertical += square(config.gravity * (tilt.x + tilt.y)) * design.second_order * span
     if shock:  # an impact, which the accelerometer may have clipped or missed
+        step.noise = shaken(step.noise, config)
         step.noise.horizontal += square(design.shock_velocity)
         step.noise.vertical += square(design.shock_velocity)
     propagate(&f.covariance, transition, step.noise)

@@ -11,9 +11,19 @@ cdef struct Fixed:
     Field field
 
 
-cdef inline double closing(double angle, double amount) noexcept nogil:
-    """How much of the angle θ closes under θ' = -r sin θ, where r integrates to `amount`."""
-    return angle - 2 * atan(tan(angle / 2) * exp(-amount))
+cdef inline Quat closing(Vec axis, double cosine, double amount) noexcept nogil:
+    """The turn by which an angle θ closes under θ' = -r sin θ, where r integrates to `amount`.
+
+    `axis` and `cosine` are sin θ along the axis and cos θ, both times any length. The solution is
+    tan(θ⁺/2) = tan(θ/2) exp(-amount), so the turn by θ - θ⁺ follows from half angles, with no trigonometry.
+    """
+    cdef double sine = norm(axis), longer = sqrt(sine * sine + cosine * cosine) + fabs(cosine)
+    if sine <= 1e-100 * longer:  # both 0 and π are equilibria
+        return identity()
+    cdef double tangent = sine / longer  # of θ/2, or its inverse where that is the smaller
+    cdef double rest = exp(-amount), near = 1 + rest * square(tangent) if cosine > 0 else square(tangent) + rest
+    axis = scale((1 - rest) / longer, axis)
+    return normalise(Quat(near, axis.x, axis.y, axis.z))
 
 
 cdef inline Vec z_at(const Fixed* f, double gravity, double t) noexcept nogil:
@@ -57,12 +67,8 @@ cdef inline Vec correct_fixed(Fixed* f, const Config* config, double t, Pose int
 
     # y and ŷ shrink by λ = exp(-kT), and ŷ turns toward y in their plane at the rate c |y| |ŷ| sin θ.
     cdef double shrink = -expm1(-config.k * (t - f.corrected_at))  # 1 - λ
-    cdef Vec axis = cross(y_hat, y)
-    cdef double sine = norm(axis), cosine = dot(y_hat, y), amount
-    cdef Quat turn = identity()
-    if sine > 0:
-        amount = config.c * sqrt(sine * sine + cosine * cosine) * shrink * (2 - shrink) / (2 * config.k)
-        turn = exp_quat(scale(closing(atan2(sine, cosine), amount) / sine, axis))
+    cdef double amount = config.c * sqrt(norm2(y) * norm2(y_hat)) * shrink * (2 - shrink) / (2 * config.k)
+    cdef Quat turn = closing(cross(y_hat, y), dot(y_hat, y), amount)
     turn_fixed(f, turn, t, integral, estimate.q, scale(1 - shrink, y_hat), along(z, shrink, y))
     f.corrected_at, f.aided = t, True
     return innovation
@@ -94,7 +100,7 @@ cdef inline double heading_error(Vec w, Vec y_hat, Vec y, double declination) no
     return atan2(ex.y - ey.x, ex.x + ey.y)
 
 
-cdef inline void correct_fixed_heading(
+cdef rare correct_fixed_heading(
     Fixed* f, const Config* config, double t, Pose integral, Vec field
 ) noexcept nogil:
     """Turn R̂ and ŷ about the vertical by part of E's own heading error, which cannot raise the Lyapunov value."""
@@ -109,4 +115,4 @@ cdef inline void correct_fixed_heading(
         error = heading_error(w, f.y_hat, f.y, config.declination)
     else:
         return
-    turn_fixed(f, about_down(-closing(error, config.m * span)), t, integral, estimate.q, y_hat, z)
+    turn_fixed(f, closing(Vec(0, 0, -sin(error)), cos(error), config.m * span), t, integral, estimate.q, y_hat, z)

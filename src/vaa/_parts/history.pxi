@@ -6,13 +6,15 @@
 cdef enum:
     FIRST_ROWS = 256
     MOST_ROWS = 131072  # 2 s at 64 kHz. The ring doubles up to this, and pages that it never reaches cost nothing
+    COLUMN = MOST_ROWS + 72  # from one column to the next; not a power of two, or all would share a place in the cache
+    COLUMNS = 8
 
 cdef struct Row:
     double t
     Pose pose
 
 cdef struct History:
-    Row* rows
+    double* columns  # the pose's seven and then t, each by itself, so that a loop over time uses whole vectors
     int64_t size  # a power of two; row n is at n modulo size
     int64_t first, end  # the rows that are held are first ≤ n < end
 
@@ -21,21 +23,43 @@ cdef struct Roughness:  # the white noise that the changes from sample to sample
     double accel  # m²/s³
 
 
-cdef inline Row* row(const History* history, int64_t n) noexcept nogil:
-    return history.rows + (n & (history.size - 1))
+cdef inline Pose load_pose(const double* p, Py_ssize_t stride) noexcept nogil:
+    return Pose(Quat(p[0], p[stride], p[2 * stride], p[3 * stride]), Vec(p[4 * stride], p[5 * stride], p[6 * stride]))
 
 
-cdef inline Row* newest(const History* history) noexcept nogil:
+cdef inline void store_pose(double* p, Py_ssize_t stride, Pose pose) noexcept nogil:
+    p[0], p[stride], p[2 * stride], p[3 * stride] = pose.q.w, pose.q.x, pose.q.y, pose.q.z
+    p[4 * stride], p[5 * stride], p[6 * stride] = pose.v.x, pose.v.y, pose.v.z
+
+
+cdef inline Row load_row(const double* p) noexcept nogil:
+    return Row(p[7 * COLUMN], load_pose(p, COLUMN))
+
+
+cdef inline void store_row(double* p, Row value) noexcept nogil:
+    store_pose(p, COLUMN, value.pose)
+    p[7 * COLUMN] = value.t
+
+
+cdef inline double* place_of(const History* history, int64_t n) noexcept nogil:
+    return history.columns + (n & (history.size - 1))
+
+
+cdef inline Row row(const History* history, int64_t n) noexcept nogil:
+    return load_row(place_of(history, n))
+
+
+cdef inline Row newest(const History* history) noexcept nogil:
     return row(history, history.end - 1)
 
 
-cdef inline Row* oldest(const History* history) noexcept nogil:
+cdef inline Row oldest(const History* history) noexcept nogil:
     return row(history, history.first)
 
 
 cdef inline void restart_history(History* history, double t) noexcept nogil:
     history.first, history.end = 0, 1
-    history.rows[0] = Row(t, Pose(identity(), zero()))
+    store_row(history.columns, Row(t, Pose(identity(), zero())))
 
 
 cdef inline Py_ssize_t make_room(History* history, Py_ssize_t count, double needed_from) noexcept nogil:
@@ -46,7 +70,7 @@ cdef inline Py_ssize_t make_room(History* history, Py_ssize_t count, double need
     if first > history.first and size < MOST_ROWS and row(history, first + 2).t > needed_from:
         for n in range(history.first, history.end):
             if n & size:
-                history.rows[n & (2 * size - 1)] = history.rows[n & (size - 1)]
+                store_row(history.columns + (n & (2 * size - 1)), row(history, n))
         history.size = 2 * size
     else:
         history.first = first
@@ -67,10 +91,10 @@ cdef inline int64_t locate(const History* history, double t) noexcept nogil:
 
 cdef inline Pose pose_within(const History* history, int64_t n, double t) noexcept nogil:
     """W(t), for t in the step that ends at row n."""
-    cdef Row* after = row(history, n)
+    cdef Row after = row(history, n)
     if t >= after.t or n == history.first:
         return after.pose
-    cdef Row* before = row(history, n - 1)
+    cdef Row before = row(history, n - 1)
     return compose(before.pose, part_of(between(before.pose, after.pose), (t - before.t) / (after.t - before.t)))
 
 
@@ -96,8 +120,8 @@ cdef inline bint measure_roughness(
     """
     if n < 3:
         return False
-    cdef Row* after = row(history, n)
-    cdef Row* before
+    cdef Row after = row(history, n)
+    cdef Row before
     cdef int64_t stride = <int64_t>clamp(2 * design.rough_span / (after.t - row(history, n - 2).t) + 0.25, 1, MOST_ROWS)
     cdef double end = after.t, rate, gyro = 0, accel = 0
     cdef Pose mean, last = after.pose, change = after.pose, last_change

@@ -65,7 +65,7 @@ cdef inline void hear_fix(Output* out, const Design* design, double now) noexcep
     out.heard_at = now
 
 
-cdef inline bint publish(Output* out, Filter* f, const Config* config, const Row* now) noexcept nogil:
+cdef inline bint publish(Output* out, Filter* f, const Config* config, Row now) noexcept nogil:
     """Carry the filter to the newest sample, and make that the estimate. Returns whether the attitude jumped."""
     cdef const Design* design = &config.design
     cdef Interval lead = interval_to(f, now.t, now.pose)
@@ -95,7 +95,7 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const Row
     cdef Vec std = capped_std(add(
         attitude_variance(f), Vec(more + square(behind.x), more + square(behind.y), more + square(behind.z))))
     out.heading_known = f.mode == LOCKED and std.z < (design.unknown if out.heading_known else design.known)
-    cdef int status = status_of(f.lost_for > 0, f.unaided, now.t - out.heard_at > design.silence, out.heading_known)
+    cdef int status = status_of(f.lost_by > 0, f.unaided, now.t - out.heard_at > design.silence, out.heading_known)
     if f.mode == UNSEEDED:
         status = RECOVERING if f.recovering else STARTING
     out.report = Report(now.t, std, f.x.bias, sqrt(f.excitation2), status)

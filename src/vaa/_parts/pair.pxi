@@ -5,19 +5,26 @@ cdef struct Pair:
     bint started
     double since, closed_at
     Vec y, y_hat
+    Vec gathered  # the IMU's part of ŷ since it was last closed
     Vec velocity  # the fix that last closed it
     Vec agreement  # the mean of y·conj(ŷ), horizontally: its angle is the error of heading
     double power, power_hat  # the means of their horizontal squares
 
 
-cdef inline void close_pair(Pair* pair, const Config* config, double t, Vec velocity) noexcept nogil:
-    """Bring y up to a fix. ŷ has gathered the IMU's force over the same time."""
+cdef inline void close_pair(Pair* pair, const Config* config, double t, Vec velocity, double std) noexcept nogil:
+    """Bring y and ŷ up to a fix with that σ."""
     if not pair.started:
-        pair[0] = Pair(True, t, t, zero(), zero(), velocity, zero(), 0, 0)
+        pair[0] = Pair(True, t, t, zero(), zero(), zero(), velocity, zero(), 0, 0)
         return
     cdef double span = t - pair.closed_at, keep = 1 - share(span, config.design.pair_memory)
-    pair.y = scale(keep, add(pair.y, fall(sub(velocity, pair.velocity), -config.gravity * span)))
-    pair.y_hat = scale(keep, pair.y_hat)
+    cdef Vec change = fall(sub(velocity, pair.velocity), -config.gravity * span)
+    # No attitude changes a length. If the two differ in that, the fixes have jumped or the accelerometer has clipped.
+    cdef double excess = norm(change) - norm(pair.gathered)
+    excess = sqrt(horizontal2(change)) - norm(pair.gathered) if isnan(excess) else fabs(excess)
+    if excess > max(config.design.glitch, config.design.glitch_ratio * std):
+        change = pair.gathered = zero()
+    pair.y, pair.y_hat = scale(keep, add(pair.y, change)), scale(keep, add(pair.y_hat, pair.gathered))
+    pair.gathered = zero()
     if isnan(pair.y.z):
         pair.y.z = upward_part(pair.y, pair.y_hat)
     pair.velocity, pair.closed_at = velocity, t
@@ -29,7 +36,7 @@ cdef inline void close_pair(Pair* pair, const Config* config, double t, Vec velo
 
 
 cdef inline void turn_pair(Pair* pair, Quat turn) noexcept nogil:
-    pair.y_hat = rotate(turn, pair.y_hat)
+    pair.y_hat, pair.gathered = rotate(turn, pair.y_hat), rotate(turn, pair.gathered)
 
 
 cdef inline void forget_agreement(Pair* pair) noexcept nogil:

@@ -1,22 +1,34 @@
-/* What Cython cannot say: a second compilation for wider vectors, and an atomic flag. No mathematics is here. */
+/* What Cython cannot say: further compilations for wider vectors, and an atomic flag. No mathematics is here. */
 
-#include <string.h>
-
-/* vaa_call_avx2_<name>(job) is the Cython function <name>, with all that it calls, compiled again for AVX2 and FMA. */
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_MSC_VER)
-#define VAA_WIDE __attribute__((target("avx2,fma"), flatten))
-#define vaa_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#if defined(__GNUC__)
+#define VAA_FLAT __attribute__((flatten))
+#define VAA_RARE __attribute__((noinline))
 #else
-#define VAA_WIDE
-#define vaa_has_avx2() 0
+#define VAA_FLAT
+#define VAA_RARE
 #endif
 
-#define VAA_VARIANT(name) \
-    static void name(void *job); \
-    VAA_WIDE static void name##_avx2(void *job) { name(job); }
+/* vaa_lanes() is how many doubles the widest vectors of this CPU hold, or 1 where there is no variant for them. */
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_MSC_VER)
+#define VAA_TARGET(features) __attribute__((target(features)))
+#define vaa_lanes() \
+    (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ? 1 \
+     : __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") ? 8 : 4)
+#else
+#define VAA_TARGET(features)
+#define vaa_lanes() 1
+#endif
 
-VAA_VARIANT(vaa_run_batch)
-VAA_VARIANT(vaa_smooth_segment)
+/* name_for(job, lanes) runs the Cython function `name`, compiled with all that it calls for vectors of that width. */
+#define VAA_VARIANTS(name) \
+    static void name(void *job, int lanes); \
+    VAA_FLAT static void name##_1(void *job) { name(job, 1); } \
+    VAA_FLAT VAA_TARGET("avx2,fma") static void name##_4(void *job) { name(job, 4); } \
+    VAA_FLAT VAA_TARGET("avx2,fma,avx512f,avx512vl,avx512dq") static void name##_8(void *job) { name(job, 8); } \
+    static void name##_for(void *job, int lanes) { (lanes == 8 ? name##_8 : lanes == 4 ? name##_4 : name##_1)(job); }
+
+VAA_VARIANTS(vaa_run_batch)
+VAA_VARIANTS(vaa_smooth_segment)
 
 #if defined(_MSC_VER)
 #include <intrin.h>

@@ -5,6 +5,8 @@
 
 cdef enum:
     BLOCK = 128  # samples; the arrays of one block stay in the first-level cache
+    MOST_LANES = 8  # doubles in the widest vector
+    SLOTS = MOST_LANES + BLOCK
 
 cdef struct Sample:
     Vec gyro, accel
@@ -17,10 +19,8 @@ cdef struct Placement:
     Pose pose
 
 cdef struct Block:  # one array for each component, so that a loop over time uses whole vectors
-    double h[BLOCK]
-    double sample[6][BLOCK + 1]  # the first is the last of the block before
-    double angle2[BLOCK]
-    double step[7][BLOCK]
+    double pose[2][7][SLOTS]  # a pass reads one and writes the other. Sample i is in slot MOST_LANES + i
+    double sample[6][SLOTS]
 
 
 cdef inline Sample less(Sample sample, Sample bias) noexcept nogil:
@@ -37,76 +37,80 @@ cdef inline Twist twist(Sample before, Sample now, double h, bint coning) noexce
     return result
 
 
-cdef inline void integrate_one(Row* out, Row last, double t, Sample before, Sample now, bint coning) noexcept nogil:
+cdef inline Row integrate_one(Row last, double t, Sample before, Sample now, bint coning) noexcept nogil:
     cdef Twist step = twist(before, now, t - last.t, coning)
     cdef Pose pose = compose(last.pose, exp_pose(step.phi, step.u))
-    out[0] = Row(t, Pose(renormalise(pose.q), pose.v))
+    return Row(t, Pose(renormalise(pose.q), pose.v))
 
 
-cdef inline Sample sample_in(const Block* block, Py_ssize_t i) noexcept nogil:
-    return Sample(
-        Vec(block.sample[0][i], block.sample[1][i], block.sample[2][i]),
-        Vec(block.sample[3][i], block.sample[4][i], block.sample[5][i]),
-    )
+cdef inline Sample load_sample(const double* p) noexcept nogil:
+    return Sample(part(p, 0, SLOTS), part(p, 3, SLOTS))
 
 
-cdef inline void put_sample(Block* block, Py_ssize_t i, Sample s) noexcept nogil:
-    block.sample[0][i], block.sample[1][i], block.sample[2][i] = s.gyro.x, s.gyro.y, s.gyro.z
-    block.sample[3][i], block.sample[4][i], block.sample[5][i] = s.accel.x, s.accel.y, s.accel.z
+cdef inline void store_sample(double* p, Sample sample) noexcept nogil:
+    put_part(p, 0, SLOTS, sample.gyro)
+    put_part(p, 3, SLOTS, sample.accel)
 
 
-cdef inline Pose step_in(const Block* block, Py_ssize_t i) noexcept nogil:
-    return Pose(
-        Quat(block.step[0][i], block.step[1][i], block.step[2][i], block.step[3][i]),
-        Vec(block.step[4][i], block.step[5][i], block.step[6][i]),
-    )
-
-
-cdef inline void put_step(Block* block, Py_ssize_t i, Pose p) noexcept nogil:
-    block.step[0][i], block.step[1][i], block.step[2][i], block.step[3][i] = p.q.w, p.q.x, p.q.y, p.q.z
-    block.step[4][i], block.step[5][i], block.step[6][i] = p.v.x, p.v.y, p.v.z
-
-
-cdef inline void small_steps(Block* block, Py_ssize_t count, bint coning) noexcept nogil:
-    """The exponentials do not depend on the state, and the series has no branch, so this loop is vectorised."""
-    cdef Py_ssize_t i
-    cdef Twist step
-    for i in range(count):
-        step = twist(sample_in(block, i), sample_in(block, i + 1), block.h[i], coning)
-        block.angle2[i] = norm2(step.phi)
-        put_step(block, i, exp_with(small_series(norm2(step.phi)), step.phi, step.u))
-
-
-cdef inline Sample integrate_block(
-    Row* out, Row last, const double* t, const double* gyro, const double* accel, Py_ssize_t count,
+cdef inline Sample exponentials(
+    Block* block, const double* t, const double* gyro, const double* accel, Py_ssize_t count,
     Sample before, Sample bias, bint coning,
 ) noexcept nogil:
-    """`integrate_one` for up to BLOCK samples. Returns the last sample, less the bias."""
-    cdef Block block
+    """Put exp(hU) of each sample into block.pose[0]. `t[-1]` is the stamp before them. Returns the last, less the bias.
+
+    They do not depend on the state, and the series has no branch, so the loops are vectorised.
+    """
+    cdef double* samples = &block.sample[0][MOST_LANES]
+    cdef double* steps = &block.pose[0][0][MOST_LANES]
+    cdef Py_ssize_t i, large = 0
+    cdef Twist step
+    cdef Sample now
+    if coning:
+        store_sample(samples - 1, before)
+        for i in range(count):
+            store_sample(samples + i, less(Sample(load(gyro + 3 * i), load(accel + 3 * i)), bias))
+    for i in range(count):
+        now = load_sample(samples + i) if coning else Sample(load(gyro + 3 * i), load(accel + 3 * i))
+        step = twist(load_sample(samples + i - 1) if coning else now, now, t[i] - t[i - 1], coning)
+        large += norm2(step.phi) > SMALL_ANGLE2
+        store_pose(steps + i, SLOTS, exp_with(small_series(norm2(step.phi)), step.phi, step.u))
+    for i in range(count if large else 0):
+        now = load_sample(samples + i) if coning else Sample(load(gyro + 3 * i), load(accel + 3 * i))
+        step = twist(load_sample(samples + i - 1) if coning else now, now, t[i] - t[i - 1], coning)
+        if norm2(step.phi) > SMALL_ANGLE2:
+            store_pose(steps + i, SLOTS, exp_pose(step.phi, step.u))
+    return less(Sample(load(gyro + 3 * (count - 1)), load(accel + 3 * (count - 1))), bias)
+
+
+cdef inline void compose_lagged(double* out, const double* a, const double* b, Py_ssize_t lag, Py_ssize_t count) noexcept nogil:
+    """out[i] ← a[i - lag] b[i]"""
     cdef Py_ssize_t i
-    cdef Twist large
-    cdef Pose pose = last.pose, step
+    for i in range(count):
+        store_pose(out + i, SLOTS, compose(load_pose(a + i - lag, SLOTS), load_pose(b + i, SLOTS)))
 
-    put_sample(&block, 0, before)
-    block.h[0] = t[0] - last.t
-    for i in range(1, count):
-        block.h[i] = t[i] - t[i - 1]
-    for i in range(count):
-        put_sample(&block, i + 1, less(Sample(load(gyro + 3 * i), load(accel + 3 * i)), bias))
-    if coning:  # one loop for each case
-        small_steps(&block, count, True)
-    else:
-        small_steps(&block, count, False)
 
+cdef inline void fill_before(double* poses, Py_ssize_t count, Pose pose) noexcept nogil:
+    cdef Py_ssize_t i
     for i in range(count):
-        if block.angle2[i] > SMALL_ANGLE2:
-            large = twist(sample_in(&block, i), sample_in(&block, i + 1), block.h[i], coning)
-            put_step(&block, i, exp_pose(large.phi, large.u))
-    for i in range(count):
-        pose = compose(pose, step_in(&block, i))
-        out[i] = Row(t[i], pose)
-    out[count - 1].pose.q = renormalise(pose.q)
-    return sample_in(&block, count)
+        store_pose(poses - count + i, SLOTS, pose)
+
+
+cdef inline const double* accumulate(Block* block, Pose start, Py_ssize_t count, int lanes) noexcept nogil:
+    """W[i] = W[i - 1] · step[i] is one long chain. With products of `lanes` steps it is that many, side by side."""
+    cdef double* a = &block.pose[0][0][MOST_LANES]
+    cdef double* b = &block.pose[1][0][MOST_LANES]
+    count = (count + lanes - 1) & -lanes
+    if lanes > 1:
+        fill_before(a, lanes, Pose(identity(), zero()))
+        fill_before(b, lanes, Pose(identity(), zero()))
+        compose_lagged(b, a, a, 1, count)
+        compose_lagged(a, b, b, 2, count)
+    if lanes > 4:
+        compose_lagged(b, a, a, 4, count)
+        a, b = b, a
+    fill_before(b, lanes, start)
+    compose_lagged(b, b, a, lanes, count)
+    return b
 
 
 cdef inline Placement placement_of(Pose estimate, double t, Pose integral) noexcept nogil:
@@ -124,11 +128,11 @@ cdef inline Pose placed(Placement placement, double gravity, double t, Pose inte
 
 
 cdef inline void write_rows(
-    double* quaternion, double* velocity, const Row* rows, Py_ssize_t count, Placement placement, double gravity
+    double* quaternion, double* velocity, const double* t, const double* integrals, Py_ssize_t stride, Py_ssize_t count,
+    Placement placement, double gravity,
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef Pose estimate
     for i in range(count):
-        estimate = placed(placement, gravity, rows[i].t, rows[i].pose)
-        store_quat(quaternion + 4 * i, estimate.q)
-        store(velocity + 3 * i, estimate.v)
+        store_quat(quaternion + 4 * i, placed(placement, gravity, t[i], load_pose(integrals + i, stride)).q)
+    for i in range(count):
+        store(velocity + 3 * i, placed(placement, gravity, t[i], load_pose(integrals + i, stride)).v)

@@ -62,14 +62,6 @@ cdef inline Quat correct(Nominal* x, const Errors* error) noexcept nogil:
     return turn
 
 
-cdef inline Vec part(const double* e, int first, Py_ssize_t stride) noexcept nogil:
-    return Vec(e[first * stride], e[(first + 1) * stride], e[(first + 2) * stride])
-
-
-cdef inline void put_part(double* e, int first, Py_ssize_t stride, Vec v) noexcept nogil:
-    e[first * stride], e[(first + 1) * stride], e[(first + 2) * stride] = v.x, v.y, v.z
-
-
 cdef inline void transit(Transition f, double* e, Py_ssize_t stride) noexcept nogil:
     """e ← Φ e, from δθ' = -R̂ δb_g and δv' = δθ × R̂a - R̂ δb_a."""
     cdef Vec drift = apply(f.mean, part(e, GYRO_BIAS, stride)), attitude = part(e, ATTITUDE, stride)
@@ -97,6 +89,13 @@ cdef inline void add_variances(Covariance* c, int first, double horizontal, doub
     c.p[first + 2][first + 2] += vertical
 
 
+cdef inline void add_noise(Covariance* c, Noise noise) noexcept nogil:
+    add_variances(c, ATTITUDE, noise.attitude, noise.attitude)
+    add_variances(c, VELOCITY, noise.horizontal, noise.vertical)
+    add_variances(c, GYRO_BIAS, noise.gyro_bias, noise.gyro_bias)
+    add_variances(c, ACCEL_BIAS, noise.horizontal_bias, noise.vertical_bias)
+
+
 cdef inline void propagate(Covariance* c, Transition f, Noise noise) noexcept nogil:
     """P ← Φ P Φᵀ + Q. It stays exactly symmetric, because one triangle is copied from the other."""
     cdef int i, j
@@ -112,10 +111,7 @@ cdef inline void propagate(Covariance* c, Transition f, Noise noise) noexcept no
     for i in range(MOVING):
         for j in range(i):
             c.p[j][i] = c.p[i][j]
-    add_variances(c, ATTITUDE, noise.attitude, noise.attitude)
-    add_variances(c, VELOCITY, noise.horizontal, noise.vertical)
-    add_variances(c, GYRO_BIAS, noise.gyro_bias, noise.gyro_bias)
-    add_variances(c, ACCEL_BIAS, noise.horizontal_bias, noise.vertical_bias)
+    add_noise(c, noise)
 
 
 cdef inline void forget(Covariance* c, int first, double horizontal, double vertical) noexcept nogil:

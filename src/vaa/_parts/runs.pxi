@@ -1,14 +1,14 @@
 # Running and smoothing arrays: the allocation that the loops need, and the choice of their variant for this CPU.
 
-VARIANTS = ("portable", "avx2") if vaa_has_avx2() else ("portable",)
+VARIANTS = {name: width for name, width in [("portable", 1), ("avx2", 4), ("avx512", 8)] if width <= vaa_lanes()}
 
-cdef bint use_avx2 = vaa_has_avx2()
+cdef int lanes_in_use = vaa_lanes()
 
 
 def select_variant(str name):
     """Use one of VARIANTS from now on. The last is the default; the tests try them all."""
-    global use_avx2
-    use_avx2 = VARIANTS.index(name) > 0
+    global lanes_in_use
+    lanes_in_use = VARIANTS[name]
 
 
 def segment_starts(const double[::1] t):
@@ -94,10 +94,9 @@ cdef class Run:
         if not s.config.lever_arm_given:
             s.config.lever_arm = self.lever_arm
         e.records, e.trail = &self.records, trail
-        if use_avx2:
-            vaa_run_batch_avx2(&self.batch)
-        else:
-            run_batch(&self.batch)
+        if s.started:
+            offer_due(&self.batch, newest(&e.history).t)
+        vaa_run_batch_for(&self.batch, lanes_in_use)
         offer_due(&self.batch, 2 * MAX_TIME)  # what is not yet due waits for the next samples
         e.records, e.trail = NULL, NULL
         self.unused_fixes, self.unused_fields, self.gaps = s.unused_fixes - fixes, s.unused_fields - fields, s.gaps - gaps
@@ -137,10 +136,7 @@ cdef class Run:
         work = np.empty(trail.count * sizeof(Work), np.uint8)
         cdef Segment segment = Segment(&self.batch, &self.records, trail, <Work*>data_of(work))
         with nogil:
-            if use_avx2:
-                vaa_smooth_segment_avx2(&segment)
-            else:
-                smooth_segment(&segment)
+            vaa_smooth_segment_for(&segment, lanes_in_use)
         self.trim_records()
         self.core = None
         return self

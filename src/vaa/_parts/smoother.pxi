@@ -231,7 +231,7 @@ cdef inline Py_ssize_t spread_over(Batch* batch, Py_ssize_t first, const Node* n
     return last
 
 
-cdef inline void finish_filter(Engine* e, Trail* trail) noexcept nogil:
+cdef rare finish_filter(Engine* e, Trail* trail) noexcept nogil:
     """No more will come: bring the filter to the last sample, and take the heading that is likeliest."""
     cdef Filter* f = &e.state.filter
     cdef const Config* config = &e.state.config
@@ -267,7 +267,7 @@ cdef inline void rewrite_innovations(Records* records, const Node* nodes) noexce
             innovation.weight = 0
 
 
-cdef void smooth_segment "vaa_smooth_segment"(void* job) noexcept nogil:
+cdef void smooth_segment "vaa_smooth_segment"(void* job, int lanes) noexcept nogil:
     """Smooth the trail that the filter left on samples without a gap."""
     cdef Segment* segment = <Segment*>job
     cdef Batch* batch = segment.batch

@@ -1,0 +1,76 @@
+"""What the estimators' tests share: ways to run them, and errors in degrees."""
+
+import numpy as np
+import pytest
+
+import vaa
+from vaa import _rotations, metrics
+
+
+def fixed(log, **options):
+    return vaa.Observer().run(log, **options)
+
+
+def adaptive(log, **options):
+    return vaa.AdaptiveObserver().run(log, **options)
+
+
+both_observers = pytest.mark.parametrize("kind", [vaa.Observer, vaa.AdaptiveObserver])
+adaptive_and_smooth = pytest.mark.parametrize("method", [adaptive, vaa.smooth])
+every_method = pytest.mark.parametrize("method", [fixed, adaptive, vaa.smooth])
+
+
+def during(estimate, start=-np.inf, end=np.inf):
+    return estimate[(estimate.t >= start) & (estimate.t < end)]
+
+
+def errors(metric, estimate, truth, start, end):
+    estimate = during(estimate, start, end)
+    return np.degrees(metric(estimate, truth[np.searchsorted(truth.t, estimate.t)]))
+
+
+def tilt(estimate, truth, start=-np.inf, end=np.inf):
+    return errors(metrics.tilt_error, estimate, truth, start, end)
+
+
+def total(estimate, truth, start=-np.inf, end=np.inf):
+    return errors(metrics.total_error, estimate, truth, start, end)
+
+
+def error_vectors(estimate, truth):
+    """About north, east and down, in rad, as `attitude_std` is."""
+    return _rotations.to_rotation_vector(
+        _rotations.multiply(estimate.quaternion, _rotations.conjugate(truth.quaternion))
+    )
+
+
+def steps(estimate, truth):
+    """Degrees by which each row turns further than the truth does."""
+    error = _rotations.multiply(estimate.quaternion, _rotations.conjugate(truth.quaternion))
+    return np.degrees(metrics.total_error(error[1:], error[:-1]))
+
+
+def statuses(estimate):
+    """The statuses in the order in which they came."""
+    changes = np.flatnonzero(np.diff(estimate.status, prepend=255))
+    return [vaa.Status(status) for status in estimate.status[changes]]
+
+
+def without_imu(log, start, end):
+    kept = (log.t < start) | (log.t >= end)
+    return log.replace(t=log.t[kept], gyro=log.gyro[kept], accel=log.accel[kept])
+
+
+def feed(observer, log, magnetometer=False):
+    """Give a log to an observer call by call, and return its quaternions."""
+    rows, fix, field = [], 0, 0
+    for t, gyro, accel in zip(log.t, log.gyro, log.accel, strict=True):
+        observer.update_imu(t, gyro, accel)
+        while fix < len(log.velocity_t) and log.velocity_t[fix] <= t:
+            observer.update_velocity(log.velocity_t[fix] - log.velocity_delay, log.velocity[fix], log.velocity_std[fix])
+            fix += 1
+        while magnetometer and field < len(log.magnetometer_t) and log.magnetometer_t[field] <= t:
+            observer.update_magnetometer(log.magnetometer_t[field], log.magnetometer[field])
+            field += 1
+        rows.append(observer.quaternion)
+    return np.array(rows)
