@@ -1,0 +1,6 @@
+from Cython.Build import cythonize
+from setuptools import setup
+
+import vaa
+
+setup(ext_modules=cythonize("stepper.pyx", include_path=[vaa.get_include()], language_level=3))

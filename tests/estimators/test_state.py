@@ -1,0 +1,170 @@
+"""Resetting, copying and saving an observer, and using it from two threads."""
+
+import copy
+import itertools
+import pickle
+import struct
+import threading
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vaa
+from tests.estimators.scenes import both_observers, feed
+from vaa import InputError
+from vaa.simulation import Sensors, simulate
+
+STORED = Path(__file__).parent / "version_1"
+
+
+@pytest.fixture(scope="module")
+def log():
+    return simulate(duration=24, rate=200, sensors=Sensors(delay=0.6, outages=[(12, 18)], lever_arm=(0.2, 0, 0))).log
+
+
+@both_observers
+@pytest.mark.parametrize(
+    "twin_of",
+    [
+        lambda observer: observer.copy(),
+        copy.copy,
+        copy.deepcopy,
+        lambda observer: pickle.loads(pickle.dumps(observer)),
+        lambda observer: type(observer).from_bytes(observer.to_bytes()),
+    ],
+    ids=["copy()", "copy", "deepcopy", "pickle", "bytes"],
+)
+@pytest.mark.parametrize("cut", [0.001, 0.9, 7.77, 17, 19])
+def test_a_restored_observer_continues_bit_for_bit(kind, twin_of, cut, log):
+    original = kind(frame="enu", gravity=9.8)
+    original.run(log.between(end=cut), magnetometer=True)
+    assert original.update_magnetometer(cut + 0.02, [1, 0, 1])  # it waits for the IMU
+    for proceed in (lambda observer: observer.run(log.between(cut), True).quaternion, lambda o: feed(o, log.between(cut))):
+        first, second = original.copy(), twin_of(original)
+        assert type(second) is kind
+        assert np.array_equal(proceed(second), proceed(first))
+        assert second.to_bytes() == first.to_bytes() != original.to_bytes()
+
+
+@both_observers
+def test_a_copy_continues_as_the_original_does(kind, log):
+    original = kind()
+    original.run(log.between(end=9))
+    assert np.array_equal(original.copy().run(log.between(9)).quaternion, original.run(log.between(9)).quaternion)
+
+
+@both_observers
+def test_reset_keeps_the_arguments_and_forgets_the_rest(kind, log):
+    arguments = {"attitude": [0, 1, 0, 0], "velocity": [1, 2, 3], "gravity": 9.7}
+    observer = kind(**arguments)
+    observer.run(log, magnetometer=True)
+    observer.reset()
+    assert observer.t is None
+    assert observer.to_bytes() == kind(**arguments).to_bytes()
+    assert np.array_equal(observer.run(log).quaternion, kind(**arguments).run(log).quaternion)
+
+
+class Named(vaa.AdaptiveObserver):
+    def __init__(self, name):
+        super().__init__(gravity=9.7)
+        self.name = name
+
+
+def test_a_subclass_keeps_its_attributes():
+    for twin in (Named("left").copy(), pickle.loads(pickle.dumps(Named("left")))):
+        assert (type(twin), twin.name, twin.to_bytes()) == (Named, "left", Named("").to_bytes())
+
+
+@both_observers
+@pytest.mark.parametrize("suffix", ["state", "pickle"])
+def test_a_state_of_version_1_still_continues(kind, suffix):
+    """The files were saved 12 s into a simulated flight. The NPZ holds the next 3 s, and where they led."""
+    data = (STORED / f"{kind.__name__}.{suffix}").read_bytes()
+    observer = kind.from_bytes(data) if suffix == "state" else pickle.loads(data)
+    stored = np.load(STORED / "continuation.npz")
+    assert observer.quaternion == pytest.approx(stored[f"{kind.__name__}_before"], abs=1e-14)
+    observer.run(vaa.Log(*(stored[name] for name in ("t", "gyro", "accel", "velocity_t", "velocity")), 0.4))
+    assert observer.quaternion == pytest.approx(stored[f"{kind.__name__}_after"], abs=1e-9)
+
+
+@both_observers
+def test_damage_anywhere_is_a_clear_error(kind, log):
+    observer = kind()
+    observer.run(log.between(end=3))
+    data = observer.to_bytes()
+    for place in [*range(40), *range(40, len(data), 211), len(data) - 1]:
+        for damaged in (data[:place], data[:place] + bytes([data[place] ^ 4]) + data[place + 1 :]):
+            with pytest.raises(InputError, match="saved observer"):
+                kind.from_bytes(damaged)
+
+
+def signed(body):
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda data: signed(data[:8] + struct.pack("<I", 2) + data[12:-4]), "version 2, newer than the 1.*upgrade"),
+        (lambda data: signed(data[:-4].replace(b'"ring":256', b'"ring":257')), "sizes do not fit"),
+        (lambda data: signed(data[:-4].replace(b'"tick_at"', b'"tock_at"')), "damaged.*tick_at"),
+        (lambda data: signed(data[:-12]), "damaged"),
+        (lambda data: data + bytes(2**24), "cannot be"),
+        (lambda data: vaa.AdaptiveObserver().to_bytes(), r"use AdaptiveObserver\.from_bytes"),
+        (lambda data: pickle.dumps(vaa.Observer()), "not a saved observer"),
+        (lambda data: "state.bin", "not str"),
+    ],
+)
+def test_a_state_that_is_newer_or_something_else_is_named(change, message):
+    with pytest.raises(InputError, match=message):
+        vaa.Observer.from_bytes(change(vaa.Observer().to_bytes()))
+
+
+@both_observers
+def test_two_threads_on_one_observer_get_an_error_and_never_a_damaged_state(kind):
+    t = np.arange(300_000) / 1e3
+    gyro, accel = np.tile([0.1, 0.2, 0.3], (len(t), 1)), np.tile([0, 0, -9.8], (len(t), 1))
+    log = vaa.Log(t, gyro, accel, t[::100], np.zeros((3000, 3)))
+    shared, alone, refusals, done = kind(), kind(), [], threading.Event()
+
+    def meddle():
+        calls = [lambda: shared.quaternion, lambda: shared.t, shared.to_bytes, lambda: shared.velocity]
+        for call in itertools.takewhile(lambda _: not done.is_set(), itertools.cycle(calls)):
+            try:
+                call()
+            except RuntimeError as error:
+                refusals.append(str(error))
+
+    with ThreadPoolExecutor(1) as pool:
+        meddler = pool.submit(meddle)
+        try:
+            for start in range(0, 300_000, 300):
+                part = log.replace(t=t + start, velocity_t=t[::100] + start)
+                expected = alone.run(part)
+                while shared.t != alone.t:
+                    try:
+                        found = shared.run(part)
+                    except RuntimeError:
+                        continue
+                assert np.array_equal(found.quaternion, expected.quaternion)
+                if len(refusals) > 8:
+                    break
+        finally:
+            done.set()
+        meddler.result()
+    assert set(refusals) == {
+        "another thread is using this observer: give each thread its own, or put a lock around the calls"
+    }
+    assert shared.to_bytes() == alone.to_bytes()
+
+
+@both_observers
+def test_the_state_does_not_grow_with_the_updates(kind, log):
+    observer, sizes = kind(), []
+    for start in range(0, 250, 25):
+        observer.run(log.replace(t=log.t + start, velocity_t=log.velocity_t + start))
+        sizes.append(len(observer._export()[1]))
+    assert max(sizes) <= 1024
