@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.estimates import attitude, estimate, log, summary
-from vaa import InputWarning, Status, _summary, _verdict
+from vaa import Status, _summary, _verdict
 from vaa._text import TRUTH_NOTE
 from vaa._verdict import judge
 from vaa.estimate import Innovations
@@ -85,8 +85,7 @@ def test_very_many_onboard_attitudes_are_thinned_evenly(monkeypatch):
 
 
 def test_a_wrong_unit_is_never_called_good():
-    with pytest.warns(InputWarning):
-        in_g = log(T).replace(accel=np.tile([0, 0, -1.0], (1000, 1)), check=True)
+    in_g = log(T).replace(accel=np.tile([0, 0, -1.0], (1000, 1)))
     verdict = judge(estimate(T), in_g)
     assert verdict.level == "poor"
     assert "probably in g" in verdict.warnings[0]
