@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 import vaa
-from bench import plots
-from bench.jobs import GRAVITY, SENSORS
+from bench import ideal, plots
+from bench.jobs import SENSORS
 from bench.measure import in_parallel
 from bench.report import required, table
 from vaa import metrics
@@ -21,7 +21,7 @@ def run(options):
     duration, times, rows = 20 if options.quick else 60, {}, []
     for motion, count in FLIGHTS.items():
         flights = [(motion, duration, seed) for seed in range(1 if options.quick else count)]
-        seconds, ideal = np.transpose(in_parallel(_fly, flights))
+        seconds, chances = np.transpose(in_parallel(_fly, flights))
         times[motion] = seconds
         rows.append(
             [
@@ -30,7 +30,7 @@ def run(options):
                 *(f"{value:.1f}" for value in np.percentile(seconds, [50, 90, 99], method="higher")),
                 f"{seconds.max():.1f} (seed {seconds.argmax()})",
                 f"{np.mean(seconds > LIMIT):.1%}",
-                f"{ideal.mean():.1%}",
+                f"{chances.mean():.1%}",
                 required(seconds.max(), "≤", LIMIT, " s") if motion == "multirotor" else "",
             ]
         )
@@ -40,28 +40,8 @@ def run(options):
 
 
 def _fly(motion, duration, seed):
+    """Return the time to converge, and the chance that the ideal filter's heading is over 5° off at `LIMIT`."""
     flight = simulate(motion, duration, sensors=SENSORS, seed=seed, mounting="random")
     estimate = vaa.AdaptiveObserver().run(flight.log)
-    return metrics.time_to_converge(estimate.t, metrics.total_error(estimate, flight.truth)), _ideal(flight)
-
-
-def _ideal(flight):
-    """The chance that heading is over 5° off at `LIMIT`, for a Kalman filter linearised at the truth.
-
-    It knows the sensors' true noise. Its errors are attitude, velocity, gyro bias and accelerometer bias.
-    """
-    sensors, step = flight.sensors, 1 / flight.sensors.gnss_rate
-    t = np.arange(0, LIMIT + step / 2, step)
-    truth = vaa.Estimate(t, *flight.motion.at(t))
-    forces = np.diff(truth.velocity, axis=0) / step - [0, 0, GRAVITY]
-    covariance = np.diag(np.repeat([1, 10, sensors.gyro_bias_std, sensors.accel_bias_std], 3) ** 2)
-    densities = [sensors.gyro_noise, sensors.accel_noise, sensors.gyro_bias_walk, sensors.accel_bias_walk]
-    walk, noise = step * np.diag(np.repeat(densities, 3) ** 2), np.diag(sensors.velocity_noise * np.r_[1, 1, 1.5]) ** 2
-    rates = np.zeros((len(forces), 12, 12))
-    rates[:, :3, 6:9] = rates[:, 3:6, 9:] = -truth.matrix[:-1]
-    rates[:, 3:6, :3] = np.cross(forces[:, None], np.eye(3))
-    for transition in np.eye(12) + step * rates + step**2 / 2 * rates @ rates:
-        covariance = transition @ covariance @ transition.T + walk
-        covariance -= covariance[3:6].T @ np.linalg.solve(covariance[3:6, 3:6] + noise, covariance[3:6])
-        covariance = (covariance + covariance.T) / 2
-    return math.erfc(math.radians(5) / math.sqrt(2 * covariance[2, 2]))
+    seconds = metrics.time_to_converge(estimate.t, metrics.total_error(estimate, flight.truth))
+    return seconds, math.erfc(math.radians(5) / math.sqrt(2) / ideal.least_std(flight, LIMIT)[ideal.HEADING])

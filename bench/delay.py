@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import vaa
-from bench import cases
+from bench import cases, ideal
 from bench.jobs import SENSORS
 from bench.measure import in_parallel
 from bench.report import required, table
@@ -18,17 +18,20 @@ def run(options):
     motions = (*cases.MANOEUVRES, "rest")
     delays = np.linspace(0, 0.6, count).tolist()
     flights = [(motion, duration, delay, seed) for motion in motions for seed, delay in enumerate(delays)]
-    results = np.reshape(in_parallel(_error, flights), (len(motions), count, 3))
+    results = np.reshape(in_parallel(_error, flights), (len(motions), count, 4))
 
     rows = []
     for motion, result in zip(motions, results, strict=True):
-        error, std, _ = 1e3 * result[result[:, 2] == 1].T
-        figures = [metrics.rms(error), metrics.rms(std), np.abs(error).max()] if len(error) else []
+        error, std, least, _ = 1e3 * result[result[:, 3] == 1].T
+        figures = [*map(metrics.rms, (error, std, least)), np.abs(error).max()] if len(error) else []
         worst = figures[-1] if len(error) == count else np.inf
-        verdict = required(len(error), "≤", 0, " determined") if motion == "rest" else required(worst, "≤", 10, " ms")
-        rows.append([motion, f"{len(error)} of {count}", *([f"{each:.1f}" for each in figures] or "–––"), verdict])
+        others = {"rest": required(len(error), "≤", 0, " determined"), "car": ""}  # the limit is for flights
+        verdict = others.get(motion, required(worst, "≤", 10, " ms"))
+        rows.append([motion, f"{len(error)} of {count}", *([f"{each:.1f}" for each in figures] or ["–"] * 4), verdict])
     caption = f"In ms, on simulated flights of {duration} s with delays from 0 to 0.6 s:"
-    yield table(caption, ["motion", "determined", "RMS error", "RMS σ", "worst error", "required"], rows)
+    yield table(
+        caption, ["motion", "determined", "RMS error", "RMS σ", "ideal filter", "worst error", "required"], rows
+    )
 
     if options.shared:
         header = ["recording", "listed", "estimated", "difference"]
@@ -39,9 +42,9 @@ def run(options):
 
 
 def _error(motion, duration, delay, seed):
-    log = simulate(motion, duration, sensors=replace(SENSORS, delay=delay), seed=seed).log
-    found = vaa.estimate_delay(log.replace(velocity_delay=0))
-    return found.seconds - delay, found.std, found.determined
+    flight = simulate(motion, duration, sensors=replace(SENSORS, delay=delay), seed=seed)
+    found = vaa.estimate_delay(flight.log.replace(velocity_delay=0))
+    return found.seconds - delay, found.std, ideal.least_std(flight, duration, 1.0)[ideal.DELAY], found.determined
 
 
 def _recording(case):
