@@ -23,7 +23,7 @@ class Design(NamedTuple):
     finest: float = 0.003  # the least share of their variances
     white_gyro: float = 2e-3  # the most that is taken as the sensor's own noise
     white_accel: float = 0.03
-    shock: float = 0.5  # an accelerometer's roughness above this,
+    shock: float = 1.0  # an accelerometer's roughness above this,
     shock_ratio: float = 5.0  # and this many times what it was, is an impact,
     shock_velocity: float = 3.0  # which adds this σ, in m/s
     second_order: float = 1.0  # how long the error of linearising stays the same
