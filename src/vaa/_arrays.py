@@ -17,7 +17,7 @@ def floats(name: str, value: Any) -> Array:
         array = np.ma.filled(value.astype(float), np.nan) if hasattr(value, "_mask") else np.asarray(value)
         if array.dtype.kind in "cmM":
             raise TypeError(f"its type is {array.dtype}")
-        array = np.require(array, np.float64, "CA").view()
+        array = np.require(array, np.float64, ["C", "A"]).view()
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold real numbers: {error}") from None
     array.flags.writeable = False

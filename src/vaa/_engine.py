@@ -34,7 +34,7 @@ def configure(
     velocity: ArrayLike | None = None,
     z: ArrayLike | None = None,
 ) -> None:
-    """Check a caller's arguments, and make `core` the paper's observer if there are `gains`, or else the adaptive one."""
+    """Check a caller's arguments, and make `core` the paper's observer if there are `gains`, else the adaptive one."""
     if settings is not None and not isinstance(settings, Settings):
         raise InputError(f"settings must be a vaa.Settings, not {type(settings).__name__}")
     enu = _rotations.check_frame(frame) == "enu"
@@ -107,7 +107,12 @@ def estimate_of(
         np.concatenate([getattr(run, name) for run in runs]) for name in ("reports", "innovations", "jumps")
     )
     track = Track(
-        reports[:, 0], reports[:, 1:4], reports[:, 4:7], reports[:, 7:10], reports[:, 10], reports[:, 11].astype(np.uint8)
+        reports[:, 0],
+        reports[:, 1:4],
+        reports[:, 4:7],
+        reports[:, 7:10],
+        reports[:, 10],
+        reports[:, 11].astype(np.uint8),
     )
     unused = sum(run.unused_fixes for run in runs), sum(run.unused_fields for run in runs)
     return Estimate(

@@ -97,7 +97,9 @@ class Log:
 
     def _set_receiver(self, delay: float, lever_arm: ArrayLike | None) -> None:
         self.velocity_delay = _arrays.number("velocity_delay", delay, -_limits.MAX_DELAY, _limits.MAX_DELAY)
-        self.lever_arm = _arrays.vector("lever_arm", [0, 0, 0] if lever_arm is None else lever_arm, _limits.MAX_LEVER_ARM)
+        self.lever_arm = _arrays.vector(
+            "lever_arm", [0, 0, 0] if lever_arm is None else lever_arm, _limits.MAX_LEVER_ARM
+        )
 
     def _set_magnetometer(self, t: ArrayLike | None, field: ArrayLike | None) -> None:
         self.magnetometer_t, self.magnetometer = _stream("magnetometer_t", t, "magnetometer", field, 3)

@@ -5,6 +5,7 @@ import pytest
 
 import vaa
 from vaa import _rotations, metrics
+from vaa.simulation import Motion
 
 
 def fixed(log, **options):
@@ -59,6 +60,17 @@ def statuses(estimate):
 def without_imu(log, start, end):
     kept = (log.t < start) | (log.t >= end)
     return log.replace(t=log.t[kept], gyro=log.gyro[kept], accel=log.accel[kept])
+
+
+def tumbling(flight, start):
+    """The same flight with a roll from `start` that peaks at 3600°/s, and is above 2000°/s for 0.2 s."""
+
+    def attitude(t):
+        x = np.clip((t - start) / 0.43, 0, 1)
+        angle = np.radians(1800) * 0.43 * (x - np.sin(2 * np.pi * x) / (2 * np.pi))
+        return _rotations.multiply(flight.attitude(t), _rotations.from_rotation_vector(np.outer(angle, [1, 0, 0])))
+
+    return Motion(attitude, flight.velocity)
 
 
 def feed(observer, log, magnetometer=False):

@@ -9,7 +9,9 @@ from vaa.simulation import Sensors, simulate
 
 def late(delay, motion="multirotor", duration=120, rate=100, seed=0, **sensors):
     """A log that does not state its delay."""
-    log = simulate(motion, duration, rate=rate, seed=seed, sensors=Sensors(delay=delay, **sensors), mounting="random").log
+    log = simulate(
+        motion, duration, rate=rate, seed=seed, sensors=Sensors(delay=delay, **sensors), mounting="random"
+    ).log
     return log.replace(velocity_delay=0)
 
 
@@ -30,7 +32,9 @@ def test_gentler_motion_gives_a_wider_sigma_that_holds(motion):
 
 
 @pytest.mark.parametrize(
-    "changes", [{"rate": 2000, "jitter": 0.3}, {"rate": 25}, {"horizontal_only": True}, {"outlier_chance": 0.05}], ids=str
+    "changes",
+    [{"rate": 2000, "jitter": 0.3}, {"rate": 25}, {"horizontal_only": True}, {"outlier_chance": 0.05}],
+    ids=str,
 )
 def test_it_is_found_from_any_sensors(changes):
     assert float(vaa.estimate_delay(late(0.15, **changes))) == pytest.approx(0.15, abs=0.01)

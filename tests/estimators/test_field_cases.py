@@ -13,6 +13,7 @@ from tests.estimators.scenes import (
     steps,
     tilt,
     total,
+    tumbling,
     without_imu,
 )
 from vaa import Status, _rotations, metrics, simulation
@@ -136,21 +137,10 @@ def test_late_fixes_give_nearly_the_same_accuracy(method):
     assert max(scores) < 1.25 * scores[0] < 0.6
 
 
-def tumbling(flight):
-    """The same flight with a roll at 30 s that peaks at 3600°/s, and is above 2000°/s for 0.2 s."""
-
-    def attitude(t):
-        x = np.clip((t - 30) / 0.43, 0, 1)
-        angle = np.radians(1800) * 0.43 * (x - np.sin(2 * np.pi * x) / (2 * np.pi))
-        return _rotations.multiply(flight.attitude(t), _rotations.from_rotation_vector(np.outer(angle, [1, 0, 0])))
-
-    return Motion(attitude, flight.velocity)
-
-
 @adaptive_and_smooth
 @pytest.mark.parametrize("seed", range(3))
 def test_it_recovers_from_a_clipped_gyro_and_does_not_call_that_starting(method, seed):
-    log, truth = fly(tumbling(simulation.multirotor(seed)), 60, rate=200, seed=seed)
+    log, truth = fly(tumbling(simulation.multirotor(seed), 30), 60, rate=200, seed=seed)
     assert np.mean(log.gyro[:, 0] == log.gyro.max()) * 60 == pytest.approx(0.2, abs=0.02)
     estimate = method(log)
     assert total(estimate, truth, 20, 29).max() < 2
@@ -218,3 +208,12 @@ def test_single_wild_fixes_do_not_change_the_status():
 def test_a_wild_fix_does_not_spoil_the_seed():
     log, truth = fly("rest", 5, velocity_faults=[(0.95, 1.15, (20, 0, 0))])
     assert tilt(adaptive(log), truth, 1).max() < 5
+
+
+def test_coning_and_sculling_are_compensated():
+    """Until a fix could have come, both observers only integrate. `Observer` holds each sample constant."""
+    flight = simulate(simulation.coning(0.02, 10, 5), 1.5, rate=200, sensors=Sensors.grade("perfect", gnss_rate=0))
+    start = {"attitude": flight.truth.quaternion[0], "velocity": flight.truth.velocity[0]}
+    held, sloped = vaa.Observer(**start).run(flight.log), vaa.AdaptiveObserver(**start, attitude_std=0).run(flight.log)
+    for error in (metrics.total_error, metrics.velocity_error):
+        assert error(sloped, flight.truth)[-1] < error(held, flight.truth)[-1] / 40

@@ -195,7 +195,9 @@ def test_each_jump_is_counted_with_its_size():
 
 def test_a_given_lever_arm_overrules_the_logs(flight):
     given_one = vaa.AdaptiveObserver(lever_arm=(0, 0, 0)).run(flight.log)
-    assert np.array_equal(given_one.quaternion, vaa.AdaptiveObserver().run(flight.log.replace(lever_arm=None)).quaternion)
+    assert np.array_equal(
+        given_one.quaternion, vaa.AdaptiveObserver().run(flight.log.replace(lever_arm=None)).quaternion
+    )
     assert not np.allclose(given_one.quaternion, vaa.AdaptiveObserver().run(flight.log).quaternion)
 
 

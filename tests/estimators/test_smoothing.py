@@ -87,7 +87,9 @@ def test_its_working_memory_grows_with_the_fixes_and_not_with_the_samples():
 @pytest.mark.parametrize("count", [1, 2, 3, 20, 60])
 @pytest.mark.parametrize("gnss_rate", [0, 10])
 def test_a_very_short_log_gives_tilt(count, gnss_rate):
-    flight = simulate(simulation.rest((0.5, -0.3, 0)), 2, rate=50, sensors=Sensors.grade("perfect", gnss_rate=gnss_rate))
+    flight = simulate(
+        simulation.rest((0.5, -0.3, 0)), 2, rate=50, sensors=Sensors.grade("perfect", gnss_rate=gnss_rate)
+    )
     estimate = vaa.smooth(flight.log.between(end=flight.log.t[count]))
     assert len(estimate) == len(estimate.attitude_std) == count
     assert tilt(estimate, flight.truth).max() < 0.01

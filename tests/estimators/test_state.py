@@ -42,7 +42,10 @@ def test_a_restored_observer_continues_bit_for_bit(kind, twin_of, cut, log):
     original = kind(frame="enu", gravity=9.8)
     original.run(log.between(end=cut), magnetometer=True)
     assert original.update_magnetometer(cut + 0.02, [1, 0, 1])  # it waits for the IMU
-    for proceed in (lambda observer: observer.run(log.between(cut), True).quaternion, lambda o: feed(o, log.between(cut))):
+    for proceed in (
+        lambda observer: observer.run(log.between(cut), True).quaternion,
+        lambda o: feed(o, log.between(cut)),
+    ):
         first, second = original.copy(), twin_of(original)
         assert type(second) is kind
         assert np.array_equal(proceed(second), proceed(first))

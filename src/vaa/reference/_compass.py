@@ -10,51 +10,30 @@ not given, but follows from the angle between w and ŷ, which is the angle betwe
 import numpy as np
 
 from vaa._arrays import Array
+from vaa.reference._field import Field
 from vaa.reference._paper import closing
-from vaa.reference._se3 import rotation, skew
-
-_TOLERANCE = 0.1  # of the field's strength: a sample further than this from the expected field is disturbed
-_DRIFT = 0.02  # 1/s: the tolerance grows while nothing is accepted, because the gyro drifts
-_PATIENCE = 30.0  # s: after this long, the field that there is counts as the Earth's
-_MEMORY = 2.0  # s: the time constant of the expected field
-_LONGEST = 1.0  # s: the most time that one sample stands for
+from vaa.reference._se3 import heading_of, rotation, skew
 
 
 class Compass:
-    """What the magnetometer's correction remembers. Vectors with a hat turn with every correction of R̂."""
+    """What the magnetometer's correction remembers."""
 
     def __init__(self, gain: float, declination: float) -> None:
-        self.gain, self.declination = gain, declination
+        self.gain, self.declination, self.field = gain, declination, Field()
         self.pair: tuple[Array, Array] | None = None  # ŷ and y at the last fix
-        self.field_hat: Array | None = None  # the expected R̂ m_body
-        self.sampled_at = self.accepted_at = -np.inf
 
     def follow(self, D: Array) -> None:
         """R̂ has become D R̂."""
+        self.field.follow(D)
         if self.pair is not None:
             self.pair = D @ self.pair[0], self.pair[1]
-        if self.field_hat is not None:
-            self.field_hat = D @ self.field_hat
 
     def turn(self, t: float, w: Array, pair: tuple[Array, Array] | None) -> Array:
         """Return the correction D for the field `w` = R̂ m_body, sampled at `t`."""
-        T = 0.0 if self.field_hat is None else min(t - self.sampled_at, _LONGEST)
-        self.sampled_at = t
-        if not self._accept(t, w) or pair is None:
+        T = self.field.span(t)
+        if not self.field.accept(t, w) or pair is None:
             return np.eye(3)
         return rotation([0, 0, -closing(heading_error(w, *pair, self.declination), self.gain * T)])
-
-    def _accept(self, t: float, w: Array) -> bool:
-        """The Earth's field is fixed in the world, so only a disturbance changes R̂ m_body between corrections."""
-        waited = t - self.accepted_at
-        if self.field_hat is None or waited > _PATIENCE:
-            self.field_hat = w
-        elif np.linalg.norm(w - self.field_hat) <= (_TOLERANCE + _DRIFT * waited) * np.linalg.norm(self.field_hat):
-            self.field_hat = w + (self.field_hat - w) * np.exp(-waited / _MEMORY)
-        else:
-            return False
-        self.accepted_at = t
-        return True
 
 
 def heading_error(w: Array, y_hat: Array, y: Array, declination: float) -> float:
@@ -74,8 +53,7 @@ def heading_error(w: Array, y_hat: Array, y: Array, declination: float) -> float
     fields = [b for b in fields if b @ north > 0]
     if len(fields) != 1:
         return 0.0
-    E = _triad(y_hat, w) @ _triad(y, fields[0]).T
-    return np.arctan2(E[1, 0] - E[0, 1], E[0, 0] + E[1, 1])
+    return heading_of(_triad(y_hat, w) @ _triad(y, fields[0]).T)
 
 
 def _triad(first: Array, second: Array) -> Array:

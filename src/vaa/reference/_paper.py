@@ -72,6 +72,11 @@ def closing(angle: float, effort: float) -> float:
     return angle - 2 * np.arctan(np.tan(angle / 2) * np.exp(-effort))
 
 
+def upward_part(y: Array, y_hat: Array) -> float:
+    """The down part of y where it is not measured: y is as long as ŷ, and the specific force points up."""
+    return -np.sqrt(max(float(y_hat @ y_hat - y[:2] @ y[:2]), 0.0))
+
+
 def error(X: Array, X_hat: Array, z: Array) -> Array:
     """Return the paper's error, Z⁻¹ X X̂⁻¹ Z = (R_E, v_E), where R_E = R R̂ᵀ and v_E = y - R_E ŷ."""
     Z = group(np.eye(3), z)

@@ -1,0 +1,1 @@
+"""The adaptive observer and the smoother. docs/mathematics.md gives the equations, and `_design` the constants."""
