@@ -19,9 +19,14 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 
 
 def best_times(jobs, rounds, clock=time.process_time):
-    """Return {name: seconds}, the best of `rounds`. The jobs take turns, so a slow spell hits them all alike."""
-    times = [{name: timeit.timeit(job, timer=clock, number=1) for name, job in jobs.items()} for _ in range(rounds)]
-    return {name: min(turn[name] for turn in times) for name in jobs}
+    """Return {name: seconds}, the best of `rounds`. The jobs take turns, so a slow spell hits them all alike.
+
+    In its turn a job runs twice. The first run may have to fetch memory that the job before it gave back.
+    """
+    times = [
+        {name: timeit.repeat(job, timer=clock, number=1, repeat=2) for name, job in jobs.items()} for _ in range(rounds)
+    ]
+    return {name: min(min(turn[name]) for turn in times) for name in jobs}
 
 
 def peak_memory(*arguments):

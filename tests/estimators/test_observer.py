@@ -1,5 +1,8 @@
 """What both observers do with their input."""
 
+import os
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -236,3 +239,47 @@ def test_no_input_within_the_limits_gives_a_nan(method, seed, exponents, gaps):
     estimate = method(log, magnetometer=True)
     assert all(np.isfinite(column).all() for column in estimate.table().values())
     np.testing.assert_allclose(np.linalg.norm(estimate.quaternion, axis=1), 1, rtol=0, atol=1e-9)
+
+
+@both_observers
+def test_an_array_that_was_handed_out_is_the_callers_own(kind):
+    observer = kind()
+    kept = []
+    for i in range(1, 9):
+        observer.update_imu(i / 100, [0, 0, 1], [0, 0, -9.8])
+        q = observer.quaternion
+        kept.append((q if i % 2 else q[:], q.copy()))
+    assert all(np.array_equal(array, values) for array, values in kept)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda q: q.setflags(write=False),
+        lambda q: q.resize((2, 2), refcheck=False),
+        lambda q: q.fill(np.nan),
+        weakref.ref,
+    ],
+    ids=["read-only", "resized", "overwritten", "weakly held"],
+)
+def test_what_is_done_to_one_result_does_not_reach_the_next(spoil):
+    observer = vaa.Observer()
+    for _ in range(4):
+        remains = spoil(observer.quaternion)
+        q = observer.quaternion
+        assert (q.tolist(), q.flags.writeable) == ([1, 0, 0, 0], True)
+        assert remains is None or remains() is not q
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_has_its_own_state():
+    observer = vaa.Observer()
+    observer.update_imu(0, [0, 0, 0], [0, 0, -9.8])
+    before = observer.to_bytes()
+    if not (child := os.fork()):
+        observer.reset()
+        observer.update_imu(5, [0, 0, 0], [0, 0, -9.8])
+        os._exit(0)
+    os.waitpid(child, 0)
+    assert observer.to_bytes() == before

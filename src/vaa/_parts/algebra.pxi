@@ -19,8 +19,8 @@ cdef struct Series:  # the functions of the angle θ in the exponential
     double cubic  # (θ - sin θ) / θ³
 
 cdef extern from *:
-    # (0.1 rad)². Up to here the series below are exact to rounding.
-    const double SMALL_ANGLE2 "0.01"
+    # (0.05 rad)². Up to here the series below are exact to rounding.
+    const double SMALL_ANGLE2 "0.0025"
 
 
 cdef inline double square(double x) noexcept nogil:
@@ -164,12 +164,11 @@ cdef inline double norm2_quat(Quat q) noexcept nogil:
 
 
 cdef inline Quat mul(Quat p, Quat q) noexcept nogil:
-    # The brackets halve the chain of dependent additions.
     return Quat(
-        (p.w * q.w - p.x * q.x) - (p.y * q.y + p.z * q.z),
-        (p.w * q.x + p.x * q.w) + (p.y * q.z - p.z * q.y),
-        (p.w * q.y + p.y * q.w) + (p.z * q.x - p.x * q.z),
-        (p.w * q.z + p.z * q.w) + (p.x * q.y - p.y * q.x),
+        p.w * q.w - p.x * q.x - p.y * q.y - p.z * q.z,
+        p.x * q.w + p.w * q.x + p.y * q.z - p.z * q.y,
+        p.y * q.w + p.w * q.y + p.z * q.x - p.x * q.z,
+        p.z * q.w + p.w * q.z + p.x * q.y - p.y * q.x,
     )
 
 
@@ -203,9 +202,9 @@ cdef inline Mat matrix(Quat q) noexcept nogil:
 cdef inline Series small_series(double a) noexcept nogil:
     """From a = θ² up to SMALL_ANGLE2, with no sine or cosine."""
     return Series(
-        1 + a * (-1. / 8 + a * (1. / 384 + a * (-1. / 46080 + a * (1. / 10321920)))),
-        0.5 + a * (-1. / 48 + a * (1. / 3840 + a * (-1. / 645120 + a * (1. / 185794560)))),
-        1. / 6 + a * (-1. / 120 + a * (1. / 5040 + a * (-1. / 362880))),
+        1 + a * (-1. / 8 + a * (1. / 384 + a * (-1. / 46080))),
+        0.5 + a * (-1. / 48 + a * (1. / 3840 + a * (-1. / 645120))),
+        1. / 6 + a * (-1. / 120 + a * (1. / 5040)),
     )
 
 

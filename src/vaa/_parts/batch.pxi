@@ -57,17 +57,21 @@ cdef inline Py_ssize_t count_before(const double* t, Py_ssize_t count, double li
     return low + (count > 0 and t[low] < limit)
 
 
-cdef inline void write_from(
-    Batch* batch, Py_ssize_t first, Py_ssize_t count, const double* integrals, Py_ssize_t stride
-) noexcept nogil:
+cdef inline Placement row_placement(const Engine* e) noexcept nogil:
     """The smoother gets the IMU's integral itself, and places it later."""
-    cdef Engine* e = batch.engine
-    cdef bint raw = e.trail != NULL
+    return placement(e) if e.trail == NULL else Placement(0, Pose(identity(), zero()))
+
+
+cdef inline double row_gravity(const Engine* e) noexcept nogil:
+    return e.state.config.gravity if e.trail == NULL else 0
+
+
+cdef inline void write_newest(Batch* batch, Py_ssize_t i) noexcept nogil:
+    cdef Row now = newest(&batch.engine.history)
+    cdef Pose pose = placed(row_placement(batch.engine), row_gravity(batch.engine), now.t, now.pose)
     if batch.quaternion != NULL:
-        write_rows(
-            batch.quaternion + 4 * first, batch.velocity + 3 * first, batch.t + first, integrals, stride, count,
-            Placement(0, Pose(identity(), zero())) if raw else placement(e), 0 if raw else e.state.config.gravity,
-        )
+        store_quat(batch.quaternion + 4 * i, pose.q)
+        store(batch.velocity + 3 * i, pose.v)
 
 
 cdef inline Py_ssize_t run_block(Batch* batch, Py_ssize_t i, double due, Block* block, int lanes) noexcept nogil:
@@ -87,18 +91,17 @@ cdef inline Py_ssize_t run_block(Batch* batch, Py_ssize_t i, double due, Block* 
         s.last = exponentials(block, t, gyro, accel, count, s.last, s.filter.removal.new, True)
     else:
         s.last = exponentials(block, t, gyro, accel, count, s.last, s.filter.removal.new, False)
-    cdef const double* integrals = accumulate(block, last.pose, count, lanes)
+    vaa_fetch(t + BLOCK, count * sizeof(double))  # the next block's input
+    vaa_fetch(gyro + 3 * count, count * sizeof(Vec))
+    vaa_fetch(accel + 3 * count, count * sizeof(Vec))
     cdef double* rows = place_of(&e.history, e.history.end)
-    cdef Py_ssize_t k
-    for k in range(count):
-        store_pose(rows + k, COLUMN, load_pose(integrals + k, SLOTS))
-    for k in range(count):
-        rows[7 * COLUMN + k] = t[k]
-    cdef Pose end = load_pose(integrals + count - 1, SLOTS)
-    store_pose(rows + count - 1, COLUMN, Pose(renormalise(end.q), end.v))
+    chain(block, rows, last.pose, count, lanes)
+    if batch.quaternion != NULL:
+        write_rows(batch.quaternion + 4 * i, batch.velocity + 3 * i, t, rows, count, row_placement(e), row_gravity(e))
+    memcpy(rows + 7 * COLUMN, t, count * sizeof(double))
+    store_turn(rows + count - 1, COLUMN, renormalise(load_turn(rows + count - 1, COLUMN)))
     e.history.end += count
     s.previous_t = t[count - 2]
-    write_from(batch, i, count, integrals, SLOTS)
     return count
 
 
@@ -107,8 +110,8 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
     cdef Engine* e = batch.engine
     cdef Py_ssize_t i = 0
     cdef double now, due = 0
-    cdef double[20 * SLOTS + MOST_LANES] space
-    cdef Block* block = <Block*>(&space[(-<size_t>&space[0] & 63) // sizeof(double)])  # so that no vector straddles two cache lines
+    cdef double[20 * SLOTS + MOST_LANES] space  # for a block in which no vector straddles two cache lines
+    cdef Block* block = <Block*>(&space[(-<size_t>&space[0] & 63) // sizeof(double)])
     memset(block, 0, sizeof(Block))
     while i < batch.count:
         if i == 0 or starts_segment(e, batch.t[i]):
@@ -119,7 +122,7 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
         now = batch.t[i - 1]
         if now >= e.state.tick_at:
             tick(e)
-        elif now < due:
-            continue
-        due = offer_due(batch, now)
-        write_from(batch, i - 1, 1, place_of(&e.history, e.history.end - 1), COLUMN)
+            due = -INFINITY
+        if now >= due:
+            due = offer_due(batch, now)
+        write_newest(batch, i - 1)

@@ -3,55 +3,6 @@
 BUSY_MESSAGE = "another thread is using this observer: give each thread its own, or put a lock around the calls"
 
 
-cdef inline int read_vector(object value, double* out, str name) except -1:
-    """Three numbers. What a live loop passes takes no detour through a new array."""
-    cdef cnp.ndarray array
-    cdef PyObject** items
-    cdef int i
-    if cnp.PyArray_CheckExact(value):
-        array = <cnp.ndarray>value
-        if cnp.PyArray_NDIM(array) == 1 and cnp.PyArray_DIM(array, 0) == 3 and cnp.PyArray_ISBEHAVED_RO(array):
-            if cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE:
-                for i in range(3):
-                    out[i] = (<double*>cnp.PyArray_GETPTR1(array, i))[0]
-                return 0
-            if cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT:
-                for i in range(3):
-                    out[i] = (<float*>cnp.PyArray_GETPTR1(array, i))[0]
-                return 0
-    elif (type(value) is tuple or type(value) is list) and PySequence_Fast_GET_SIZE(value) == 3:
-        items = PySequence_Fast_ITEMS(value)
-        for i in range(3):
-            if not (isinstance(<object>items[i], float) or (type(<object>items[i]) is int and <object>items[i] == 0)):
-                break
-            out[i] = <object>items[i]
-        else:
-            return 0
-    array = _arrays.shaped(name, value, 3)
-    memcpy(out, cnp.PyArray_DATA(array), 3 * sizeof(double))
-    return 0
-
-
-cdef inline double read_number(object value, str name) except? -1:
-    if PyFloat_CheckExact(value) or isinstance(value, float):
-        return PyFloat_AS_DOUBLE(value)
-    return _arrays.real(name, value)
-
-
-cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
-    return cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
-
-
-cdef inline double* data_of(cnp.ndarray array) noexcept:
-    return <double*>cnp.PyArray_DATA(array)
-
-
-cdef cnp.ndarray as_array(Vec v):
-    cdef cnp.ndarray array = new_vector(3)
-    store(data_of(array), v)
-    return array
-
-
 cdef inline int require_free(Result result) except -1:
     if result == BUSY:
         raise RuntimeError(BUSY_MESSAGE)
@@ -70,20 +21,19 @@ cdef Handle* handle_of(object observer) except NULL:
 
 cdef class Core:
     cdef Engine* engine
+    cdef cnp.ndarray columns  # of the history
     cdef object __weakref__
 
     def __cinit__(self):
+        self.columns = reserve(COLUMNS, COLUMN * sizeof(double))
         self.engine = <Engine*>calloc(1, sizeof(Engine))
-        if self.engine != NULL:
-            self.engine.history.columns = <double*>malloc(COLUMNS * COLUMN * sizeof(double))
-        if self.engine == NULL or self.engine.history.columns == NULL:
+        if self.engine == NULL:
             raise MemoryError()
+        self.engine.history.columns = data_of(self.columns)
         reset_engine(self.engine)
 
     def __dealloc__(self):
-        if self.engine != NULL:
-            free(self.engine.history.columns)
-            free(self.engine)
+        free(self.engine)
 
     def _configure(self, Config config, Start start):
         acquire(self.engine)

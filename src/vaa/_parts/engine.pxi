@@ -149,9 +149,10 @@ cdef rare tick(Engine* e) noexcept nogil:
     """With no fix for a while, bring the filter up to where a late one could still reach, and report."""
     cdef State* s = &e.state
     cdef double horizon = s.previous_t - s.config.design.max_delay
-    if horizon - s.filter.t > s.config.design.tick / 2:
+    cdef double behind = horizon - s.filter.t, step = s.config.design.tick
+    if behind > step / 2:
         # A whole number of ticks would be split in two by a little jitter.
-        horizon = min(horizon, s.filter.t + max(floor((horizon - s.filter.t) / s.config.design.tick), 1) * s.config.design.tick)
+        horizon = min(horizon, s.filter.t + max(floor(behind / step), 1) * step)
         advance(&s.filter, &s.config, &e.history, e.trail, horizon, False)
     report(e)
 
@@ -175,7 +176,8 @@ cdef inline bint use_fix(Engine* e, Measurement fix) noexcept nogil:
         hear_fix(&s.output, &s.config.design, newest(&e.history).t)
         report(e)
     else:
-        innovation = Innovation(fix.t, correct_fixed(&s.fixed, &s.config, fix.t, pose_at(&e.history, fix.t), fix.value), 1, NAN)
+        innovation = Innovation(fix.t, zero(), 1, NAN)
+        innovation.residual = correct_fixed(&s.fixed, &s.config, fix.t, pose_at(&e.history, fix.t), fix.value)
     if e.records != NULL:
         e.records.innovations[e.records.innovation_count] = innovation
         e.records.innovation_count += 1

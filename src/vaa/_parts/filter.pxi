@@ -1,7 +1,6 @@
-# The adaptive observer's filter: its state, how it starts, and how it moves through the IMU's increments.
+# The adaptive observer's filter: its state, and how it starts and starts again.
 #
-# It lives at the time of the last fix, behind the newest IMU sample. corrections.pxi gives it measurements, and
-# output.pxi carries it to the present.
+# It lives at the time of the last fix, behind the newest IMU sample. output.pxi carries it to the present.
 
 cdef enum:  # modes
     UNSEEDED  # tilt is not known, and there is no covariance of attitude
@@ -111,15 +110,6 @@ cdef inline void open_biases(Covariance* c, const Config* config) noexcept nogil
     forget(c, ACCEL_BIAS, accel, accel * square(config.design.vertical_bias_ratio))
 
 
-cdef inline Noise shaken(Noise noise, const Config* config) noexcept nogil:
-    """With the doubt about the biases that an impact or a loss of track adds."""
-    cdef double accel = square(config.design.shake * config.settings.accel_bias_std)
-    noise.gyro_bias += square(config.design.shake * config.settings.gyro_bias_std)
-    noise.horizontal_bias += accel
-    noise.vertical_bias += accel * square(config.design.vertical_bias_ratio)
-    return noise
-
-
 cdef rare unseed(Filter* f, double concentration) noexcept nogil:
     """Give up the attitude, and wait for the pair. `concentration` is what remains known of heading."""
     f.x.pose.v = velocity_in_world(f)
@@ -166,109 +156,3 @@ cdef rare resume_filter(Filter* f, const Config* config, double t) noexcept nogi
     f.t, f.integral, f.fixed_at = t, Pose(identity(), zero()), -INFINITY
     f.unaided = f.has_velocity = False
     f.compass.sum, f.compass.count = zero(), 0
-
-
-cdef inline Interval interval_to(const Filter* f, double t, Pose integral) noexcept nogil:
-    cdef const Removal* removal = &f.removal
-    cdef double span = t - f.t, early = clamp(removal.changed_at - f.t, 0, span)
-    return Interval(span, between(f.integral, integral), Sample(
-        along(scale(early, removal.old.gyro), span - early, removal.new.gyro),
-        along(scale(early, removal.old.accel), span - early, removal.new.accel),
-    ))
-
-
-cdef inline double grade(const Filter* f, const Design* design) noexcept nogil:
-    """The share of the settings' variances that applies. Smooth samples show a fine IMU, unless the fixes disagree."""
-    cdef double rough = max(f.roughness.gyro / square(design.plain_gyro), f.roughness.accel / square(design.plain_accel))
-    return min(max(rough, design.finest) * max(f.scale, 1), 1)
-
-
-cdef inline double from_roughness(double rough, double white, double vibration) noexcept nogil:
-    """Up to `white` it may be the sensor's noise. Beyond, it is vibration, of which most cancels in the integral."""
-    return min(rough, square(white)) + square(vibration) * max(rough - square(white), 0)
-
-
-cdef inline double gyro_density(const Filter* f, const Config* config, const Interval* interval) noexcept nogil:
-    cdef const Settings* settings = &config.settings
-    cdef double rate2 = 4 * norm2(imaginary(interval.increment.q)) / square(interval.span) if interval.span > 0 else 0
-    return (
-        grade(f, &config.design) * (square(settings.gyro_noise) + square(settings.gyro_rate_noise) * rate2)
-        + from_roughness(f.roughness.gyro, config.design.white_gyro, settings.gyro_vibration)
-    )
-
-
-cdef inline double unaided_force2(const Filter* f, const Design* design) noexcept nogil:
-    return square(design.calm) + min(f.excitation2, square(design.rough))
-
-
-cdef inline Noise noise_over(const Filter* f, const Config* config, const Interval* interval) noexcept nogil:
-    cdef const Settings* settings = &config.settings
-    cdef double span = interval.span, part = grade(f, &config.design)
-    cdef double walk = part * square(settings.accel_bias_walk) * span
-    cdef double accel = f.scale * (
-        part * (square(settings.accel_noise) + square(settings.accel_manoeuvre_noise) * f.excitation2)
-        + from_roughness(f.roughness.accel, config.design.white_accel, settings.accel_vibration)
-    )
-    cdef double wander = unaided_force2(f, &config.design) * config.design.wander if f.unaided else 0
-    return Noise(
-        gyro_density(f, config, interval) * span, (accel + wander) * span, (accel * f.vertical_scale + wander) * span,
-        part * square(settings.gyro_bias_walk) * span, walk, walk * square(config.design.vertical_bias_ratio),
-    )
-
-
-cdef inline void follow_excitation(Filter* f, const Design* design, Vec force, double span) noexcept nogil:
-    """`force` is the integral over `span`."""
-    f.force_fast = along(scale(1 - share(span, design.force_fast), f.force_fast), 1 / (span + design.force_fast), force)
-    f.force_slow = toward(f.force_slow, share(span, design.force_slow), f.force_fast)
-    f.excitation2 += share(span, design.excitation_memory) * (
-        horizontal2(sub(f.force_fast, f.force_slow)) - f.excitation2)
-
-
-cdef inline void step_filter(Filter* f, const Config* config, const History* history, double t) noexcept nogil:
-    cdef const Design* design = &config.design
-    cdef int64_t n = locate(history, t)
-    cdef Pose integral = pose_within(history, n, t)
-    cdef Roughness rough
-    cdef Step* step = &f.step
-    cdef double span = t - f.t, fresh = share(span, design.roughness_memory)
-    cdef bint shock = False
-    if measure_roughness(&rough, history, design, n, f.t):
-        shock = rough.accel > max(square(design.shock), square(design.shock_ratio) * f.roughness.accel)
-        f.roughness.gyro += fresh * (rough.gyro - f.roughness.gyro)
-        f.roughness.accel += fresh * (rough.accel - f.roughness.accel)
-
-    step.interval = interval_to(f, t, integral)
-    step.variance, step.field_variance, step.fresh_velocity, step.suspect = zero(), 0, False, f.lost_for > 0
-    step.swing = zero()
-    if norm2(config.lever_arm) > 0:
-        step.swing = cross(rate_at(history, t, design.rate_span), config.lever_arm)
-
-    cdef Vec velocity = f.x.pose.v
-    cdef Transition transition = carry(&f.x, &step.interval, config.gravity)
-    cdef Vec arm = rotate(f.x.pose.q, step.swing), force = add(transition.force, sub(arm, f.arm))  # at the antenna
-    f.t, f.integral, f.arm = t, integral, arm
-    f.pair.gathered = add(f.pair.gathered, force)
-    step.coupling = 1
-    if f.mode == UNSEEDED:
-        f.x.pose.v, step.noise = velocity, noise_over(f, config, &step.interval)
-        return
-
-    # At rest the horizontal force is noise. Taken as real, it would seem to reveal heading.
-    follow_excitation(f, design, force, span)
-    cdef double level2 = f.excitation2 + max(horizontal2(f.force_slow) - square(design.calm), 0)
-    step.coupling = transition.coupling = 0 if f.unaided else level2 / (level2 + square(design.quiet))
-    step.noise = noise_over(f, config, &step.interval)
-    cdef Vec tilt = attitude_variance(f)
-    # The linear model leaves out the part of gravity that a large error of tilt takes from the vertical.
-    step.noise.vertical += square(config.gravity * (tilt.x + tilt.y)) * design.second_order * span
-    if shock:  # an impact, which the accelerometer may have clipped or missed
-        step.noise = shaken(step.noise, config)
-        step.noise.horizontal += square(design.shock_velocity)
-        step.noise.vertical += square(design.shock_velocity)
-    propagate(&f.covariance, transition, step.noise)
-    if f.mode == SEARCHING:
-        transit(transition, f.search.column[0].e, 1)
-        transit(transition, f.search.column[1].e, 1)
-        age_search(&f.search, &f.covariance, design, span)
-    elif f.covariance.p[HEADING][HEADING] > square(design.unlock):
-        begin_search(f, 1 / f.covariance.p[HEADING][HEADING])

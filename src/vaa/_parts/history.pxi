@@ -23,13 +23,21 @@ cdef struct Roughness:  # the white noise that the changes from sample to sample
     double accel  # m²/s³
 
 
+cdef inline Quat load_turn(const double* p, Py_ssize_t stride) noexcept nogil:
+    return Quat(p[0], p[stride], p[2 * stride], p[3 * stride])
+
+
+cdef inline void store_turn(double* p, Py_ssize_t stride, Quat q) noexcept nogil:
+    p[0], p[stride], p[2 * stride], p[3 * stride] = q.w, q.x, q.y, q.z
+
+
 cdef inline Pose load_pose(const double* p, Py_ssize_t stride) noexcept nogil:
-    return Pose(Quat(p[0], p[stride], p[2 * stride], p[3 * stride]), Vec(p[4 * stride], p[5 * stride], p[6 * stride]))
+    return Pose(load_turn(p, stride), part(p, 4, stride))
 
 
 cdef inline void store_pose(double* p, Py_ssize_t stride, Pose pose) noexcept nogil:
-    p[0], p[stride], p[2 * stride], p[3 * stride] = pose.q.w, pose.q.x, pose.q.y, pose.q.z
-    p[4 * stride], p[5 * stride], p[6 * stride] = pose.v.x, pose.v.y, pose.v.z
+    store_turn(p, stride, pose.q)
+    put_part(p, 4, stride, pose.v)
 
 
 cdef inline Row load_row(const double* p) noexcept nogil:
@@ -80,8 +88,12 @@ cdef inline Py_ssize_t make_room(History* history, Py_ssize_t count, double need
 cdef inline int64_t locate(const History* history, double t) noexcept nogil:
     """The first row stamped at or after t, or the newest."""
     cdef int64_t low = history.first, count = history.end - history.first, half
-    if t > row(history, history.end - 2).t and count > 1:
-        return history.end - 1
+    cdef double start = oldest(history).t, end = newest(history).t
+    if not start < t < end:
+        return low if t <= start else history.end - 1
+    cdef int64_t guess = low + <int64_t>((t - start) / (end - start) * (count - 1))  # right if the stamps are even
+    if low < guess < history.end - 2 and row(history, guess - 1).t < t <= row(history, guess + 2).t:
+        low, count = guess, 3
     while count > 1:
         half = count >> 1
         low += half * (row(history, low + half - 1).t < t)

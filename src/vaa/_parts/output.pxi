@@ -59,6 +59,11 @@ cdef inline Vec capped_std(Vec variance) noexcept nogil:
     )
 
 
+cdef inline Quat levelled(Quat q, Pose integral) noexcept nogil:
+    """The attitude near q for which the mean specific force in the IMU's integral points up."""
+    return mul(exp_quat(arc(rotate(mul(q, conjugate(integral.q)), integral.v), up())), q)
+
+
 cdef inline void hear_fix(Output* out, const Design* design, double now) noexcept nogil:
     if out.report.status == COASTING or out.report.status == GRAVITY_ONLY:
         out.blending, out.blend_until = True, now + design.blend_time
@@ -76,7 +81,7 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, Row now) 
     if f.mode == UNSEEDED:
         x.pose.v = velocity
     if out.levelling:
-        x.pose.q = mul(exp_quat(arc(rotate(mul(x.pose.q, conjugate(now.pose.q)), now.pose.v), up())), x.pose.q)
+        x.pose.q = levelled(x.pose.q, now.pose)
 
     cdef Quat shown = mul(out.placement.pose.q, now.pose.q)
     cdef Vec step = turn_between(shown, x.pose.q), behind = zero()

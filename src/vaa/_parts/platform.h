@@ -1,4 +1,4 @@
-/* What Cython cannot say: further compilations for wider vectors, and an atomic flag. No mathematics is here. */
+/* What Cython cannot say: compilations for wider vectors, hints to the compiler and the cache, and an atomic flag. */
 
 #if defined(__GNUC__)
 #define VAA_FLAT __attribute__((flatten))
@@ -6,6 +6,35 @@
 #else
 #define VAA_FLAT
 #define VAA_RARE
+#endif
+
+typedef double *__restrict vaa_unshared;
+
+#if defined(__clang__)  /* its flatten goes only one call deep */
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline))
+#endif
+
+/* Have memory bring these bytes into the cache while the processor computes. They need not exist. */
+static CYTHON_INLINE void vaa_fetch(const void *address, size_t bytes)
+{
+#if defined(__GNUC__)
+    for (size_t i = 0; i < bytes; i += 64) __builtin_prefetch((const char *)address + i);
+#endif
+}
+
+/* out = m[4] + a m[0] + b m[1] + c m[2] + d m[3], for rows of four. Left to themselves, compilers miss that form. */
+#if defined(__GNUC__)
+typedef double vaa_four __attribute__((vector_size(32), aligned(8)));
+#define vaa_row(p) (*(vaa_four *)(p))
+#define vaa_combine(out, m, a, b, c, d) \
+    (vaa_row(out) = vaa_row(m[4]) + (a) * vaa_row(m[0]) + (b) * vaa_row(m[1]) \
+                                  + (c) * vaa_row(m[2]) + (d) * vaa_row(m[3]))
+#else
+static void vaa_combine(double *out, double m[5][4], double a, double b, double c, double d)
+{
+    for (int j = 0; j < 4; j++) out[j] = m[4][j] + a * m[0][j] + b * m[1][j] + c * m[2][j] + d * m[3][j];
+}
 #endif
 
 /* vaa_lanes() is how many doubles the widest vectors of this CPU hold, or 1 where there is no variant for them. */

@@ -48,8 +48,8 @@ cdef inline Transition carry(Nominal* x, const Interval* interval, double gravit
     cdef Mat mean = Mat(toward(a.x, 0.5, b.x), toward(a.y, 0.5, b.y), toward(a.z, 0.5, b.z))
     cdef double span = interval.span
     cdef Vec drift = apply(mean, along(interval.removed.gyro, -span, x.bias.gyro))
-    cdef Vec force = add(apply(a, interval.increment.v), apply(mean, along(interval.removed.accel, -span, x.bias.accel)))
-    force = rotate(exp_quat(scale(0.5, drift)), force)
+    cdef Vec push = apply(mean, along(interval.removed.accel, -span, x.bias.accel))
+    cdef Vec force = rotate(exp_quat(scale(0.5, drift)), add(apply(a, interval.increment.v), push))
     x.pose = Pose(renormalise(mul(exp_quat(drift), end)), fall(add(x.pose.v, force), gravity * span))
     return Transition(Mat(scale(span, mean.x), scale(span, mean.y), scale(span, mean.z)), force, 1)
 

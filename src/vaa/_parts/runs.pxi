@@ -37,7 +37,7 @@ cdef double* data_in(object array, tuple shape) except NULL:
 
 
 cdef class Run:
-    """One pass of an observer over a Log. It leaves a row for each report, fix and jump, and counts what it left out."""
+    """One pass of an observer over a Log. It leaves a row for each report, fix and jump, and counts the unused."""
 
     cdef Core core
     cdef Batch batch
@@ -60,7 +60,9 @@ cdef class Run:
                 False, m, 0,
             ),
             Stream(
-                data_in(log.magnetometer_t, (k,)), data_in(log.magnetometer, (k, 3)), NULL, 0, False, k * magnetometer, 0),
+                data_in(log.magnetometer_t, (k,)), data_in(log.magnetometer, (k, 3)), NULL, 0,
+                False, k * magnetometer, 0,
+            ),
             NULL, NULL,
         )
         if quaternion is not None:
@@ -72,9 +74,8 @@ cdef class Run:
         return <Py_ssize_t>min(<double>self.batch.count, span / self.core.engine.state.config.design.blend_tick + 2)
 
     cdef int make_records(self, Py_ssize_t reports) except -1:
-        self.reports = np.empty((reports, sizeof(Report) // sizeof(double)))
-        self.jumps = np.empty((reports, sizeof(Jump) // sizeof(double)))
-        self.innovations = np.empty((self.batch.fixes.count + WAITING, sizeof(Innovation) // sizeof(double)))
+        self.reports, self.jumps = reserve(reports, sizeof(Report)), reserve(reports, sizeof(Jump))
+        self.innovations = reserve(self.batch.fixes.count + WAITING, sizeof(Innovation))
         self.records = Records(
             <Report*>data_of(self.reports), <Innovation*>data_of(self.innovations), <Jump*>data_of(self.jumps), 0, 0, 0)
         return 0
@@ -99,7 +100,8 @@ cdef class Run:
         vaa_run_batch_for(&self.batch, lanes_in_use)
         offer_due(&self.batch, 2 * MAX_TIME)  # what is not yet due waits for the next samples
         e.records, e.trail = NULL, NULL
-        self.unused_fixes, self.unused_fields, self.gaps = s.unused_fixes - fixes, s.unused_fields - fields, s.gaps - gaps
+        self.unused_fixes, self.unused_fields = s.unused_fixes - fixes, s.unused_fields - fields
+        self.gaps = s.gaps - gaps
 
     def causal(self):
         """Continue from the observer's state."""
@@ -124,9 +126,10 @@ cdef class Run:
         cdef Engine* e = self.batch.engine
         cdef double span = self.batch.t[self.batch.count - 1] - self.batch.t[0]
         # A tick adds at most one short step to the whole ones, and so does a fix.
-        cdef Py_ssize_t count = self.batch.fixes.count + self.ticks() + <Py_ssize_t>(span / e.state.config.design.tick) + 4
+        cdef Py_ssize_t whole = <Py_ssize_t>(span / e.state.config.design.tick)
+        cdef Py_ssize_t count = whole + self.ticks() + self.batch.fixes.count + 4
         self.make_records(count)
-        nodes = np.empty(count * sizeof(Node), np.uint8)
+        nodes = reserve(count, sizeof(Node))
         cdef Trail trail = Trail(<Node*>data_of(nodes), 0)
         self.batch.fixes.prompt = True
         with nogil:
