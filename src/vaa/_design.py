@@ -47,6 +47,7 @@ class Design(NamedTuple):
     force_slow: float = 10.0
     excitation_memory: float = 1.0
     quiet: float = 0.06  # m/s²: excitation at this level is half noise
+    hover: float = 0.25  # m/s²: and at this level it may be half an autopilot's answer to the errors of the fixes
 
     # The paper's pair of vectors seeds tilt, and watches over it.
     pair_memory: float = 1.0  # 1/k

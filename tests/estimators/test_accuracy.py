@@ -37,6 +37,13 @@ def test_the_delays_of_the_real_recordings_are_found(scorer, shared):
         assert found.seconds == pytest.approx(entry["velocity_delay"], abs=0.05), name
 
 
+@adaptive_and_smooth
+def test_a_real_hover_in_position_hold_reveals_no_heading(method, shared):
+    data = np.load(shared / "flights" / "ap_quad_2014.npz")
+    log = vaa.Log(*(data[key] for key in ("t", "gyro", "accel", "velocity_t", "velocity")), 0.24)
+    assert method(log.between(445, 585)).heading_known_at is None
+
+
 def test_flights_from_random_attitudes_are_within_5_degrees_for_good_by_15_s():
     for seed in range(60):
         flight = simulate(duration=25, rate=50, seed=seed, mounting="random")

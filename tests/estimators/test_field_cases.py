@@ -67,6 +67,19 @@ def test_heading_is_unknown_and_does_not_jump_until_the_first_turn(motion):
 
 
 @adaptive_and_smooth
+def test_holding_position_against_the_errors_of_the_fixes_reveals_no_heading(method):
+    """The vehicle moves against an error that the receiver makes, so the fixes show the opposite of what it does."""
+
+    def error(t):
+        return 0.05 * np.c_[np.sin(1.3 * t) + np.sin(2.3 * t), np.cos(1.1 * t) + np.sin(2.9 * t), 0 * t]
+
+    log, truth = fly(simulation.multirotor(velocity=lambda t: -error(t), heading=0), 180, accel_noise=0.02)
+    estimate = method(log.replace(velocity=log.velocity + 2 * error(log.velocity_t)))
+    assert estimate.heading_known_at is None
+    assert tilt(estimate, truth, 20).max() < 2
+
+
+@adaptive_and_smooth
 def test_a_large_bias_about_the_vertical_is_learned_in_manoeuvres(method):
     log, truth = fly(simulation.multirotor(ground_time=20), 100, gyro_bias=(0, 0, 0.05), gyro_bias_std=0)
     estimate = method(log)

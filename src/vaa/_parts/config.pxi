@@ -4,7 +4,7 @@ cdef struct Design:  # as in _design.py
     double max_delay, max_gap, tick, rate_span, rough_span, roughness_memory, plain_gyro, plain_accel, finest
     double white_gyro, white_accel, shock, shock_ratio, shock_velocity, second_order, scale_memory, scale_target
     double scale_clip, first_scale, least_scale, most_scale, outlier, vertical_ratio, vertical_bias_ratio
-    double least_velocity_std, unmeasured_std, bias_limit, force_fast, force_slow, excitation_memory, quiet
+    double least_velocity_std, unmeasured_std, bias_limit, force_fast, force_slow, excitation_memory, quiet, hover
     double pair_memory, seed_time, seed_std, unaided_seed_std, widest_seed, least_force, glitch, glitch_ratio
     double lost_angle, lost_heading, lost_unaided, alarm_time, lost_time, lost_scale, lost_speed, agreement_memory
     double rejected_time, proven_time, shake, gap_rate, search_memory, search_drift, lock, last_lock, unlock, known

@@ -16,7 +16,7 @@ cdef struct Removal:
 cdef struct Step:  # the filter's last step, as the smoother needs it
     Interval interval
     Noise noise
-    double coupling
+    double trust  # see noise.pxi
     Vec velocity, variance  # a variance of 0 is no measurement
     Vec swing  # ω × lever arm
     Vec field

@@ -48,6 +48,27 @@ cdef inline void follow_excitation(Filter* f, const Design* design, Vec force, d
         horizontal2(sub(f.force_fast, f.force_slow)) - f.excitation2)
 
 
+cdef inline double level_force2(const Filter* f, const Design* design) noexcept nogil:
+    """The square of the horizontal acceleration that could reveal heading."""
+    return 0 if f.unaided else f.excitation2 + max(horizontal2(f.force_slow) - square(design.calm), 0)
+
+
+cdef inline double coupling(const Filter* f, const Design* design) noexcept nogil:
+    """How much of the horizontal force is real. At rest it is noise, which would seem to reveal heading."""
+    cdef double level2 = level_force2(f, design)
+    return level2 / (level2 + square(design.quiet))
+
+
+cdef inline double trust(const Filter* f, const Design* design) noexcept nogil:
+    """How much of it counts where heading is first found: in the search, and in the smoother.
+
+    A multirotor that holds its position flies against the errors of the fixes, which shows a heading 180° off. Samples
+    as smooth as a fine IMU's do not come from one.
+    """
+    cdef double level4 = square(level_force2(f, design))
+    return coupling(f, design) * level4 / (level4 + square(square(design.hover) * grade(f, design)))
+
+
 cdef inline Noise shaken(Noise noise, const Config* config) noexcept nogil:
     """With the doubt about the biases that an impact or a loss of track adds."""
     cdef double accel = square(config.design.shake * config.settings.accel_bias_std)

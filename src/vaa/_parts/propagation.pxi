@@ -33,15 +33,13 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     cdef Vec arm = rotate(f.x.pose.q, step.swing), force = add(transition.force, sub(arm, f.arm))  # at the antenna
     f.t, f.integral, f.arm = t, integral, arm
     f.pair.gathered = add(f.pair.gathered, force)
-    step.coupling = 1
+    step.trust = 1
     if f.mode == UNSEEDED:
         f.x.pose.v, step.noise = velocity, noise_over(f, config, &step.interval)
         return
 
-    # At rest the horizontal force is noise. Taken as real, it would seem to reveal heading.
     follow_excitation(f, design, force, span)
-    cdef double level2 = f.excitation2 + max(horizontal2(f.force_slow) - square(design.calm), 0)
-    step.coupling = transition.coupling = 0 if f.unaided else level2 / (level2 + square(design.quiet))
+    step.trust, transition.coupling = trust(f, design), coupling(f, design)
     step.noise = noise_over(f, config, &step.interval)
     cdef Vec tilt = attitude_variance(f)
     # The linear model leaves out the part of gravity that a large error of tilt takes from the vertical.

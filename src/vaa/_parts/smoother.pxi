@@ -28,7 +28,7 @@ cdef inline void carry_heading_back(Node* nodes, Py_ssize_t count, const Design*
             nodes[k].x.pose.q, nodes[k].x.bias = renormalise(back), x.bias
         revealed = revealed or nodes[k].mode == LOCKED
         if not revealed:
-            nodes[k].step.coupling = 0
+            nodes[k].step.trust = 0
 
         # What led to a loss of track, such as a crash, must not reach back into the flight before it.
         if nodes[k].step.suspect and nodes[k].t > lost_at - design.fault_margin:

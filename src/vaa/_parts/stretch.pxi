@@ -37,7 +37,7 @@ cdef inline void predict_node(Work* work, const Node* node, const Config* config
     cdef Noise noise = node.step.noise
     cdef Errors defect  # the nodes do not follow the dynamics exactly
     work.transition = carry(&x, &node.step.interval, config.gravity)
-    work.transition.coupling = node.step.coupling
+    work.transition.coupling = node.step.trust
     store(&defect.e[ATTITUDE], turn_between(node.x.pose.q, x.pose.q))
     store(&defect.e[VELOCITY], sub(x.pose.v, node.x.pose.v))
     store(&defect.e[GYRO_BIAS], sub(x.bias.gyro, node.x.bias.gyro))

@@ -68,7 +68,7 @@ cdef inline void fuse_velocity(Filter* f, const Config* config, Vec w, Vec varia
         measure(&gain, &f.covariance, velocity_row(axis, f.arm), component(variance, axis))
         innovation = absorb(&error, &gain, component(residual, axis))
         if f.mode == SEARCHING:
-            weigh(&f.search, &gain, w, innovation, f.step.coupling if axis < 2 else 0)
+            weigh(&f.search, &gain, w, innovation, f.step.trust if axis < 2 else 0)
     settle(f, config, &error, config.design.lock)
 
 

@@ -29,7 +29,7 @@ class Step:
     increment: Increment
     Q: Array  # its diagonal
     swing: Array  # ω × lever arm
-    coupling: float = 1.0
+    trust: float = 1.0
     suspect: bool = False  # the fix was an outlier, or the pair disagreed
     fresh_velocity: bool = False  # the velocity before this step has nothing to do with the one after it
     fix: tuple[Array, Array] | None = None  # a velocity, and its variances
@@ -136,13 +136,13 @@ class Filter:
         if not self.seeded:
             return
 
-        step.coupling = 0.0 if self.unaided else self.noise.coupling()
+        coupling, step.trust = (0.0, 0.0) if self.unaided else self.noise.belief_in_force()
         # The linear model leaves out the part of gravity that a large error of tilt takes from the vertical.
         step.Q[VERTICAL] += (self.gravity * self.attitude_variance[TILT].sum()) ** 2 * DESIGN.second_order * span
         if impact:  # which the accelerometer may have clipped or missed
             step.Q[VELOCITY] += DESIGN.shock_velocity**2
             step.Q[BIASES] += (DESIGN.shake * self.noise.bias_std) ** 2
-        Phi = kalman.transition(M, force, step.coupling)
+        Phi = kalman.transition(M, force, coupling)
         self.P = Phi @ self.P @ Phi.T + np.diag(step.Q)
         if self.search:
             self.P = self.search.predict(Phi, self.P, span)
@@ -158,7 +158,7 @@ class Filter:
         H, residual, variances = kalman.velocity_rows(self.arm)[:axes], self.residual(w)[:axes], variances[:axes]
         K = kalman.gain(self.P, H, variances)
         if self.search:
-            self.search.update(H, H @ self.P @ H.T + np.diag(variances), K, w, residual, self.step.coupling)
+            self.search.update(H, H @ self.P @ H.T + np.diag(variances), K, w, residual, self.step.trust)
         self.P = kalman.joseph(self.P, K, H, variances)
         self.correct(K @ residual)
 

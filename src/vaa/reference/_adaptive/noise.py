@@ -69,10 +69,19 @@ class Noise:
         if vertical is not None:
             self.vertical_scale = rescaled(self.vertical_scale, vertical)
 
-    def coupling(self) -> float:
-        """How much of the horizontal force is real. At rest it is noise, which would seem to reveal heading."""
+    def belief_in_force(self) -> tuple[float, float]:
+        """How much of the horizontal force reveals heading: to a locked filter, and to the search and the smoother.
+
+        At rest it is noise. A multirotor that holds its position flies against the errors of the fixes, which shows a
+        heading 180° off. Samples as smooth as a fine IMU's do not come from one.
+        """
         level2 = self.excitation2 + max(float(self.slow[:2] @ self.slow[:2]) - DESIGN.calm**2, 0)
-        return level2 / (level2 + DESIGN.quiet**2)
+        coupling = level2 / (level2 + DESIGN.quiet**2)
+        return coupling, coupling * level2**2 / (level2**2 + (DESIGN.hover**2 * self.grade()) ** 2)
+
+    def grade(self) -> float:
+        """The share of the settings' variances that applies. Smooth samples show a fine IMU, unless fixes disagree."""
+        return min(max(*self.roughness / _PLAIN, DESIGN.finest) * max(self.scale, 1), 1)
 
     def unaided_force2(self) -> float:
         return DESIGN.calm**2 + min(self.excitation2, DESIGN.rough**2)
@@ -84,9 +93,7 @@ class Noise:
 
     def over(self, increment: Increment, unaided: bool) -> Array:
         """The diagonal of Q."""
-        s, span = self.settings, increment.span
-        # Smooth samples show a fine IMU, unless the fixes disagree.
-        grade = min(max(*self.roughness / _PLAIN, DESIGN.finest) * max(self.scale, 1), 1)
+        s, span, grade = self.settings, increment.span, self.grade()
         # Up to a point, roughness may be the sensor's noise. Beyond it is vibration, which mostly cancels.
         vibration = np.square([s.gyro_vibration, s.accel_vibration]) * np.maximum(self.roughness - _WHITE, 0)
         rough_gyro, rough_accel = np.minimum(self.roughness, _WHITE) + vibration

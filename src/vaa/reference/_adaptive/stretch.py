@@ -51,7 +51,7 @@ def guess(nodes: list[Node]) -> None:
     for node in reversed(nodes):
         if node.locked:
             break
-        node.step.coupling = 0.0
+        node.step.trust = 0.0
 
 
 def solve(nodes: list[Node], f: Filter) -> list[Array]:
@@ -103,7 +103,7 @@ def _predict(belief: _Belief, before: Node, node: Node, gravity: float) -> tuple
         if step.fix is not None and not np.isnan(step.fix[0][2]):
             Q[VERTICAL] = DESIGN.open_velocity**2
     x, M, force = kalman.carry(before.x, step.increment, gravity)
-    Phi = kalman.transition(M, force, step.coupling)
+    Phi = kalman.transition(M, force, step.trust)
     defect = x.minus(node.x)  # the nodes do not follow the dynamics exactly
     return Phi, _Belief(Phi @ belief.mean + defect, Phi @ belief.P @ Phi.T + np.diag(Q))
 
