@@ -18,8 +18,8 @@ class Design(NamedTuple):
     # The IMU's noise follows its roughness, in rad/s/√Hz and m/s²/√Hz.
     rough_span: float = 0.01  # it is that of means over about this time, whatever the sample rate
     roughness_memory: float = 0.5
-    plain_gyro: float = 7e-4  # from either of these on, the settings' noise applies in full
-    plain_accel: float = 0.015
+    plain_gyro: float = 1.2e-3  # from either of these on, the settings' noise applies in full
+    plain_accel: float = 0.025
     finest: float = 0.003  # the least share of their variances
     white_gyro: float = 2e-3  # the most that is taken as the sensor's own noise
     white_accel: float = 0.03
