@@ -22,7 +22,7 @@ test: $(VENV)/tools
 lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(shell find src examples -name '*.pyx' -o -name '*.px[di]')
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(shell find src examples -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
 
 bench: $(BENCH_VENV)/installed
