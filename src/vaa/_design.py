@@ -111,6 +111,7 @@ class Design(NamedTuple):
     # The smoother.
     iterations: float = 6
     converged: float = 0.01  # the largest change of attitude in the last iteration
+    diverged: float = 30.0  # and one at which the iterations are given up
     open_tilt: float = 0.5  # the σ of what the first state is free to change by
     open_velocity: float = 100.0
     fault_margin: float = 0.5  # fixes this long before a loss of track are left out

@@ -98,3 +98,14 @@ def test_a_very_short_log_gives_tilt(count, gnss_rate):
 def test_samples_that_are_all_too_far_apart_are_each_levelled():
     log = vaa.Log(np.arange(5) * 2.0, np.zeros((5, 3)), np.tile([0, -9.8, 0], (5, 1)), check=False)
     assert vaa.smooth(log).euler == pytest.approx(np.tile([np.pi / 2, 0, 0], (5, 1)))
+
+
+def test_data_that_fits_no_motion_gives_a_bounded_result_that_is_marked():
+    marked = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        t, (gyro, accel, velocity) = np.cumsum(rng.uniform(0.01, 0.5, 400)), rng.uniform(-1, 1, (3, 400, 3))
+        estimate = vaa.smooth(vaa.Log(t, 1e4 * gyro, 1e6 * accel, t[::2] + 0.003, 1e3 * velocity[::2], check=False))
+        assert np.abs(estimate.velocity).max() < 1e10, seed  # unchecked, the iterations overflow
+        marked += np.mean(estimate.status == vaa.Status.RECOVERING) > 0.9
+    assert marked > 0

@@ -11,7 +11,7 @@ cdef struct Design:  # as in _design.py
     double unknown, silence, coast_tilt, calm, rough, wander, sway, blend_time, blend_rate, blend_memory, blend_step
     double blend_tick, field_tolerance, field_drift, field_patience, field_memory, field_longest, field_correlation
     double field_excitation, field_offset, least_offset, compass_settled, compass_unaided, iterations, converged
-    double open_tilt, open_velocity, fault_margin
+    double diverged, open_tilt, open_velocity, fault_margin
 
 cdef struct Settings:  # as in settings.py
     double gyro_noise, gyro_rate_noise, gyro_vibration, gyro_bias_std, gyro_bias_walk, accel_noise

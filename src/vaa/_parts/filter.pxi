@@ -56,6 +56,7 @@ cdef struct Node:  # the filter after one step
     double t
     Pose integral
     Nominal x  # with the velocity in the world frame
+    Nominal causal  # the same, which the smoother leaves as it is
     int mode
     bint unaided, coasting
     double excitation2
@@ -98,8 +99,9 @@ cdef inline void keep_node(Trail* trail, const Filter* f, const Config* config) 
         return
     if trail.count == 0 or trail.nodes[trail.count - 1].t < f.t:
         trail.count += 1
+    cdef Nominal x = Nominal(Pose(f.x.pose.q, velocity_in_world(f)), f.x.bias)
     trail.nodes[trail.count - 1] = Node(
-        f.t, f.integral, Nominal(Pose(f.x.pose.q, velocity_in_world(f)), f.x.bias), f.mode,
+        f.t, f.integral, x, x, f.mode,
         f.unaided, config.design.silence < f.t - f.fixed_at < INFINITY, f.excitation2, f.step,
     )
 

@@ -12,7 +12,7 @@ typedef double *__restrict vaa_unshared;
 
 #if defined(__clang__)  /* its flatten goes only one call deep */
 #undef CYTHON_INLINE
-#define CYTHON_INLINE inline __attribute__((always_inline))
+#define CYTHON_INLINE inline __attribute__((always_inline, unused))
 #endif
 
 /* Have memory bring these bytes into the cache while the processor computes. They need not exist. */

@@ -113,7 +113,8 @@ cdef inline double pass_backward(Node* nodes, const Work* work, Py_ssize_t count
         error = times(&work[k].covariance, adjoint.e)
         add_scaled(&error, 1, &work[k].error)
         correct(&nodes[k].x, &error)
-        largest2 = max(largest2, norm2(load(&error.e[ATTITUDE])))
+        if not norm2(load(&error.e[ATTITUDE])) <= largest2:  # a NaN reaches every earlier node, and so the result
+            largest2 = norm2(load(&error.e[ATTITUDE]))
         for m in range(work[k].measurements - 1, -1, -1):
             gain = &work[k].gains[m]
             add_row(adjoint.e, 1, gain.weight * (work[k].innovations[m] - inner(gain.spread.e, adjoint.e)), gain.h)
@@ -122,11 +123,17 @@ cdef inline double pass_backward(Node* nodes, const Work* work, Py_ssize_t count
 
 
 cdef inline void solve_stretch(Node* nodes, Work* work, Py_ssize_t count, const Config* config) noexcept nogil:
-    cdef int _
-    for _ in range(<int>config.design.iterations):
+    """Where the data fits no motion the iterations diverge. The filter's states then stand, marked as suspect."""
+    cdef double turn = 0
+    cdef Py_ssize_t k
+    for k in range(<int>config.design.iterations):
         pass_forward(nodes, work, count, config)
-        if pass_backward(nodes, work, count) < config.design.converged:
-            return
+        turn = pass_backward(nodes, work, count)
+        if not config.design.converged <= turn < config.design.diverged:
+            break
+    if not turn < config.design.diverged:
+        for k in range(count):
+            nodes[k].x, nodes[k].step.suspect = nodes[k].causal, True
 
 
 cdef inline void report_stretch(

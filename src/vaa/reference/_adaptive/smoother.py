@@ -83,7 +83,6 @@ class _Smoother(AdaptiveObserver):
 
 def _solve(nodes: list[Node], lost_at: float, f: Filter) -> list[Report]:
     stretch.leave_out_fault(nodes, lost_at)
-    stretch.guess(nodes)
     reports = []
     for node, P in zip(nodes, stretch.solve(nodes, f), strict=True):
         std = np.array([1, 1, UNKNOWN_STD]) if node.step.suspect else capped_std(np.diag(P)[ATTITUDE])

@@ -55,12 +55,22 @@ def guess(nodes: list[Node]) -> None:
 
 
 def solve(nodes: list[Node], f: Filter) -> list[Array]:
-    """Move the nodes to the likeliest states, and return their covariances."""
+    """Move the nodes to the likeliest states, and return their covariances.
+
+    Where the data fits no motion the iterations diverge. The filter's states then stand, marked as suspect.
+    """
+    causal = [node.x for node in nodes]
+    guess(nodes)
     for _ in range(int(DESIGN.iterations)):
         beliefs = _smoothed(nodes, f)
+        turn = np.max([np.linalg.norm(belief.mean[ATTITUDE]) for belief in beliefs])
+        if not turn < DESIGN.diverged:
+            for node, x in zip(nodes, causal, strict=True):
+                node.x, node.step.suspect = x, True
+            break
         for node, belief in zip(nodes, beliefs, strict=True):
             node.x = node.x.plus(belief.mean)
-        if max(np.linalg.norm(belief.mean[ATTITUDE]) for belief in beliefs) < DESIGN.converged:
+        if turn < DESIGN.converged:
             break
     return [belief.P for belief in beliefs]
 
