@@ -104,8 +104,8 @@ def test_data_that_fits_no_motion_gives_a_bounded_result_that_is_marked():
     marked = 0
     for seed in range(60):
         rng = np.random.default_rng(seed)
-        t, (gyro, accel, velocity) = np.cumsum(rng.uniform(0.01, 0.5, 400)), rng.uniform(-1, 1, (3, 400, 3))
+        t, (gyro, accel, velocity) = np.cumsum(rng.uniform(0.01, 1, 400)), rng.uniform(-1, 1, (3, 400, 3))
         estimate = vaa.smooth(vaa.Log(t, 1e4 * gyro, 1e6 * accel, t[::2] + 0.003, 1e3 * velocity[::2], check=False))
-        assert np.abs(estimate.velocity).max() < 1e10, seed  # unchecked, the iterations overflow
+        assert np.abs(estimate.velocity).max() < 1e9, seed  # the force alone integrates to 2e8
         marked += np.mean(estimate.status == vaa.Status.RECOVERING) > 0.9
     assert marked > 0
