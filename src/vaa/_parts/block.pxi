@@ -65,22 +65,25 @@ cdef inline void chain(Block* block, Unshared history, Pose start, Py_ssize_t co
     """
     cdef double* steps = &block.pose[0][0][MOST_LANES]
     cdef double* sums = &block.pose[1][0][MOST_LANES]
-    cdef double* products = steps
-    cdef double* turns = sums
-    cdef Py_ssize_t i, k, padded = (count + lanes - 1) & -lanes
+    cdef double* halves = sums if lanes == 4 else steps  # products of lanes / 2 steps
+    cdef double* turns = steps if lanes == 4 else sums
+    cdef Py_ssize_t i, k, half = lanes // 2, padded = (count + lanes - 1) & -lanes
     cdef Pose w = start
-    if lanes > 1:
-        multiply_lagged(turns, products, 1, padded)
-        multiply_lagged(products, turns, 2, padded)
+    if lanes > 2:
+        multiply_lagged(sums, steps, 1, padded)
     if lanes > 4:
-        multiply_lagged(turns, products, 4, padded)
-        products, turns = turns, products
+        multiply_lagged(steps, sums, 2, padded)
+    for i in range(-half, 0):
+        store_turn(halves + i, SLOTS, identity())
     for i in range(-lanes, 0):
         store_turn(turns + i, SLOTS, start.q)
         put_part(sums + i, 4, SLOTS, start.v)
 
     for i in range(count):
-        w.q = mul(load_turn(turns + i - lanes, SLOTS), load_turn(products + i, SLOTS))
+        w.q = load_turn(halves + i, SLOTS)
+        if half:
+            w.q = mul(load_turn(halves + i - half, SLOTS), w.q)
+        w.q = mul(load_turn(turns + i - lanes, SLOTS), w.q)
         store_turn(turns + i, SLOTS, w.q)
         store_turn(history + i, COLUMN, w.q)
     for i in range(padded):
