@@ -12,6 +12,7 @@ from pathlib import Path
 SECTIONS = {
     "speed": "time per sample, as ratios to vqf, imufusion and the floor",
     "latency": "how long a live step with a fix can take",
+    "files": "the DataFlash scanner beside pymavlink, and the command on a small log",
     "compare": "speed beside accuracy, for every estimator",
     "convergence": "1,000 flights from random attitudes",
     "uncertainty": "the honesty of σ, and what smoothing gains",

@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
 
 from bench.cases import geometric_mean
+from bench.report import digits
 
 _OURS, _AIDED, _UNAIDED = "#0072b2", "#e69f00", "#999999"
 
@@ -19,8 +20,8 @@ def speed_and_accuracy(results, groups):
     speed, *errors = figure.subplots(1, 3, sharey=True)
 
     bars = speed.barh([each.name for each in order], [results[each][0] for each in order], color=colours, log=True)
-    speed.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=8)
-    speed.set(xlabel="ns a sample", xlim=(1, 8 * results[order[-1]][0]), ylim=(len(order) - 0.5, -0.5))
+    speed.bar_label(bars, fmt=digits, padding=3, fontsize=8)
+    speed.set(xlabel="ns a sample", xlim=(1, 20 * results[order[-1]][0]), ylim=(len(order) - 0.5, -0.5))
     styles = [{"marker": "s", "facecolors": "none"}, {"marker": "x"}, {"marker": "o"}]
     for column, (axes, angle) in enumerate(zip(errors, ("tilt", "heading"), strict=True)):
         for group, style in zip(groups, styles, strict=False):
@@ -31,6 +32,7 @@ def speed_and_accuracy(results, groups):
         axes.grid(alpha=0.3)
     for axes in (speed, *errors):
         axes.xaxis.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_formatter=NullFormatter())
+    speed.xaxis.set(major_locator=LogLocator(100), minor_locator=NullLocator())
 
     kinds = {"vaa": _OURS, "others with GNSS": _AIDED, "no GNSS input, so no heading": _UNAIDED}
     handles = [Patch(color=colour, label=label) for label, colour in kinds.items() if colour in colours]

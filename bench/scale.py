@@ -23,7 +23,7 @@ _FLAT = 1  # MB: the growth that counts as none; peaks differ by some tenths fro
 
 def run(options):
     sizes = [4000, 8000] if options.quick else [1_000_000, 3_000_000, 10_000_000, 30_000_000]
-    yield _threads(jobs.flight(sizes[0]).log, rounds=1 if options.quick else 5)
+    yield _threads(jobs.flight(sizes[0]).log, rounds=1 if options.quick else 15)
     with tempfile.TemporaryDirectory() as folder:
         path, flight = Path(folder) / "long.ulg", jobs.flight(sizes[-1], rate=8000)
         flight.save(path)
@@ -55,7 +55,7 @@ def _linear(log, sizes):
     parts = {size: log.between(end=log.t[size - 1] + 1e-6) for size in sizes}
     rows = []
     for name in (*jobs.METHODS, "floor"):
-        seconds = best_times({size: jobs.JOBS[name](part) for size, part in parts.items()}, rounds=3)
+        seconds = best_times({size: jobs.JOBS[name](part) for size, part in parts.items()}, rounds=6)
         ns = [seconds[size] * 1e9 / size for size in sizes]
         growth = ns[-1] / ns[0]
         rows.append([name, *map(digits, ns), digits(growth), required(growth, "≤", 1.5) if name != "floor" else ""])
