@@ -13,6 +13,7 @@ from vaa.report._page import html
 MARKUP = "</script></title><img src=x onerror='window.ran=1'><script>window.ran=1</script><!-- $data &amp;"
 RANGES = "[...document.querySelectorAll('.plot')].map((plot) => plot._fullLayout.xaxis.range)"
 SETTLE = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
+STOP_THE_CLOCK = "{ const later = Date.now() + 1000; Date.prototype.getTime = () => later; }"
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +69,7 @@ def test_a_drag_zooms_every_plot_and_a_double_click_undoes_it(tab):
     assert_allclose(tab.value(RANGES), [[20, 40]] * 9, atol=0.2)
     assert_allclose(tab.value("document.querySelector('.plot')._fullLayout.yaxis.range"), [9.5, 20.5], atol=0.2)
 
-    tab.value("document.querySelector('.plot')._context.doubleClickDelay = 60000")  # however busy the machine is
+    tab.value(STOP_THE_CLOCK)  # Plotly wants both clicks within 0.3 s, which a busy machine can miss
     tab.mouse(*((kind, left, y, clicks) for clicks in (1, 2) for kind in ("Pressed", "Released")))
     tab.value(SETTLE)
     assert tab.value(RANGES) == [[0, 100]] * 9
