@@ -24,6 +24,7 @@ lint: $(VENV)/tools
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(shell find src examples -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(BENCH_VENV)/installed
 	$(BENCH_VENV)/bin/python -m bench $(ARGS)

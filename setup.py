@@ -18,7 +18,7 @@ extensions = [
         [path.as_posix()],
         include_dirs=[numpy.get_include(), str(SOURCE / "vaa")],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        depends=["src/vaa/_parts/platform.h"],
+        depends=["src/vaa/_kernel/platform.h"],
         extra_compile_args=FLAGS,
     )
     for path in sorted(SOURCE.rglob("*.pyx"))

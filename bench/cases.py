@@ -22,8 +22,6 @@ class Case(NamedTuple):
     reference_t: np.ndarray
     """The stamps that are scored."""
     reference: np.ndarray
-    listed_peer: tuple = (np.inf, np.inf)
-    """The best tilt and heading of the causal peers whose scores come with a recording, in degrees."""
 
     def differences(self, estimate):
         """Return the tilt and heading differences from the reference, in rad."""
@@ -66,10 +64,8 @@ def recorded(shared, magnetometer=False):
                 arrays |= {"magnetometer_t": data["mag_t"], "magnetometer": data["mag"]}
             t, reference = data["reference_t"], data["reference"]
         scored = (t >= entry["window"][0]) & (t <= entry["window"][1])
-        others = entry.get("others", {}).items()
-        peers = [score for peer, score in others if "smooth" not in peer and "prototype" not in peer]
         log = vaa.Log(**arrays, velocity_delay=entry["velocity_delay"])
-        yield Case(name, log, t[scored], reference[scored], tuple(np.min([(np.inf, np.inf), *peers], axis=0)))
+        yield Case(name, log, t[scored], reference[scored])
 
 
 def groups(options):

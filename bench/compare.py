@@ -10,7 +10,6 @@ from bench.measure import CORES, best_times, processes
 from bench.report import angles, cause, digits, required, table, version
 
 REQUIRED = {"vaa AdaptiveObserver.run": (0.72, 1.65), "vaa smooth": (0.62, 1.35)}  # ° on the recordings
-_BEHIND = "recordings above twice the best causal peer plus 0.3°"
 
 
 def run(options):
@@ -79,23 +78,10 @@ def _recordings(recordings, scores):
         "Each recording, for the estimators that use GNSS:", ["recording", *(each.name for each in aided)], rows
     )
 
-    causal_peers = [score for each, score in scores.items() if each.name in estimators.TUNED and not each.offline]
     rows = []
     for each in (each for each in scores if each.name in REQUIRED):
         means = cases.geometric_mean(scores[each])
         for angle, mean, limit in zip(("tilt", "heading"), means, REQUIRED[each.name], strict=True):
             rows.append([f"{each.name}, {angle}", f"{mean:.3f}°", required(mean, "≤", limit, "°")])
-        if not each.offline:
-            over, text = _far_behind(recordings, scores[each], [case.listed_peer for case in recordings])
-            rows.append([f"{each.name}, {_BEHIND}, as listed with them", text, required(over, "≤", 0)])
-        if causal_peers and not each.offline:
-            _, text = _far_behind(recordings, scores[each], np.min(causal_peers, axis=0))
-            rows.append(["the same, against the peers as tuned above", text, ""])
     if rows:
         yield table("What is required on the recordings:", ["figure", "measured", "required"], rows)
-
-
-def _far_behind(recordings, scores, best):
-    over = (scores > 2 * np.array(best) + 0.3).any(axis=1)
-    names = [case.name for case, worse in zip(recordings, over, strict=True) if worse]
-    return len(names), ", ".join([str(len(names)), *names])

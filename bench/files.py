@@ -13,8 +13,8 @@ import numpy as np
 
 from bench.measure import best_times
 from bench.report import digits, required, table
-from tests.io.dataflash import writer
-from vaa.io.dataflash._binary import open_binary
+from tests.io.readers.dataflash import writer
+from vaa.io.readers.dataflash._binary import open_binary
 from vaa.simulation import simulate
 
 WANTED = ("IMU", "IMU2", "IMU3", "GYR", "ACC", "GPS", "GPA", "ATT", "MAG")

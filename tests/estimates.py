@@ -3,8 +3,8 @@
 import numpy as np
 
 from vaa import Estimate, Log, Status
-from vaa._rotations import from_euler
-from vaa._summary import summarise
+from vaa._assess.summary import summarise
+from vaa._base.rotations import from_euler
 from vaa.estimate import Track
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vaa import Estimate, InputError, metrics
-from vaa._rotations import from_rotation_vector, multiply, rotate
+from vaa._base.rotations import from_rotation_vector, multiply, rotate
 from vaa.simulation import simulate
 
 LEVEL = [1.0, 0.0, 0.0, 0.0]

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AdaptiveObserver",
+    "Calibration",
     "Delay",
     "Estimate",
     "InputError",
@@ -27,6 +28,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from vaa import live, metrics, reference, simulation  # noqa: F401
+    from vaa.calibration import Calibration
     from vaa.delay import Delay, estimate_delay
     from vaa.errors import InputError, InputWarning
     from vaa.estimate import Estimate, Status
@@ -40,6 +42,7 @@ else:
     _SUBMODULES = ("live", "metrics", "reference", "simulation")
     _HOMES = {
         "AdaptiveObserver": "observer",
+        "Calibration": "calibration",
         "Delay": "delay",
         "Estimate": "estimate",
         "InputError": "errors",

@@ -2,8 +2,8 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from vaa._arrays import Array
-from vaa._rotations import Frame
+from vaa._base.arrays import Array
+from vaa._base.rotations import Frame
 from vaa.log import Log
 
 VARIANTS: dict[str, int]

@@ -20,12 +20,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from vaa import _arrays, _limits
+from vaa._base import arrays
+from vaa._base import limits
 from vaa.errors import InputError
 
 cnp.import_array()
 
-cdef extern from "_parts/platform.h" nogil:
+cdef extern from "_kernel/platform.h" nogil:
     ctypedef void rare "VAA_RARE void"  # returned by what seldom runs, and so is compiled only once
     ctypedef double* Unshared "vaa_unshared"  # no other pointer in that call reaches the same memory
     int vaa_lanes()
@@ -37,36 +38,36 @@ cdef extern from "_parts/platform.h" nogil:
     void vaa_unlock(long* flag)
 
 # Both observers
-include "_parts/algebra.pxi"
-include "_parts/config.pxi"
-include "_parts/history.pxi"
-include "_parts/predict.pxi"
-include "_parts/block.pxi"
-include "_parts/field.pxi"
+include "_kernel/algebra.pxi"
+include "_kernel/config.pxi"
+include "_kernel/imu/history.pxi"
+include "_kernel/imu/predict.pxi"
+include "_kernel/imu/block.pxi"
+include "_kernel/imu/field.pxi"
 
 # The paper's observer
-include "_parts/fixed.pxi"
+include "_kernel/paper/fixed.pxi"
 
 # The adaptive observer
-include "_parts/riccati.pxi"
-include "_parts/heading.pxi"
-include "_parts/pair.pxi"
-include "_parts/filter.pxi"
-include "_parts/noise.pxi"
-include "_parts/propagation.pxi"
-include "_parts/update.pxi"
-include "_parts/compass.pxi"
-include "_parts/corrections.pxi"
-include "_parts/output.pxi"
+include "_kernel/adaptive/riccati.pxi"
+include "_kernel/adaptive/heading.pxi"
+include "_kernel/adaptive/pair.pxi"
+include "_kernel/adaptive/filter.pxi"
+include "_kernel/adaptive/noise.pxi"
+include "_kernel/adaptive/propagation.pxi"
+include "_kernel/adaptive/update.pxi"
+include "_kernel/adaptive/compass.pxi"
+include "_kernel/adaptive/corrections.pxi"
+include "_kernel/adaptive/output.pxi"
 
 # Running them
-include "_parts/engine.pxi"
-include "_parts/batch.pxi"
-include "_parts/stretch.pxi"
-include "_parts/smoother.pxi"
+include "_kernel/engine/engine.pxi"
+include "_kernel/engine/batch.pxi"
+include "_kernel/smoother/stretch.pxi"
+include "_kernel/smoother/smoother.pxi"
 
 # Calling them
-include "_parts/interface.pxi"
-include "_parts/values.pxi"
-include "_parts/binding.pxi"
-include "_parts/runs.pxi"
+include "_kernel/binding/interface.pxi"
+include "_kernel/binding/values.pxi"
+include "_kernel/binding/binding.pxi"
+include "_kernel/binding/runs.pxi"

@@ -11,8 +11,10 @@ from math import ceil, inf, sqrt
 
 import numpy as np
 
-from vaa import _core, _engine, _limits
-from vaa._arrays import Array
+from vaa import _core
+from vaa._base import limits
+from vaa._base.arrays import Array
+from vaa._bridge import engine
 from vaa.log import Log
 from vaa.settings import Settings
 from vaa.smoothing import segments
@@ -47,7 +49,7 @@ class Delay:
         return f"{self.seconds:.3f} ± {self.std:.3f} s" if self.determined else f"not determined: {self.reason}"
 
 
-def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float = _limits.GRAVITY) -> Delay:
+def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float = limits.GRAVITY) -> Delay:
     """Find how long before its stamp each fix was true, from -0.2 to 1 s. It takes changes of acceleration.
 
     Args:
@@ -55,9 +57,9 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
         settings: what to assume about the sensors.
         gravity: m/s².
     """
-    _engine.require_log(log)
+    engine.require_log(log)
     core = _core.Core()
-    _engine.configure(core, settings=settings, gravity=gravity)
+    engine.configure(core, settings=settings, gravity=gravity)
 
     def undetermined(reason: str) -> Delay:
         return Delay(log.velocity_delay, inf, False, reason)
@@ -113,7 +115,7 @@ def _reduced(log: Log) -> Log:
     if step < 2:
         return log
     t, intervals = log.t[::step], np.diff(log.t)[: (len(log) - 1) // step * step].reshape(-1, 1, step)
-    if np.diff(t).max() > _limits.MAX_GAP:
+    if np.diff(t).max() > limits.MAX_GAP:
         return log
 
     def means(values: Array) -> Array:

@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vaa import _rotations
-from vaa._arrays import Array
-from vaa._extras import require
-from vaa._rotations import Frame
+from vaa._base import rotations
+from vaa._base.arrays import Array
+from vaa._base.extras import require
+from vaa._base.rotations import Frame
+from vaa.calibration import Calibration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from scipy.spatial.transform import Rotation
 
     from vaa.log import Log
+
+_PLOTTER = "vaa.report._figure"  # named, as a plotting backend is, because the data does not depend on its report
 
 
 class Status(IntEnum):
@@ -89,16 +92,20 @@ class Estimate:
     innovations: Innovations = field(default_factory=lambda: Innovations(np.empty(0), np.empty((0, 3)), np.empty(0)))
     jumps: Jumps = field(default_factory=lambda: Jumps(np.empty(0), np.empty((0, 3))))
     _track: Track | None = None
+    position: Array | None = None
+    """(N, 3) m in the world frame, from the origin of the log's positions; None where it has none."""
+    calibration: Calibration | None = None
+    """What was found out about the sensors."""
 
     @cached_property
     def euler(self) -> Array:
         """(N, 3) roll, pitch and yaw in rad (the z-y'-x'' sequence)."""
-        return _rotations.to_euler(self.quaternion)
+        return rotations.to_euler(self.quaternion)
 
     @cached_property
     def matrix(self) -> Array:
         """(N, 3, 3) rotation matrices, body to world."""
-        return _rotations.to_matrix(self.quaternion)
+        return rotations.to_matrix(self.quaternion)
 
     @property
     def rotation(self) -> "Rotation":
@@ -172,38 +179,40 @@ class Estimate:
             add("gyro_bias_{}_rad_s", "xyz", self.gyro_bias)
             add("accel_bias_{}_m_s2", "xyz", self.accel_bias)
             columns["status"] = self.status
+        add("p{}_m", world, self.position)
         return columns
 
     def to_frame(self, frame: Frame) -> "Estimate":
         """Return the same estimate in "ned" (FRD body, NED world) or "enu" (FLU body, ENU world)."""
-        if _rotations.check_frame(frame) == self.frame:
+        if rotations.check_frame(frame) == self.frame:
             return self
         track = self._track
         if track is not None:
             track = track._replace(
                 attitude_std=track.attitude_std[:, [1, 0, 2]],
-                gyro_bias=_rotations.swap_body(track.gyro_bias),
-                accel_bias=_rotations.swap_body(track.accel_bias),
+                gyro_bias=rotations.swap_body(track.gyro_bias),
+                accel_bias=rotations.swap_body(track.accel_bias),
             )
         return replace(
             self,
-            quaternion=_rotations.swap_attitude(self.quaternion),
-            velocity=_rotations.swap_world(self.velocity),
+            quaternion=rotations.swap_attitude(self.quaternion),
+            velocity=rotations.swap_world(self.velocity),
             frame=frame,
-            innovations=self.innovations._replace(residual=_rotations.swap_world(self.innovations.residual)),
-            jumps=self.jumps._replace(rotation=_rotations.swap_world(self.jumps.rotation)),
+            innovations=self.innovations._replace(residual=rotations.swap_world(self.innovations.residual)),
+            jumps=self.jumps._replace(rotation=rotations.swap_world(self.jumps.rotation)),
             _track=track,
+            position=None if self.position is None else rotations.swap_world(self.position),
+            calibration=None if self.calibration is None else self.calibration._swapped(),
         )
 
     def plot(self, log: "Log | None" = None) -> "Figure":
         """Draw the estimate, with the log's fixes and onboard attitude if it is given. Needs the `plot` extra."""
-        from vaa.report._figure import figure
-
-        return figure(self, log)
+        return require(_PLOTTER, "plot", "A plot").figure(self, log)
 
     def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> "Estimate":
         selected = [rows] if isinstance(rows, int | np.integer) else rows
-        return replace(self, t=self.t[selected], quaternion=self.quaternion[selected], velocity=self.velocity[selected])
+        columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position")}
+        return replace(self, **{name: column[selected] for name, column in columns.items() if column is not None})
 
     def __len__(self) -> int:
         return len(self.t)

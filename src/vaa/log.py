@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa import _arrays, _limits, _plausibility
-from vaa._arrays import Array
-from vaa._rotations import Frame, check_frame, swap_attitude, swap_body, swap_world
+from vaa._base import arrays, limits
+from vaa._base.arrays import Array
+from vaa._base.rotations import Frame, check_frame, swap_attitude, swap_body, swap_heading, swap_world
+from vaa._checks import plausibility
 from vaa.errors import InputError, InputWarning
 
 _STREAMS = {
@@ -18,6 +19,8 @@ _STREAMS = {
     "velocity_t": ("velocity", "velocity_std"),
     "magnetometer_t": ("magnetometer",),
     "onboard_t": ("onboard_quaternion",),
+    "position_t": ("position", "position_std"),
+    "heading_t": ("heading", "heading_std"),
 }
 
 
@@ -39,6 +42,12 @@ class Log:
         notes: what a reader chose, assumed or dropped.
         frame: "enu" if the data is given in FLU and ENU, as in ROS. It is stored in FRD and NED either way.
         check: look for signs of wrong units or axes. Each one found is an `InputWarning` and a note.
+        position_t, position: (P,) and (P, 3), metres north, east and down of any origin, stamped and delayed as the
+            fixes are. A NaN down position means "not measured".
+        position_std: their reported accuracy (1σ, m): one value, (P,), or (P, 2) for horizontal and vertical.
+        heading_t, heading: (H,) each: the yaw of the body in rad, from two antennas or any outside source, stamped and
+            delayed as the fixes are.
+        heading_std: its reported accuracy (1σ, rad), one value or (H,).
 
     Raises:
         InputError: naming the argument, the row and the cause.
@@ -62,6 +71,12 @@ class Log:
         notes: Iterable[str] = (),
         frame: Frame = "ned",
         check: bool = True,
+        position_t: ArrayLike | None = None,
+        position: ArrayLike | None = None,
+        position_std: ArrayLike | None = None,
+        heading_t: ArrayLike | None = None,
+        heading: ArrayLike | None = None,
+        heading_std: ArrayLike | None = None,
     ) -> None:
         self._set_imu(t, gyro, accel)
         self._set_fixes(velocity_t, velocity, velocity_std)
@@ -69,41 +84,61 @@ class Log:
         self._set_magnetometer(magnetometer_t, magnetometer)
         self._set_onboard(onboard_t, onboard_quaternion)
         self._set_notes(notes)
-        _require_overlap(self.t, self.velocity_t)
+        self._set_positions(position_t, position, position_std)
+        self._set_headings(heading_t, heading, heading_std)
+        self._require_overlap()
         if check_frame(frame) == "enu":
             self._convert_from_enu()
         if check:
-            doubts = _plausibility.doubts(self.t, self.gyro, self.accel, fixes=(self.velocity_t, self.velocity))
+            doubts = plausibility.doubts(self.t, self.gyro, self.accel, fixes=(self.velocity_t, self.velocity))
             for doubt in doubts:
                 warnings.warn(doubt.message, InputWarning, stacklevel=2)
             self._set_notes([*self.notes, *(doubt.message for doubt in doubts)])
 
     def _set_imu(self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> None:
-        self.t = _arrays.stamps("t", t, repeats=False)
+        self.t = arrays.stamps("t", t, repeats=False)
         if not len(self.t):
             raise InputError("t is empty: a log needs at least one IMU sample")
         if isinstance(t, np.ndarray) and t.flags.writeable and np.may_share_memory(t, self.t):
-            self.t = _arrays.floats("t", self.t.copy())  # results keep it, and the caller may fill that buffer again
-        self.gyro = _arrays.rows("gyro", gyro, "t", len(self.t), 3)
-        self.accel = _arrays.rows("accel", accel, "t", len(self.t), 3)
-        _arrays.require_within("gyro", self.gyro, _limits.MAX_RATE)
-        _arrays.require_within("accel", self.accel, _limits.MAX_ACCEL)
+            self.t = arrays.floats("t", self.t.copy())  # results keep it, and the caller may fill that buffer again
+        self.gyro = arrays.rows("gyro", gyro, "t", len(self.t), 3)
+        self.accel = arrays.rows("accel", accel, "t", len(self.t), 3)
+        arrays.require_within("gyro", self.gyro, limits.MAX_RATE)
+        arrays.require_within("accel", self.accel, limits.MAX_ACCEL)
 
     def _set_fixes(self, t: ArrayLike | None, velocity: ArrayLike | None, std: ArrayLike | None) -> None:
         self.velocity_t, self.velocity = _stream("velocity_t", t, "velocity", velocity, 3)
-        unmeasured = np.isnan(self.velocity) & [False, False, True]
-        _arrays.require_within("velocity", np.where(unmeasured, 0.0, self.velocity), _limits.MAX_SPEED)
-        self.velocity_std = _accuracy(std, len(self.velocity_t))
+        _require_horizontal("velocity", self.velocity, limits.MAX_SPEED)
+        self.velocity_std = _accuracy("velocity_std", std, len(self.velocity_t), limits.MAX_SPEED, "m/s")
+
+    def _set_positions(self, t: ArrayLike | None, position: ArrayLike | None, std: ArrayLike | None) -> None:
+        self.position_t, self.position = _stream("position_t", t, "position", position, 3)
+        _require_horizontal("position", self.position, limits.MAX_DISTANCE)
+        given, count = arrays.floats("position_std", np.nan if std is None else std), len(self.position_t)
+        if given.ndim == 2 and given.shape[1] != 2:
+            raise InputError(
+                f"position_std must be one value or have shape ({count},) or ({count}, 2), not {given.shape}"
+            )
+        columns = given.T if given.ndim == 2 else (given, np.nan)
+        checked = [_accuracy("position_std", column, count, limits.MAX_DISTANCE, "m") for column in columns]
+        self.position_std = arrays.floats("position_std", np.stack(checked, axis=1))
+
+    def _set_headings(self, t: ArrayLike | None, heading: ArrayLike | None, std: ArrayLike | None) -> None:
+        column = None if heading is None else arrays.floats("heading", heading)[..., None]
+        if column is not None and column.ndim != 2:
+            raise InputError(f"heading must have shape (H,), one angle for each of heading_t, not {column.shape[:-1]}")
+        self.heading_t, angles = _stream("heading_t", t, "heading", column, 1)
+        self.heading = angles[:, 0]
+        arrays.require_within("heading (rad)", self.heading, limits.MAX_HEADING)
+        self.heading_std = _accuracy("heading_std", std, len(self.heading_t), limits.MAX_HEADING, "rad")
 
     def _set_receiver(self, delay: float, lever_arm: ArrayLike | None) -> None:
-        self.velocity_delay = _arrays.number("velocity_delay", delay, -_limits.MAX_DELAY, _limits.MAX_DELAY)
-        self.lever_arm = _arrays.vector(
-            "lever_arm", [0, 0, 0] if lever_arm is None else lever_arm, _limits.MAX_LEVER_ARM
-        )
+        self.velocity_delay = arrays.number("velocity_delay", delay, -limits.MAX_DELAY, limits.MAX_DELAY)
+        self.lever_arm = arrays.vector("lever_arm", [0, 0, 0] if lever_arm is None else lever_arm, limits.MAX_LEVER_ARM)
 
     def _set_magnetometer(self, t: ArrayLike | None, field: ArrayLike | None) -> None:
         self.magnetometer_t, self.magnetometer = _stream("magnetometer_t", t, "magnetometer", field, 3)
-        _arrays.require_within("magnetometer", self.magnetometer, _limits.MAX_FIELD)
+        arrays.require_within("magnetometer", self.magnetometer, limits.MAX_FIELD)
 
     def _set_onboard(self, t: ArrayLike | None, quaternion: ArrayLike | None) -> None:
         self.onboard_t, quaternion = _stream("onboard_t", t, "onboard_quaternion", quaternion, 4)
@@ -114,8 +149,9 @@ class Log:
 
     def _convert_from_enu(self) -> None:
         swaps = dict.fromkeys(("gyro", "accel", "lever_arm", "magnetometer"), swap_body)
-        for name, swap in {**swaps, "velocity": swap_world, "onboard_quaternion": swap_attitude}.items():
-            setattr(self, name, _arrays.floats(name, swap(getattr(self, name))))
+        swaps |= dict.fromkeys(("velocity", "position"), swap_world)
+        for name, swap in {**swaps, "onboard_quaternion": swap_attitude, "heading": swap_heading}.items():
+            setattr(self, name, arrays.floats(name, swap(getattr(self, name))))
 
     def replace(self, **changes: Any) -> "Log":
         """Return a log with some arguments changed, as in `log.replace(velocity_delay=0.2)`. Arrays are shared."""
@@ -126,25 +162,28 @@ class Log:
             ("magnetometer_t", *_STREAMS["magnetometer_t"]): Log._set_magnetometer,
             ("onboard_t", *_STREAMS["onboard_t"]): Log._set_onboard,
             ("notes",): Log._set_notes,
+            ("position_t", *_STREAMS["position_t"]): Log._set_positions,
+            ("heading_t", *_STREAMS["heading_t"]): Log._set_headings,
         }
         if unknown := changes.keys() - vars(self).keys():
             raise InputError(f"{min(unknown)} cannot be replaced: a Log holds {', '.join(vars(self))}, in FRD and NED")
-        if "velocity_t" in changes and (changes["velocity_t"] is None or np.isnan(self.velocity_std).all()):
-            changes = {"velocity_std": None, **changes}
+        for aid in ("velocity", "position", "heading"):
+            if f"{aid}_t" in changes and (changes[f"{aid}_t"] is None or np.isnan(getattr(self, f"{aid}_std")).all()):
+                changes = {f"{aid}_std": None, **changes}
         log, arguments = copy(self), {**vars(self), **changes}
         for names, setter in setters.items():
             if changes.keys() & names:  # a long log's other arrays are not checked again
                 setter(log, *(arguments[name] for name in names))
-        _require_overlap(log.t, log.velocity_t)
+        log._require_overlap()
         return log
 
     def between(self, start: float | None = None, end: float | None = None) -> "Log":
         """Return the part stamped from `start` up to, but not including, `end`. Arrays are shared."""
-        limits = [-np.inf if start is None else start, np.inf if end is None else end]
-        part = self._select(**{name: slice(*np.searchsorted(getattr(self, name), limits)) for name in _STREAMS})
+        edges = [-np.inf if start is None else start, np.inf if end is None else end]
+        part = self._select(**{name: slice(*np.searchsorted(getattr(self, name), edges)) for name in _STREAMS})
         if not len(part):
             raise InputError(
-                f"no IMU sample lies from {limits[0]:.15g} to {limits[1]:.15g} s: "
+                f"no IMU sample lies from {edges[0]:.15g} to {edges[1]:.15g} s: "
                 f"the log runs from {self.t[0]:.3f} to {self.t[-1]:.3f} s"
             )
         return part
@@ -156,13 +195,32 @@ class Log:
             vars(part).update({name: getattr(self, name)[selected] for name in (stamps, *_STREAMS[stamps])})
         return part
 
+    def _require_overlap(self) -> None:
+        """The slack lets a short chunk carry a fix that arrived just before or after its samples."""
+        t = self.t
+        for name in ("velocity_t", "position_t", "heading_t"):
+            other = getattr(self, name)
+            if len(other) and (other[0] > t[-1] + limits.MAX_DELAY or other[-1] < t[0] - limits.MAX_DELAY):
+                raise InputError(
+                    f"the IMU and GNSS clocks do not overlap: t runs from {t[0]:.3f} to {t[-1]:.3f} s, "
+                    f"and {name} from {other[0]:.3f} to {other[-1]:.3f} s; put both on one clock"
+                )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before a stream existed has none of it."""
+        if "position_t" not in state:
+            self._set_positions(None, None, None)
+            self._set_headings(None, None, None)
+        vars(self).update(state)
+
     def __len__(self) -> int:
         return len(self.t)
 
     def __repr__(self) -> str:
+        positions = f"{len(self.position_t)} positions, " if len(self.position_t) else ""
         return (
             f"<Log: {len(self.t)} IMU samples from {self.t[0]:.3f} to {self.t[-1]:.3f} s, "
-            f"{len(self.velocity_t)} fixes, {len(self.notes)} notes>"
+            f"{len(self.velocity_t)} fixes, {positions}{len(self.notes)} notes>"
         )
 
 
@@ -171,19 +229,24 @@ def _stream(
 ) -> tuple[Array, Array]:
     if (stamps is None) != (values is None):
         raise InputError(f"{stamps_name} and {name} go together: give both or neither")
-    t = _arrays.stamps(stamps_name, [] if stamps is None else stamps, repeats=True)
-    return t, _arrays.rows(name, [] if values is None else values, stamps_name, len(t), width)
+    t = arrays.stamps(stamps_name, [] if stamps is None else stamps, repeats=True)
+    return t, arrays.rows(name, [] if values is None else values, stamps_name, len(t), width)
 
 
-def _accuracy(std: ArrayLike | None, count: int) -> Array:
-    array = _arrays.floats("velocity_std", np.nan if std is None else std)
+def _require_horizontal(name: str, values: Array, limit: float) -> None:
+    """Only the down part may be missing."""
+    arrays.require_within(name, np.where(np.isnan(values) & [False, False, True], 0.0, values), limit)
+
+
+def _accuracy(name: str, std: ArrayLike | None, count: int, limit: float, unit: str) -> Array:
+    array = arrays.floats(name, np.nan if std is None else std)
     if array.shape not in ((), (count,)):
-        raise InputError(f"velocity_std must be one value or have shape ({count},), not {array.shape}")
+        raise InputError(f"{name} must be one value or have shape ({count},), not {array.shape}")
     array = np.broadcast_to(array, (count,))
-    bad = np.flatnonzero((array < 0) | (array > _limits.MAX_SPEED))
+    bad = np.flatnonzero((array < 0) | (array > limit))
     if len(bad):
-        raise InputError(f"velocity_std, row {bad[0]}: {array[bad[0]]:g} is not from 0 to {_limits.MAX_SPEED:g} m/s")
-    return _arrays.floats("velocity_std", np.where(array > 0, array, np.nan))
+        raise InputError(f"{name}, row {bad[0]}: {array[bad[0]]:g} is not from 0 to {limit:g} {unit}")
+    return arrays.floats(name, np.where(array > 0, array, np.nan))
 
 
 def _unit_quaternions(q: Array) -> Array:
@@ -194,13 +257,4 @@ def _unit_quaternions(q: Array) -> Array:
     bad = np.flatnonzero(~(np.abs(norm - 1) < 0.1))
     if len(bad):
         raise InputError(f"onboard_quaternion, row {bad[0]}: {q[bad[0]].tolist()} is not a unit quaternion")
-    return _arrays.floats("onboard_quaternion", q / norm)
-
-
-def _require_overlap(t: Array, other: Array) -> None:
-    """The slack lets a short chunk carry a fix that arrived just before or after its samples."""
-    if len(other) and (other[0] > t[-1] + _limits.MAX_DELAY or other[-1] < t[0] - _limits.MAX_DELAY):
-        raise InputError(
-            f"the IMU and GNSS clocks do not overlap: t runs from {t[0]:.3f} to {t[-1]:.3f} s, "
-            f"and velocity_t from {other[0]:.3f} to {other[-1]:.3f} s; put both on one clock"
-        )
+    return arrays.floats("onboard_quaternion", q / norm)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa import _arrays, _limits, _rotations
-from vaa._arrays import Array
+from vaa._base import arrays, limits, rotations
+from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -57,7 +57,7 @@ def velocity_error(v: ArrayLike | Estimate, v_true: ArrayLike | Estimate) -> Arr
 
 def rms(error: ArrayLike) -> float:
     """Return the root mean square, or NaN if there are no values."""
-    values = _arrays.floats("error", error)
+    values = arrays.floats("error", error)
     return float(np.sqrt(np.mean(values**2))) if values.size else np.nan
 
 
@@ -66,10 +66,10 @@ def time_to_converge(t: ArrayLike, error: ArrayLike, threshold: float = _FIVE_DE
 
     It is infinite if the last error is not within it.
     """
-    times, errors = _arrays.stamps("t", t, repeats=True), _arrays.floats("error", error)
+    times, errors = arrays.stamps("t", t, repeats=True), arrays.floats("error", error)
     if errors.shape != times.shape or not len(times):
         raise InputError(f"t and error must have one shape, (N,) with N ≥ 1, not {times.shape} and {errors.shape}")
-    outside = np.flatnonzero(~(np.abs(errors) <= _arrays.number("threshold", threshold, 0, np.inf)))
+    outside = np.flatnonzero(~(np.abs(errors) <= arrays.number("threshold", threshold, 0, np.inf)))
     if not len(outside):
         return 0.0
     return float(times[outside[-1] + 1] - times[0]) if outside[-1] + 1 < len(times) else np.inf
@@ -96,10 +96,10 @@ def agreement(estimate: Estimate, log: Log) -> Agreement:
         t, onboard = log.onboard_t[first : first + _BLOCK], log.onboard_quaternion[first : first + _BLOCK]
         before, after = np.searchsorted(estimate.t, t, side="right") - 1, np.searchsorted(estimate.t, t, side="left")
         span = estimate.t[np.minimum(after, len(estimate) - 1)] - estimate.t[before]
-        covered = (before >= 0) & (after < len(estimate)) & (span <= _limits.MAX_GAP)
+        covered = (before >= 0) & (after < len(estimate)) & (span <= limits.MAX_GAP)
         t, onboard = t[covered], onboard[covered]
-        q = _rotations.interpolate(t, estimate.t, estimate.quaternion)
-        q = _rotations.swap_attitude(q) if estimate.frame == "enu" else q
+        q = rotations.interpolate(t, estimate.t, estimate.quaternion)
+        q = rotations.swap_attitude(q) if estimate.frame == "enu" else q
         result[:, count : count + len(t)] = t, tilt_error(q, onboard), heading_error(q, onboard)
         count += len(t)
     return Agreement(*result[:, :count])
@@ -108,7 +108,7 @@ def agreement(estimate: Estimate, log: Log) -> Agreement:
 def _attitude_error(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:
     """The magnitudes of w, x, y and z of the error in the world frame."""
     estimated, true = _pair("q", q, q_true, "quaternion", 4)
-    error = np.abs(_rotations.multiply(estimated, _rotations.conjugate(true)))
+    error = np.abs(rotations.multiply(estimated, rotations.conjugate(true)))
     zero = np.flatnonzero(~error.any(axis=-1))
     if len(zero):
         raise InputError(f"q or q_true, row {zero[0]}: a quaternion of zeros is not an attitude")
@@ -121,7 +121,7 @@ def _pair(
     if isinstance(estimated, Estimate) and isinstance(true, Estimate):
         true = true.to_frame(estimated.frame)
     first, second = (
-        _arrays.floats(label, getattr(value, column) if isinstance(value, Estimate) else value)
+        arrays.floats(label, getattr(value, column) if isinstance(value, Estimate) else value)
         for label, value in ((name, estimated), (f"{name}_true", true))
     )
     shaped = all(array.ndim in (1, 2) and array.shape[-1] == width for array in (first, second))

@@ -5,9 +5,11 @@ from typing import Any, ClassVar, Literal, Self
 
 from numpy.typing import ArrayLike
 
-from vaa import _arrays, _core, _engine, _limits, _rotations, _saved
-from vaa._arrays import Array
-from vaa._rotations import Frame
+from vaa import _core
+from vaa._base import arrays, limits, rotations
+from vaa._base.arrays import Array
+from vaa._base.rotations import Frame
+from vaa._bridge import engine, saved
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
 from vaa.settings import Settings
@@ -24,7 +26,7 @@ class _Observer(_core.Core):
     @property
     def euler(self) -> Array:
         """(3,) roll, pitch and yaw in rad (the z-y'-x'' sequence)."""
-        return _rotations.to_euler(self.quaternion)
+        return rotations.to_euler(self.quaternion)
 
     def run(self, log: Log, magnetometer: bool = False) -> Estimate:
         """Continue through a log, without the GIL. Row `i` uses the fixes that had arrived by `log.t[i]`.
@@ -35,20 +37,20 @@ class _Observer(_core.Core):
             log: it must start after the newest sample so far.
             magnetometer: use the log's magnetometer too.
         """
-        _engine.require_log(log)
-        rows = _engine.new_rows(len(log))
+        engine.require_log(log)
+        rows = engine.new_rows(len(log))
         run = _core.Run(self, log, magnetometer, *rows).causal()
-        return _engine.estimate_of(log, rows, [run], self._METHOD).to_frame(self.frame)
+        return engine.estimate_of(log, rows, [run], self._METHOD).to_frame(self.frame)
 
     def to_bytes(self) -> bytes:
         """Return the whole state, in a versioned form that later releases read and that is not pickle."""
-        return _saved.dump(self)
+        return saved.dump(self)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Return the observer that `to_bytes` saved. It continues bit for bit, late fixes included."""
         observer = cls.__new__(cls)
-        _saved.load(observer, data, adaptive=cls._METHOD == "adaptive")
+        saved.load(observer, data, adaptive=cls._METHOD == "adaptive")
         return observer
 
     def copy(self) -> Self:
@@ -95,13 +97,13 @@ class Observer(_Observer):
         attitude: ArrayLike | None = None,
         velocity: ArrayLike | None = None,
         z: ArrayLike | None = None,
-        gravity: float = _limits.GRAVITY,
+        gravity: float = limits.GRAVITY,
         m: float = 1.0,
         declination: float = 0.0,
         frame: Frame = "ned",
     ) -> None:
-        gains = _arrays.number("k", k, 1e-12, 1e12), _arrays.number("c", c, 0, 1e12), _arrays.number("m", m, 0, 1e12)
-        _engine.configure(
+        gains = arrays.number("k", k, 1e-12, 1e12), arrays.number("c", c, 0, 1e12), arrays.number("m", m, 0, 1e12)
+        engine.configure(
             self,
             gains=gains,
             attitude=attitude,
@@ -142,12 +144,12 @@ class AdaptiveObserver(_Observer):
         attitude: ArrayLike | None = None,
         attitude_std: ArrayLike | None = None,
         velocity: ArrayLike | None = None,
-        gravity: float = _limits.GRAVITY,
+        gravity: float = limits.GRAVITY,
         lever_arm: ArrayLike | None = None,
         declination: float = 0.0,
         frame: Frame = "ned",
     ) -> None:
-        _engine.configure(
+        engine.configure(
             self,
             settings=settings,
             attitude=attitude,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from math import radians
 
-from vaa import _arrays
+from vaa._base import arrays
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +47,19 @@ class Settings:
     jump_angle: float = radians(3)
     """rad: a larger correction is counted as a jump. It does not change the estimate."""
 
+    gyro_scale_std: float = 0.005
+    """The σ of the gyro's error of scale at the start, as a fraction. Here and below, 0 holds the value as it is."""
+    accel_scale_std: float = 0.005
+    """Likewise for the accelerometer, in `smooth`."""
+    lever_arm_std: float = 0.3
+    """m: the σ of the antenna's position about the log's `lever_arm`."""
+    delay_std: float = 0.1
+    """s: the σ of the delay about the log's `velocity_delay`."""
+    clock_drift_std: float = 1e-4
+    """s/s: the σ of the drift between the clocks of the IMU and the receiver, in `smooth`."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
             least = 1e-9 if field.name in ("velocity_std", "magnetometer_std") else 0.0
             most = float("inf") if field.name == "coast_time" else 1e3
-            object.__setattr__(self, field.name, _arrays.number(field.name, getattr(self, field.name), least, most))
+            object.__setattr__(self, field.name, arrays.number(field.name, getattr(self, field.name), least, most))

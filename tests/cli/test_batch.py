@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from vaa import _batch
-from vaa._batch._workers import work
+from vaa._run import batch
+from vaa._run.batch._workers import work
 
 COLUMNS = """log status error verdict method start_s end_s imu_samples imu_rate_hz fixes fixes_down_weighted delay_s
     delay_source heading_known_at_s heading_known_share tilt_std_deg heading_std_deg tilt_difference_rms_deg
@@ -37,7 +37,7 @@ def done(monkeypatch):
             names.append(Path(job.name).as_posix())
             yield job, work(job)
 
-    monkeypatch.setattr(_batch, "on_this_machine", here)
+    monkeypatch.setattr(batch, "on_this_machine", here)
     return names
 
 
@@ -71,7 +71,7 @@ def test_it_resumes_after_an_interruption(vaa, done, monkeypatch):
     def interrupted(job):
         if job.name.endswith("cut.ulg"):
             raise KeyboardInterrupt
-        return _batch._workers.work(job)
+        return batch._workers.work(job)
 
     with monkeypatch.context() as patch:
         patch.setitem(globals(), "work", interrupted)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from vaa import __version__, _pipeline, simulation
+from vaa import __version__, simulation
+from vaa._run import pipeline
 from vaa.cli import _COMMANDS, simulate
 from vaa.io.writers import _formats
 
@@ -101,7 +102,7 @@ def test_an_end_in_mid_write_leaves_the_old_result(vaa, monkeypatch, event, code
 
 
 def test_a_fault_of_ours_has_a_traceback_only_on_request(vaa, monkeypatch):
-    monkeypatch.setattr(_pipeline, "process", lambda *_: 1 / 0)
+    monkeypatch.setattr(pipeline, "process", lambda *_: 1 / 0)
     assert "a fault in vaa (ZeroDivisionError" in vaa("run", "flight.npz").failure()
     monkeypatch.setenv("VAA_DEBUG", "1")
     with pytest.raises(ZeroDivisionError):

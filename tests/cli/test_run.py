@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from vaa import AdaptiveObserver, Observer, metrics, read, smooth
-from vaa._rotations import swap_attitude
+from vaa._base.rotations import swap_attitude
 from vaa.simulation import Sensors, simulate
 
 SUMMARY_KEYS = """format version vaa_version inputs method frame magnetometer declination_deg lever_arm_m delay log

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import vaa
-from vaa import _rotations, metrics
+from vaa import metrics
+from vaa._base import rotations
 from vaa.simulation import Motion
 
 
@@ -40,14 +41,12 @@ def total(estimate, truth, start=-np.inf, end=np.inf):
 
 def error_vectors(estimate, truth):
     """About north, east and down, in rad, as `attitude_std` is."""
-    return _rotations.to_rotation_vector(
-        _rotations.multiply(estimate.quaternion, _rotations.conjugate(truth.quaternion))
-    )
+    return rotations.to_rotation_vector(rotations.multiply(estimate.quaternion, rotations.conjugate(truth.quaternion)))
 
 
 def steps(estimate, truth):
     """Degrees by which each row turns further than the truth does."""
-    error = _rotations.multiply(estimate.quaternion, _rotations.conjugate(truth.quaternion))
+    error = rotations.multiply(estimate.quaternion, rotations.conjugate(truth.quaternion))
     return np.degrees(metrics.total_error(error[1:], error[:-1]))
 
 
@@ -68,7 +67,7 @@ def tumbling(flight, start):
     def attitude(t):
         x = np.clip((t - start) / 0.43, 0, 1)
         angle = np.radians(1800) * 0.43 * (x - np.sin(2 * np.pi * x) / (2 * np.pi))
-        return _rotations.multiply(flight.attitude(t), _rotations.from_rotation_vector(np.outer(angle, [1, 0, 0])))
+        return rotations.multiply(flight.attitude(t), rotations.from_rotation_vector(np.outer(angle, [1, 0, 0])))
 
     return Motion(attitude, flight.velocity)
 

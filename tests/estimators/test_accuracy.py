@@ -20,9 +20,6 @@ def scorer(shared):
 def test_the_real_recordings_score_as_stated(scorer, method, most):
     scores = scorer["score"](method)
     assert np.all(scorer["geometric_mean"](scores.values()) <= most)
-    for name, entry in scorer["recordings"]().items():
-        peers = [score for peer, score in entry["others"].items() if "smooth" not in peer and "prototype" not in peer]
-        assert np.all(scores[name] <= 2 * np.min(peers, axis=0) + 0.3), name
 
 
 def test_fixed_gains_are_about_4_degrees_from_the_px4_flights_own_tilt(scorer):

@@ -16,7 +16,8 @@ from tests.estimators.scenes import (
     tumbling,
     without_imu,
 )
-from vaa import Status, _rotations, metrics, simulation
+from vaa import Status, metrics, simulation
+from vaa._base import rotations
 from vaa.simulation import Motion, Sensors, simulate
 
 
@@ -177,7 +178,7 @@ def test_a_gap_in_the_imu_data_is_not_integrated(method, gap):
 @pytest.mark.parametrize("euler", [(0, np.pi / 2, 0), (0, -np.pi / 2, 0), (np.pi, 0, 0)])
 @pytest.mark.parametrize("grade", ["perfect", "consumer"])
 def test_it_converges_from_exactly_nose_up_nose_down_and_inverted(method, euler, grade):
-    mounting = _rotations.from_euler(euler)
+    mounting = rotations.from_euler(euler)
     flight = simulate(simulation.multirotor(ground_time=5, heading=0), 40, rate=50, sensors=grade, mounting=mounting)
     assert total(method(flight.log), flight.truth, 25).max() < 3
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import vaa
 from tests.estimators.scenes import both_observers, every_method, feed, statuses, tilt, total
-from vaa import InputError, Status, _rotations, metrics
+from vaa import InputError, Status, metrics
+from vaa._base import rotations
 from vaa.simulation import Motion, Sensors, rest, simulate
 
 STILL, LEVEL = [0, 0, 0], [0, 0, -9.80665]
@@ -71,10 +72,10 @@ def test_flu_and_enu_give_the_same_rotation(kind, flight):
     log = flight.log.replace(lever_arm=None)
     ros = {
         "t": log.t,
-        "gyro": _rotations.swap_body(log.gyro),
-        "accel": _rotations.swap_body(log.accel),
+        "gyro": rotations.swap_body(log.gyro),
+        "accel": rotations.swap_body(log.accel),
         "velocity_t": log.velocity_t,
-        "velocity": _rotations.swap_world(log.velocity),
+        "velocity": rotations.swap_world(log.velocity),
         "velocity_delay": log.velocity_delay,
         "velocity_std": log.velocity_std,
     }
@@ -187,7 +188,7 @@ def test_each_jump_is_counted_with_its_size():
     flight = simulate(duration=10, rate=50, seed=2, mounting="random")
     observer = vaa.AdaptiveObserver()
     estimate = observer.run(flight.log)
-    error = _rotations.multiply(estimate.quaternion, _rotations.conjugate(flight.truth.quaternion))
+    error = rotations.multiply(estimate.quaternion, rotations.conjugate(flight.truth.quaternion))
     seen = metrics.total_error(error[1:], error[:-1])
     large = seen > vaa.Settings().jump_angle
     assert estimate.jumps.t.tolist() == estimate.t[1:][large].tolist()

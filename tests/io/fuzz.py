@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.io.dataflash import writer as dataflash
-from tests.io.ulog import writer as ulog
+from tests.io.readers.dataflash import writer as dataflash
+from tests.io.readers.ulog import writer as ulog
 
 TOKENS = [b"\xa3\x95", b"\xa3\x95\x80", b"\xff" * 8, bytes(8), b"\0\0\xc0\x7f", b"\0\0\x80\x7f", b"D", b"A", b"F"]
 TOKENS += [b"[0]", b"[9999]", b";", b",", b"\n", b"nan", b"-", b"FMT, ", b"\xff\x1f", b"\x01\x00"]
@@ -26,8 +26,8 @@ TOKENS += [b"[0]", b"[9999]", b";", b",", b"\n", b"nan", b"-", b"FMT, ", b"\xff\
 def load(folder):
     """Put the instrumented modules in the place of the installed ones."""
     assert "vaa.io" not in sys.modules
-    for name in ("_scan", "_means"):
-        spec = importlib.util.spec_from_file_location(f"vaa.io.{name}", folder / f"{name}.so")
+    for name in ("readers._scan", "repair._means"):
+        spec = importlib.util.spec_from_file_location(f"vaa.io.{name}", folder / f"{name.rpartition('.')[2]}.so")
         sys.modules[spec.name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[spec.name])
 
@@ -85,8 +85,8 @@ def damaged(content, rng):
 
 
 def scanned(kind, path, content, cuts):
-    from vaa.io.dataflash._binary import _DataFlashPass
-    from vaa.io.ulog._file import _ULogPass
+    from vaa.io.readers.dataflash._binary import _DataFlashPass
+    from vaa.io.readers.ulog._file import _ULogPass
 
     walk = (_ULogPass if kind == "ulog" else _DataFlashPass)(path, lambda key: 1 << 20)
     done = 16 if kind == "ulog" else 0

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import vaa
-from tests.io.dataflash import writer as dataflash
+from tests.io.readers.dataflash import writer as dataflash
+from tests.io.readers.ulog import writer as ulog
 from tests.io.records import noted, reader
-from tests.io.ulog import writer as ulog
 from vaa.io import describe
 from vaa.simulation import simulate
 

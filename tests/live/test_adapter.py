@@ -12,7 +12,7 @@ import vaa
 from tests.io.mavlink.wire import ARDUPILOT, PX4, UTC, Sender, stream
 from tests.live.programs import parse
 from vaa import metrics
-from vaa._rotations import swap_attitude
+from vaa._base.rotations import swap_attitude
 from vaa.live import MavlinkAdapter
 from vaa.simulation import Sensors, simulate
 

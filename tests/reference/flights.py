@@ -7,8 +7,8 @@ import pytest
 
 import vaa
 from vaa import reference
-from vaa._rotations import from_rotation_vector
-from vaa.reference._se3 import quaternion
+from vaa._base.rotations import from_rotation_vector
+from vaa.reference._imu.se3 import quaternion
 
 G = 9.80665
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests.reference.flights import angle, at_rest, both, errors, manoeuvring, random_start
 from vaa import metrics, reference
-from vaa._rotations import from_euler, rotate
+from vaa._base.rotations import from_euler, rotate
 from vaa.simulation import Sensors, rest, simulate
 
 pytestmark = both

@@ -10,8 +10,8 @@ from scipy.linalg import expm
 
 from tests.reference.flights import angle, random_start
 from vaa import reference, simulation
-from vaa._rotations import from_rotation_vector
-from vaa.reference import _se3
+from vaa._base.rotations import from_rotation_vector
+from vaa.reference._imu import se3
 
 vectors = st.tuples(*[st.floats(-4, 4)] * 3).map(np.array)
 FIRST = reference.state(from_rotation_vector([2, -1, 1.5]), [3, -2, 2])
@@ -36,14 +36,14 @@ def scenario(t):
 
 @given(vectors, vectors, st.sampled_from([0, 1e-8, 2e-4, 1e-3, 1]))
 def test_exp_is_the_matrix_exponential(w, u, scale):
-    U = _se3.algebra(scale * w, u)
-    assert_allclose(_se3.exp(U), expm(U), atol=1e-13)
-    assert_allclose(_se3.inverse(_se3.exp(U)), _se3.exp(-U), atol=1e-13)
+    U = se3.algebra(scale * w, u)
+    assert_allclose(se3.exp(U), expm(U), atol=1e-13)
+    assert_allclose(se3.inverse(se3.exp(U)), se3.exp(-U), atol=1e-13)
 
 
 @given(vectors | st.sampled_from(list(np.pi * np.eye(3))))
 def test_a_matrix_gives_back_its_quaternion(w):
-    q, back = from_rotation_vector(w), _se3.quaternion(_se3.rotation(w))
+    q, back = from_rotation_vector(w), se3.quaternion(se3.rotation(w))
     assert_allclose(back * np.sign(back @ q), q, atol=1e-14)
 
 

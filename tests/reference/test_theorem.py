@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from tests.reference.flights import G, angle, at_rest, both, errors, fly, manoeuvring, random_start
 from vaa import metrics, reference
-from vaa.reference._se3 import quaternion
+from vaa.reference._imu.se3 import quaternion
 
 pytestmark = both
 AT_REST = {"velocity": (0, 0, 0), "z": (0, 0, 0)}

@@ -16,7 +16,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from vaa import __version__
-from vaa._text import explain, printable
+from vaa._base.text import explain, printable
 
 __all__ = ["main"]
 

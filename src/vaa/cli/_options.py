@@ -6,11 +6,11 @@ from argparse import ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from vaa import _limits
-from vaa._files import STDOUT
+from vaa._base import limits
+from vaa._base.files import STDOUT
 
 if TYPE_CHECKING:
-    from vaa._pipeline import Options
+    from vaa._run.pipeline import Options
 
 
 def number(low: float, high: float, unit: str) -> Callable[[str], float]:
@@ -103,7 +103,7 @@ def add_pipeline_options(parser: ArgumentParser) -> None:
     add_lever_arm(add, "the antenna's place from the IMU in metres, instead of the log's")
 
     add = parser.add_argument_group("choosing the rows to write").add_argument
-    seconds = number(-_limits.MAX_TIME, _limits.MAX_TIME, "seconds")
+    seconds = number(-limits.MAX_TIME, limits.MAX_TIME, "seconds")
     add("--start", type=seconds, metavar="T", help="the first time, in seconds on the log's own clock")
     add("--end", type=seconds, metavar="T", help="the last time; the estimate still draws on the whole log")
     add("--rate", type=number(1e-6, 1e9, "Hz"), metavar="HZ", help="thin the rows to this rate")
@@ -112,7 +112,7 @@ def add_pipeline_options(parser: ArgumentParser) -> None:
 
 
 def add_lever_arm(add: Callable[..., object], purpose: str) -> None:
-    metres = number(-_limits.MAX_LEVER_ARM, _limits.MAX_LEVER_ARM, "metres")
+    metres = number(-limits.MAX_LEVER_ARM, limits.MAX_LEVER_ARM, "metres")
     add("--lever-arm", type=metres, nargs=3, metavar=("FORWARD", "RIGHT", "DOWN"), help=purpose)
 
 
@@ -124,7 +124,7 @@ def pipeline_options(args: Namespace) -> "Options":
     if args.start is not None and args.end is not None and args.start > args.end:
         raise ArgumentError(None, "--start must not be after --end")
     reader = reader_options(args)
-    from vaa._pipeline import Options
+    from vaa._run.pipeline import Options
 
     return Options(
         method=args.method,
@@ -142,7 +142,7 @@ def pipeline_options(args: Namespace) -> "Options":
 
 def _delay(text: str) -> str | float:
     try:
-        return text if text in ("auto", "log") else number(-_limits.MAX_DELAY, _limits.MAX_DELAY, "seconds")(text)
+        return text if text in ("auto", "log") else number(-limits.MAX_DELAY, limits.MAX_DELAY, "seconds")(text)
     except ArgumentTypeError as error:
         raise ArgumentTypeError(f"{error}, nor auto or log") from None
 

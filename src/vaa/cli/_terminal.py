@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from vaa._text import printable
+from vaa._base.text import printable
 
 
 def say(*lines: str) -> None:

@@ -38,9 +38,9 @@ def main(args: Namespace) -> int:
         raise ArgumentError(None, "--jobs has no effect with --scheduler: the cluster has its own workers")
     args.config = args.config and os.path.abspath(args.config)  # for workers elsewhere
     options = pipeline_options(args)
-    from vaa import _batch
+    from vaa._run import batch
 
-    plan = _batch.Plan(
+    plan = batch.Plan(
         table=args.output,
         results=args.results,
         format=args.format or "csv",
@@ -51,7 +51,7 @@ def main(args: Namespace) -> int:
     )
     try:
         with progress_line() as progress:
-            logs, resumed, failures, others = _batch.run(args.paths, plan, options, progress)
+            logs, resumed, failures, others = batch.run(args.paths, plan, options, progress)
     except KeyboardInterrupt as interrupt:
         interrupt.args = ("the same command resumes from here",)
         raise

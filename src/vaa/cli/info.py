@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from vaa._text import printable
+from vaa._base.text import printable
 from vaa.cli._options import add_logs, add_reader_options, reader_options
 from vaa.cli._terminal import progress_line
 

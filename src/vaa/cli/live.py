@@ -13,7 +13,7 @@ import math
 from argparse import ArgumentError, ArgumentParser, Namespace
 from contextlib import nullcontext
 
-from vaa import _limits
+from vaa._base import limits
 from vaa.cli._options import add_lever_arm, number, whole_number
 
 
@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("estimating").add_argument
     add("--method", choices=("adaptive", "fixed"), default="adaptive", help="fixed is the paper's observer")
-    seconds = number(-_limits.MAX_DELAY, _limits.MAX_DELAY, "seconds")
+    seconds = number(-limits.MAX_DELAY, limits.MAX_DELAY, "seconds")
     add("--delay", type=seconds, default=0.0, metavar="SECONDS", help="the receiver's latency, often 0.1 (default: 0)")
     add("--mag", action="store_true", help="use the magnetometer, which gives heading at rest and in hover")
     add("--declination", type=number(-180, 180, "degrees"), metavar="DEG", help="with --mag: east is positive")

@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from vaa._paper import draw
+    from vaa._run.paper import draw
 
     result = draw(Path(args.output), args.integrator, args.step)
     say(*result.summary, f"Wrote {', '.join(map(str, result.paths))}")

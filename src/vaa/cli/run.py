@@ -10,7 +10,7 @@ With no output named, and standard output going to a file or a pipe, the CSV goe
 import sys
 from argparse import ArgumentError, ArgumentParser, Namespace
 
-from vaa._files import STDOUT, is_stream
+from vaa._base.files import STDOUT, is_stream
 from vaa.cli._options import add_logs, add_pipeline_options, output, pipeline_options
 from vaa.cli._terminal import progress_line, say
 
@@ -29,22 +29,23 @@ def main(args: Namespace) -> int:
     if args.json and STDOUT in (args.output, args.report, args.plot):
         raise ArgumentError(None, "--json takes standard output: name a file for the other output")
     options = pipeline_options(args)
-    from vaa import _pipeline, _summary
+    from vaa._assess import summary
+    from vaa._run import pipeline
 
-    outputs = _pipeline.Outputs(args.output, args.report, args.plot, args.json)
+    outputs = pipeline.Outputs(args.output, args.report, args.plot, args.json)
     if not any(outputs) and not sys.stdout.isatty():
-        outputs = _pipeline.Outputs(STDOUT)
+        outputs = pipeline.Outputs(STDOUT)
     outputs.check([*args.logs, *filter(None, [args.config])])
     with progress_line() as progress:
-        result = _pipeline.process(args.logs, options, progress)
+        result = pipeline.process(args.logs, options, progress)
         if STDOUT in outputs and sys.stdout.isatty():  # the two would share a line
             progress("")
             progress = lambda stage: None  # noqa: E731
-        _pipeline.save(result, options, outputs, progress)
+        pipeline.save(result, options, outputs, progress)
 
-    say(*_summary.as_lines(result.summary))
+    say(*summary.as_lines(result.summary))
     if files := [path for path in outputs if path and not is_stream(path)]:
-        say(_summary.labelled("Wrote", ", ".join(files)))
+        say(summary.labelled("Wrote", ", ".join(files)))
     elif not any(outputs):
         say("Nothing was written: add -o attitude.csv for the result, or --report report.html for the plots.")
     return 0

@@ -9,8 +9,8 @@ In Python, vaa.simulation has many more motions and sensor faults.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from vaa import _limits
-from vaa._files import check_output
+from vaa._base import limits
+from vaa._base.files import check_output
 from vaa.cli._options import add_lever_arm, number, path, whole_number
 from vaa.cli._terminal import progress_line, say
 from vaa.errors import InputError
@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--rate", type=number(1, 1e6, "Hz"), default=200.0, metavar="HZ", help="of the IMU; default: 200")
     add("--sensors", choices=GRADES, default="consumer", help="their grade; default: consumer")
     add("--gnss-rate", type=number(0, 1e4, "Hz"), default=10.0, metavar="HZ", help="0 for no GNSS; default: 10")
-    delay = number(-_limits.MAX_DELAY, _limits.MAX_DELAY, "seconds")
+    delay = number(-limits.MAX_DELAY, limits.MAX_DELAY, "seconds")
     add("--delay", type=delay, default=0.11, metavar="SECONDS", help="how late the fixes are; default: 0.11")
     add_lever_arm(add, "the antenna's place from the IMU in metres; default: 0 0 0")
     add("--seed", type=whole_number(0), default=0, metavar="N", help="chooses manoeuvres and noise; default: 0")
@@ -38,7 +38,7 @@ def main(args: Namespace) -> int:
     if Path(args.output).suffix.lower() not in (".ulg", ".npz"):
         raise InputError(f"cannot tell which format {args.output} should have: end its name in .ulg or .npz")
     check_output(args.output)
-    from vaa import _summary
+    from vaa._assess import summary
     from vaa.simulation import Sensors, simulate
 
     lever_arm = args.lever_arm or (0, 0, 0)
@@ -48,5 +48,5 @@ def main(args: Namespace) -> int:
         flight = simulate(args.motion, args.duration, rate=args.rate, sensors=sensors, seed=args.seed)
         progress("writing")
         flight.save(args.output)
-    say(f"Wrote {args.output}: {args.motion}, {_summary.read_line(_summary.log_figures(flight.log))}")
+    say(f"Wrote {args.output}: {args.motion}, {summary.read_line(summary.log_figures(flight.log))}")
     return 0

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from vaa._rotations import Frame
+from vaa._base.rotations import Frame
 from vaa.errors import InputError
-from vaa.io._assemble import assemble, summarise
-from vaa.io._formats import choose_reader
 from vaa.io._recording import ReadOptions, Recording
+from vaa.io.readers._formats import choose_reader
+from vaa.io.repair._assemble import assemble, summarise
 from vaa.log import Log
 
 __all__ = ["read"]
@@ -85,7 +85,7 @@ def _load(paths: Sequence[_Path], options: ReadOptions) -> Recording:
     try:
         reader, files = choose_reader([Path(os.path.expanduser(path)) for path in paths])
         with np.errstate(all="ignore"):  # damaged files hold any bit pattern
-            recording: Recording = import_module(f"vaa.io.{reader}").read(files, options)
+            recording: Recording = import_module(f"vaa.io.readers.{reader}").read(files, options)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or paths[0]}: {error.strerror or error}") from error
     return recording

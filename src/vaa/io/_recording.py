@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vaa._arrays import Array
-from vaa._rotations import Frame, check_frame
+from vaa._base.arrays import Array
+from vaa._base.rotations import Frame, check_frame
 from vaa.errors import InputError
 
 
@@ -63,6 +63,10 @@ class Recording:
         velocity: 3 columns, or 4 with the reported accuracy (1σ, m/s) last. The third may be NaN.
         magnetometer: 3 columns.
         onboard: 4 columns, the quaternion (w, x, y, z).
+        position: 3 columns, or 5 with the reported horizontal and vertical accuracy (1σ, m) last. The third may be NaN.
+        geodetic: the positions are latitude and longitude in degrees and height in metres, whatever the frame.
+            Otherwise they are metres in the frame's own world axes.
+        heading: 1 column, the body's yaw in rad, or 2 with the reported accuracy (1σ, rad) last.
         frame: "enu" if all of these, and the lever arm, are in FLU and ENU.
         notes: what the reader chose, assumed or dropped.
         contents: lines for `vaa info` on what the file holds, used or not.
@@ -78,6 +82,9 @@ class Recording:
     velocity: Stream | None = None
     magnetometer: Stream | None = None
     onboard: Stream | None = None
+    position: Stream | None = None
+    geodetic: bool = False
+    heading: Stream | None = None
     velocity_delay: float = 0.0
     lever_arm: Array | None = None
     frame: Frame = "ned"

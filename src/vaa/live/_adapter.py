@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from vaa import _arrays, _limits, _plausibility
-from vaa._rotations import swap_body, swap_world
+from vaa._base import arrays, limits
+from vaa._base.rotations import swap_body, swap_world
+from vaa._checks import plausibility
 from vaa.errors import InputError
-from vaa.io._assemble import MIN_RATE
 from vaa.io.mavlink import messages
 from vaa.io.mavlink.decoder import DAMAGED, Decoder, Fix, Imu, Restart
+from vaa.io.repair._assemble import MIN_RATE
 from vaa.live import _requests
 from vaa.observer import AdaptiveObserver, Observer
 
@@ -57,7 +58,7 @@ class MavlinkAdapter:
             raise InputError(f"observer must be an Observer or an AdaptiveObserver, not {observer!r}")
         self.observer = AdaptiveObserver() if observer is None else observer
         self.reboots = 0
-        self._delay = _arrays.number("velocity_delay", velocity_delay, -_limits.MAX_DELAY, _limits.MAX_DELAY)
+        self._delay = arrays.number("velocity_delay", velocity_delay, -limits.MAX_DELAY, limits.MAX_DELAY)
         self._magnetometer = magnetometer
         self._decoder = Decoder(imu, receiver, onboard_velocity, system)
         self._first: list[Imu] | None = []
@@ -92,7 +93,7 @@ class MavlinkAdapter:
 
         A stream that is already faster keeps its rate. Returns False, and sends nothing, if no vehicle was heard yet.
         """
-        imu_rate = _arrays.number("imu_rate", imu_rate, MIN_RATE, _requests.MAX_RATE)
+        imu_rate = arrays.number("imu_rate", imu_rate, MIN_RATE, _requests.MAX_RATE)
         if self._decoder.sender is None:
             return False
         _requests.send(mav, self._decoder, max(imu_rate, self.imu_rate), self.fix_rate)
@@ -198,11 +199,11 @@ class MavlinkAdapter:
         first = self._first
         if first is None or (first and math.isclose(sample.t, first[-1].t, rel_tol=0, abs_tol=0.01)):
             return
-        if first and not 0 < sample.t - first[-1].t < _limits.MAX_GAP:
+        if first and not 0 < sample.t - first[-1].t < limits.MAX_GAP:
             first.clear()
         first.append(sample)
         if sample.t - first[0].t > _CHECKED:
             t, gyro, accel, _ = zip(*first, strict=True)
-            for doubt in _plausibility.doubts(np.array(t), np.array(gyro), np.array(accel)):
+            for doubt in plausibility.doubts(np.array(t), np.array(gyro), np.array(accel)):
                 self._decoder.note(doubt.message)
             self._first = None

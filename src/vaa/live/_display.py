@@ -6,12 +6,12 @@ import sys
 import time
 from typing import TextIO
 
-from vaa._arrays import Array
-from vaa._design import DESIGN
-from vaa._text import printable
+from vaa._base.arrays import Array
+from vaa._base.text import printable
+from vaa._bridge.design import DESIGN
 from vaa.estimate import Status
-from vaa.io._assemble import MIN_RATE
 from vaa.io.mavlink.messages import ONBOARD_VELOCITY
+from vaa.io.repair._assemble import MIN_RATE
 from vaa.live._adapter import MavlinkAdapter
 from vaa.observer import AdaptiveObserver
 

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import Any
 
-from vaa._extras import require
+from vaa._base.extras import require
 from vaa.errors import InputError
 from vaa.live._address import Address
 

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
-from vaa._files import check_output, is_stream
+from vaa._base.files import check_output, is_stream
 from vaa.errors import InputError
 from vaa.estimate import Status
 from vaa.live._adapter import MavlinkAdapter

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from vaa import _arrays
-from vaa._rotations import Frame, swap_body
+from vaa._base import arrays
+from vaa._base.rotations import Frame, swap_body
 from vaa.errors import InputError
-from vaa.io._assemble import MIN_RATE
 from vaa.io.mavlink import messages
+from vaa.io.repair._assemble import MIN_RATE
 from vaa.live import _records, _requests
 from vaa.live._adapter import MavlinkAdapter
 from vaa.live._address import Address
@@ -57,7 +57,7 @@ class Session:
     def __post_init__(self) -> None:
         room = self.address.number / _BITS_PER_SAMPLE if self.address.kind == "serial" else math.inf
         wanted = max(MIN_RATE, min(_IMU_RATE, room)) if self.imu_rate is None else self.imu_rate
-        self._imu_rate = _arrays.number("--imu-rate", wanted, MIN_RATE, _requests.MAX_RATE)
+        self._imu_rate = arrays.number("--imu-rate", wanted, MIN_RATE, _requests.MAX_RATE)
         panel_fits = sys.stderr.isatty() and sys.stdout.seekable() and not sys.stdout.isatty()  # a pipe may end there
         self._display = Display(sys.stdout if not self.json else sys.stderr if panel_fits else None)
         self._samples = self._reboots = self._notes = self._asks = 0

@@ -7,10 +7,10 @@ holds an attitude and a velocity.
 """
 
 from vaa.reference._adaptive.observer import AdaptiveObserver
-from vaa.reference._adaptive.smoother import smooth
-from vaa.reference._observer import Observer
-from vaa.reference._paper import correct, derivative, error, euler_step, lyapunov, predict
-from vaa.reference._se3 import state
+from vaa.reference._imu.se3 import state
+from vaa.reference._paper.equations import correct, derivative, error, euler_step, lyapunov, predict
+from vaa.reference._paper.observer import Observer
+from vaa.reference._smoother.smoother import smooth
 
 __all__ = [
     "AdaptiveObserver",

@@ -5,10 +5,10 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vaa._extras import require
-from vaa._files import IMAGES, is_stream, writing
-from vaa._text import printable
-from vaa._verdict import judge
+from vaa._assess.verdict import judge
+from vaa._base.extras import require
+from vaa._base.files import IMAGES, is_stream, writing
+from vaa._base.text import printable
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from vaa import __version__, _summary
-from vaa._arrays import Array
-from vaa._extras import require
-from vaa._text import printable
+from vaa import __version__
+from vaa._assess.summary import Summary, choices_made, facts, read_line
+from vaa._base.arrays import Array
+from vaa._base.extras import require
+from vaa._base.text import printable
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.report._panels import Curve, Panel, Plots, Section, describe
@@ -34,17 +35,17 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def html(estimate: Estimate, log: Log, summary: _summary.Summary, title: str) -> str:
+def html(estimate: Estimate, log: Log, summary: Summary, title: str) -> str:
     """Return the flight report: one page that needs no network, and stays under 8 MB at any length."""
     library, plots = plotly_js(), describe(estimate, log)
-    facts = [("Read", _summary.read_line(summary["log"])), *_summary.choices_made(summary), *_summary.facts(summary)]
+    told = [("Read", read_line(summary["log"])), *choices_made(summary), *facts(summary)]
     here = files(__package__)
     return Template((here / "page.html").read_text("utf-8")).substitute(
         title=_text(title),
         level=summary["verdict"],
         headline=_text(summary["headline"]),
         warnings=_items(summary["warnings"]),
-        facts="".join(f"<dt>{_text(label)}</dt><dd>{_text(text)}</dd>" for label, text in facts),
+        facts="".join(f"<dt>{_text(label)}</dt><dd>{_text(text)}</dd>" for label, text in told),
         notes=_items(summary["notes"] or ["none"]),
         time_label=_text(plots.time_label),
         attitude="".join(_figures(plots, "attitude")),

@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vaa import _arrays, _rotations, metrics
-from vaa._arrays import Array
-from vaa._text import TRUTH_NOTE
-from vaa._verdict import DOWN_WEIGHTED, heading_known, onboard_part, rows_at, within
+from vaa import metrics
+from vaa._assess.verdict import DOWN_WEIGHTED, heading_known, onboard_part, rows_at, within
+from vaa._base import arrays, rotations
+from vaa._base.arrays import Array
+from vaa._base.text import TRUTH_NOTE
 from vaa.errors import InputError
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
@@ -75,7 +76,7 @@ class Plots(NamedTuple):
 
 def describe(estimate: Estimate, log: Log | None) -> Plots:
     """Return the panels in their order. One for which there is no data is left out."""
-    if not len(_arrays.stamps("the estimate's t", estimate.t, repeats=True)):
+    if not len(arrays.stamps("the estimate's t", estimate.t, repeats=True)):
         raise InputError("the estimate has no rows, so there is nothing to draw")
     log = None if log is None else onboard_part(estimate, log)
     sample = estimate[:: max(1, len(estimate) // _TRACK_ROWS)]
@@ -96,7 +97,7 @@ def _reference_name(log: Log) -> str:
 def _angles(t: Array, quaternion: Array, swap: bool = False) -> list[Line]:
     def euler(rows: slice) -> Array:
         q = quaternion[rows]
-        return np.degrees(_rotations.to_euler(_rotations.swap_attitude(q) if swap else q))
+        return np.degrees(rotations.to_euler(rotations.swap_attitude(q) if swap else q))
 
     return lines(t, euler, _FINE, angles=True)
 
@@ -158,7 +159,7 @@ def _velocity(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
 
 def _fixes(estimate: Estimate, log: Log) -> Iterator[Curve]:
     t = log.velocity_t - log.velocity_delay
-    fixes = log.velocity if estimate.frame == "ned" else _rotations.swap_world(log.velocity)
+    fixes = log.velocity if estimate.frame == "ned" else rotations.swap_world(log.velocity)
     shown = within(t, estimate)
     for colour, column in zip(_AXES, fixes.T, strict=True):
         yield Curve("fixes" if colour == _AXES[0] else "", colour, dots(t[shown], column[shown], _DOTS), "dots")

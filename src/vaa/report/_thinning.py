@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vaa._arrays import Array
-from vaa._limits import MAX_GAP
-from vaa.io._clock import gaps, typical_interval
+from vaa._base.arrays import Array
+from vaa._base.limits import MAX_GAP
+from vaa._base.stamps import gaps, typical_interval
 
 Rows = NDArray[np.intp]
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._files import replacing
-from vaa._text import TRUTH_NOTE
+from vaa._base.arrays import Array
+from vaa._base.files import replacing
+from vaa._base.text import TRUTH_NOTE
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log

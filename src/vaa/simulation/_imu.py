@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._rotations import conjugate, multiply, rotate, to_rotation_vector
+from vaa._base.arrays import Array
+from vaa._base.rotations import conjugate, multiply, rotate, to_rotation_vector
 from vaa.simulation._motions import Motion
 from vaa.simulation._random import stream
 from vaa.simulation._sensors import Sensors

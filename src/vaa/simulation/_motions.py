@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa import _arrays, _rotations
-from vaa._arrays import Array
-from vaa._limits import GRAVITY, MAX_ACCEL, MAX_SPEED, MAX_TIME
-from vaa._rotations import from_euler
+from vaa._base import arrays, rotations
+from vaa._base.arrays import Array
+from vaa._base.limits import GRAVITY, MAX_ACCEL, MAX_SPEED, MAX_TIME
+from vaa._base.rotations import from_euler
 from vaa.errors import InputError
 from vaa.simulation._random import stream
 
@@ -35,11 +35,11 @@ class Motion:
     """The longest step, in seconds, by which the IMU's means are integrated. A tenth of the shortest period will do."""
 
     def __post_init__(self) -> None:
-        _arrays.number("step", self.step, 1e-6, 1.0)
+        arrays.number("step", self.step, 1e-6, 1.0)
 
     def at(self, t: ArrayLike) -> tuple[Array, Array]:
         """Return the quaternions (N, 4) and velocities (N, 3) at N times."""
-        times = _arrays.floats("t", t).reshape(-1)
+        times = arrays.floats("t", t).reshape(-1)
         attitude = _evaluate("attitude", self.attitude, times, (3, 4))
         q = from_euler(attitude) if attitude.shape[1] == 3 else unit_quaternions("attitude", attitude)
         return q, _evaluate("velocity", self.velocity, times, (3,))
@@ -96,9 +96,9 @@ def multirotor(
     rng = stream(seed, "multirotor")
     north, east = (_Waves(rng, [0.35, 0.7, 1.3, 2.3], [4.0, 2.4, 1.3, 0.5]) for _ in range(2))
     down, yaw = _Waves(rng, [0.3, 1.1], [1.2, 0.5]), _Waves(rng, [0.1, 0.5], [1.5, 0.5])
-    first_heading = rng.uniform(-np.pi, np.pi) if heading is None else _arrays.number("heading", heading, -1e3, 1e3)
+    first_heading = rng.uniform(-np.pi, np.pi) if heading is None else arrays.number("heading", heading, -1e3, 1e3)
     wanted = (lambda t: (north(t), east(t), down(t))) if velocity is None else velocity
-    take_off = _arrays.number("ground_time", ground_time, 0, MAX_TIME)
+    take_off = arrays.number("ground_time", ground_time, 0, MAX_TIME)
 
     def airborne(t: Array) -> Array:
         return _ease((t - take_off) / (2 * _EASE)) if take_off else np.ones_like(t)
@@ -111,7 +111,7 @@ def multirotor(
         x, y, z = ([0, 0, GRAVITY] - (after - before) * 32 - _DRAG * (after + before) / 2).T  # the body's z axis
         tilt = np.stack([np.sqrt(x * x + y * y + z * z) + z, -y, x, np.zeros_like(t)], axis=-1)
         half = (first_heading + (airborne(t) * yaw(t) if heading is None else 0 * t)) / 2
-        return _rotations.multiply(tilt, np.stack([np.cos(half), 0 * t, 0 * t, np.sin(half)], axis=-1))
+        return rotations.multiply(tilt, np.stack([np.cos(half), 0 * t, 0 * t, np.sin(half)], axis=-1))
 
     return Motion(attitude, flown)
 
@@ -119,7 +119,7 @@ def multirotor(
 def fixed_wing(seed: int = 0, *, airspeed: float = 20.0, wind: ArrayLike = (3.0, -4.0, 0.0)) -> Motion:
     """An aeroplane in random coordinated turns and gentle climbs. `wind` is the air's velocity, in m/s."""
     rng = stream(seed, "fixed wing")
-    airspeed = _arrays.number("airspeed", airspeed, 1, MAX_SPEED)
+    airspeed = arrays.number("airspeed", airspeed, 1, MAX_SPEED)
     heading = _Waves(rng, [0.08, 0.3, 0.7], np.array([28.0, 11.0, 2.0]) / airspeed, rng.uniform(-np.pi, np.pi))
     return _coordinated(heading, heading.rate, _Waves(rng, [0.15, 0.5], [0.08, 0.04]), airspeed, wind)
 
@@ -137,11 +137,11 @@ def turn(
 
     Angles are in rad; a positive `bank` turns right. It rolls in at `start` and out `duration` later, in 2 s each.
     """
-    airspeed = _arrays.number("airspeed", airspeed, 1, MAX_SPEED)
-    rate = GRAVITY * np.tan(_arrays.number("bank", bank, -1.5, 1.5)) / airspeed
-    start = _arrays.number("start", start, -MAX_TIME, MAX_TIME)
-    end = start + _arrays.number("duration", duration, 0, MAX_TIME)
-    heading = _arrays.number("heading", heading, -1e3, 1e3)
+    airspeed = arrays.number("airspeed", airspeed, 1, MAX_SPEED)
+    rate = GRAVITY * np.tan(arrays.number("bank", bank, -1.5, 1.5)) / airspeed
+    start = arrays.number("start", start, -MAX_TIME, MAX_TIME)
+    end = start + arrays.number("duration", duration, 0, MAX_TIME)
+    heading = arrays.number("heading", heading, -1e3, 1e3)
 
     def during(shape: Callable[[Array], Array], t: Array) -> Array:
         return shape((t - start) / _EASE) - shape((t - end) / _EASE)
@@ -163,7 +163,7 @@ def _coordinated(
     wind: ArrayLike,
 ) -> Motion:
     """Flight along the nose, banked so that a level turn has no sideways force."""
-    air = _arrays.vector("wind", wind, MAX_SPEED)
+    air = arrays.vector("wind", wind, MAX_SPEED)
     return Motion(
         lambda t: (np.arctan(airspeed * turn_rate(t) / GRAVITY), climb(t), heading(t)),
         lambda t: airspeed * _forward(climb(t), heading(t)) + air,
@@ -189,9 +189,9 @@ def coning(angle: float = 0.02, frequency: float = 10.0, vibration: float = 5.0)
         frequency: in Hz.
         vibration: the size of the horizontal acceleration, in m/s².
     """
-    half = _arrays.number("angle", angle, 0, np.pi) / 2
-    rate = 2 * np.pi * _arrays.number("frequency", frequency, 1e-3, 1e4)
-    speed = _arrays.number("vibration", vibration, 0, MAX_ACCEL) / rate
+    half = arrays.number("angle", angle, 0, np.pi) / 2
+    rate = 2 * np.pi * arrays.number("frequency", frequency, 1e-3, 1e4)
+    speed = arrays.number("vibration", vibration, 0, MAX_ACCEL) / rate
     return Motion(
         lambda t: (np.cos(half), np.sin(half) * np.cos(rate * t), np.sin(half) * np.sin(rate * t), 0.0),
         lambda t: (speed * np.cos(rate * t), speed * np.sin(rate * t), 0.0),

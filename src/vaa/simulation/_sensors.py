@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vaa import _arrays, _limits
+from vaa._base import arrays, limits
 from vaa.errors import InputError
 
 Vector = tuple[float, float, float]
@@ -38,7 +38,7 @@ class Sensors:
     """m/s²: the σ with which the bias at the start is drawn."""
     accel_bias_walk: float = 1e-3
     """m/s²/√s."""
-    accel_range: float = 16 * _limits.GRAVITY
+    accel_range: float = 16 * limits.GRAVITY
     """m/s²: each axis is clipped here."""
 
     jitter: float = 0.0
@@ -115,8 +115,8 @@ _RANGES = {
     "jitter": (0.0, 0.499),
     "loss": (0.0, 1.0),
     "outlier_chance": (0.0, 1.0),
-    "delay": (-_limits.MAX_DELAY, _limits.MAX_DELAY),
-    "magnetometer_scale": (0.0, _limits.MAX_FIELD),
+    "delay": (-limits.MAX_DELAY, limits.MAX_DELAY),
+    "magnetometer_scale": (0.0, limits.MAX_FIELD),
     "declination": (-np.pi, np.pi),
     "dip": (-np.pi / 2, np.pi / 2),
 }
@@ -129,10 +129,10 @@ def _checked(name: str, value: Any) -> Any:
     if name == "reported_std" and value is None:
         return None
     if name in ("gyro_bias", "accel_bias", "lever_arm"):
-        return tuple(_arrays.vector(name, value, _limits.MAX_LEVER_ARM).tolist())
+        return tuple(arrays.vector(name, value, limits.MAX_LEVER_ARM).tolist())
     if name.endswith(("outages", "faults")):
         return _spans(name, value, 3 if name.endswith("faults") else 2)
-    return _arrays.number(name, value, *_RANGES.get(name, (0.0, 1e4)))
+    return arrays.number(name, value, *_RANGES.get(name, (0.0, 1e4)))
 
 
 def _spans(name: str, value: Any, size: int) -> tuple[Any, ...]:
@@ -145,6 +145,6 @@ def _spans(name: str, value: Any, size: int) -> tuple[Any, ...]:
         shape = "(start, end, (north, east, down))" if size == 3 else "(start, end)"
         raise InputError(f"{name} must be a list of {shape}, each with start ≤ end, not {value!r}")
     return tuple(
-        (*span[:2], *(tuple(_arrays.vector(name, added, _limits.MAX_SPEED).tolist()) for added in span[2:]))
+        (*span[:2], *(tuple(arrays.vector(name, added, limits.MAX_SPEED).tolist()) for added in span[2:]))
         for span in spans
     )

@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vaa import _arrays, _limits
-from vaa._arrays import Array
-from vaa._rotations import conjugate, multiply, rotate
+from vaa._base import arrays, limits
+from vaa._base.arrays import Array
+from vaa._base.rotations import conjugate, multiply, rotate
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -30,7 +30,7 @@ def simulate(
     sensors: Sensors | str = "consumer",
     seed: int = 0,
     mounting: ArrayLike | Literal["random"] | None = None,
-    gravity: float = _limits.GRAVITY,
+    gravity: float = limits.GRAVITY,
 ) -> Flight:
     """Simulate a flight from t = 0. The same arguments give the same flight, and a longer one starts the same.
 
@@ -47,9 +47,9 @@ def simulate(
     Raises:
         InputError: for an argument out of range, or more than 1e8 samples of one sensor.
     """
-    duration = _arrays.number("duration", duration, 0, _MAX_DURATION)
-    rate = _arrays.number("rate", rate, 1, 1e6)
-    gravity = _arrays.number("gravity", gravity, 0, _limits.MAX_ACCEL)
+    duration = arrays.number("duration", duration, 0, _MAX_DURATION)
+    rate = arrays.number("rate", rate, 1, 1e6)
+    gravity = arrays.number("gravity", gravity, 0, limits.MAX_ACCEL)
     sensors = sensors if isinstance(sensors, Sensors) else Sensors.grade(sensors)
     count = duration * max(rate, sensors.gnss_rate, sensors.magnetometer_rate)
     if count > _MAX_SAMPLES:
@@ -76,7 +76,7 @@ def _mounted(motion: Motion, mounting: ArrayLike, seed: int) -> Motion:
         if mounting != "random":
             raise InputError(f"mounting must be a quaternion or 'random', not {mounting!r}")
         mounting = stream(seed, "mounting").standard_normal(4)
-    q = _motions.unit_quaternions("mounting", _arrays.vector("mounting", mounting, 1e3, size=4))
+    q = _motions.unit_quaternions("mounting", arrays.vector("mounting", mounting, 1e3, size=4))
     vehicle = Motion(motion.attitude)
     return Motion(lambda t: multiply(vehicle.at(t)[0], q), motion.velocity, motion.step)
 

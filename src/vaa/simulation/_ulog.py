@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vaa._arrays import Array
+from vaa._base.arrays import Array
 from vaa.estimate import Estimate
 from vaa.log import Log
 

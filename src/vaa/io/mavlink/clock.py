@@ -7,14 +7,14 @@ from collections import Counter, defaultdict, deque
 from statistics import median_low
 from typing import Generic, TypeVar
 
-from vaa import _limits
+from vaa._base import limits
 
 T = TypeVar("T")
 
 # Times here are whole microseconds.
 _SECOND = 1_000_000
-_GAP = int(_limits.MAX_GAP * _SECOND)
-_DELAY = int(_limits.MAX_DELAY * _SECOND)
+_GAP = int(limits.MAX_GAP * _SECOND)
+_DELAY = int(limits.MAX_DELAY * _SECOND)
 _WRAP = 2**32  # a 32-bit counter of milliseconds wraps at a multiple of this too
 _UTC = 10**14  # a larger stamp is UTC: it would be an uptime of three years
 _REORDERED = 2 * _SECOND  # a stamp up to this old is a late packet, never a reboot
@@ -43,7 +43,7 @@ class VehicleClock(Generic[T]):
         A lone stamp far from the clock is wild or stale. A run of them, with no ordinary one between, is a gap if it
         lies ahead and a reboot if it lies behind. Until that is known its samples are held.
         """
-        if stamp > _limits.MAX_TIME * _SECOND:
+        if stamp > limits.MAX_TIME * _SECOND:
             self._skipped["IMU sample with a stray stamp"] += 1
             return False, []
         if self._now is None:

@@ -4,8 +4,8 @@ import math
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from vaa import _limits
-from vaa._extras import require
+from vaa._base import limits
+from vaa._base.extras import require
 from vaa.errors import InputError
 
 Message = Any  # pymavlink makes a class for each message of each dialect
@@ -89,13 +89,13 @@ def imu_instance(name: str, message: Message) -> int:
 def imu_values(name: str, m: Message) -> ImuValues | None:
     """None if a value is impossible. RAW_IMU is read as ArduPilot sends it, in the units of SCALED_IMU."""
     si = name == "HIGHRES_IMU"
-    milli, force = (1.0, 1.0) if si else (1e-3, 1e-3 * _limits.GRAVITY)
+    milli, force = (1.0, 1.0) if si else (1e-3, 1e-3 * limits.GRAVITY)
     gyro = (m.xgyro * milli, m.ygyro * milli, m.zgyro * milli)
     accel = (m.xacc * force, m.yacc * force, m.zacc * force)
     field = (m.xmag * milli, m.ymag * milli, m.zmag * milli)
-    if not (math.hypot(*gyro) <= _limits.MAX_RATE and math.hypot(*accel) <= _limits.MAX_ACCEL):
+    if not (math.hypot(*gyro) <= limits.MAX_RATE and math.hypot(*accel) <= limits.MAX_ACCEL):
         return None
-    measured = 0 < math.hypot(*field) <= _limits.MAX_FIELD  # zeros stand for no magnetometer
+    measured = 0 < math.hypot(*field) <= limits.MAX_FIELD  # zeros stand for no magnetometer
     return ImuValues(gyro, accel, field if measured else None, si and bool(m.fields_updated & MAGNETOMETER_UPDATED))
 
 
@@ -106,7 +106,7 @@ def fix_values(name: str, m: Message, autopilot: int | None) -> tuple[Vector, fl
     if m.fix_type < _FIX_3D or (m.fix_type == _PX4_EXTRAPOLATED and autopilot == PX4) or m.vel == UNKNOWN:
         return None
     accuracy = getattr(m, "vel_acc", 0)
-    std = accuracy / 1000 if 0 < accuracy <= 1000 * _limits.MAX_SPEED else None  # 0 and 2³² − 1 are unknown
+    std = accuracy / 1000 if 0 < accuracy <= 1000 * limits.MAX_SPEED else None  # 0 and 2³² − 1 are unknown
     if m.cog > 36000:  # unknown
         return ((0.0, 0.0, math.nan), std) if m.vel <= _STANDING else None
     speed, course = m.vel / 100, math.radians(m.cog / 100)

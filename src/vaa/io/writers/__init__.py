@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from vaa import __version__
-from vaa._files import PathLike, is_stream, writing
-from vaa._rotations import Frame
+from vaa._base.files import PathLike, is_stream, writing
+from vaa._base.rotations import Frame
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.io.writers import _formats

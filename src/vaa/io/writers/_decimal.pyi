@@ -1,3 +1,3 @@
-from vaa._arrays import Array
+from vaa._base.arrays import Array
 
 def lines(columns: list[Array], places: list[int], separator: bytes) -> bytes: ...

@@ -4,13 +4,13 @@ from math import ceil
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._design import DESIGN
+from vaa._base.arrays import Array
+from vaa._bridge.design import DESIGN
 from vaa.reference._adaptive import kalman
 from vaa.reference._adaptive.filter import Filter
 from vaa.reference._adaptive.magnetometer import take_field
 from vaa.reference._adaptive.noise import inflation
-from vaa.reference._se3 import UP, angle_between
+from vaa.reference._imu.se3 import UP, angle_between
 
 
 def advance(f: Filter, t: float, *, to_fix: bool = False) -> None:

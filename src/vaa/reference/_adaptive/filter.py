@@ -9,16 +9,16 @@ from math import inf, pi
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._design import DESIGN
+from vaa._base.arrays import Array
+from vaa._bridge.design import DESIGN
 from vaa.reference._adaptive import kalman
-from vaa.reference._adaptive.history import History, Increment
 from vaa.reference._adaptive.kalman import ATTITUDE, BIASES, HEADING, TILT, VELOCITY, VERTICAL, State
 from vaa.reference._adaptive.noise import Noise
 from vaa.reference._adaptive.pair import Pair
 from vaa.reference._adaptive.search import Search, held_variance, mean_of, times
-from vaa.reference._field import Field
-from vaa.reference._se3 import UP, arc, rotation, skew
+from vaa.reference._imu.field import Field
+from vaa.reference._imu.history import History, Increment
+from vaa.reference._imu.se3 import UP, arc, rotation, skew
 from vaa.settings import Settings
 
 

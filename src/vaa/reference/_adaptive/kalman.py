@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa._arrays import Array
-from vaa.reference._adaptive.history import Increment
-from vaa.reference._se3 import UP, log, rotation, skew
+from vaa._base.arrays import Array
+from vaa.reference._imu.history import Increment
+from vaa.reference._imu.se3 import UP, log, rotation, skew
 
 ATTITUDE, VELOCITY, GYRO_BIAS, ACCEL_BIAS = (slice(first, first + 3) for first in (0, 3, 6, 9))
 TILT, HEADING, HORIZONTAL, VERTICAL, BIASES = slice(0, 2), 2, slice(3, 5), 5, slice(6, 12)

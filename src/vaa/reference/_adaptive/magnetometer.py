@@ -4,14 +4,14 @@ from cmath import phase, rect
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._design import DESIGN
+from vaa._base.arrays import Array
+from vaa._bridge.design import DESIGN
 from vaa.reference._adaptive import kalman
 from vaa.reference._adaptive.filter import Filter
 from vaa.reference._adaptive.kalman import GYRO_BIAS, HEADING, HEADING_ROW
 from vaa.reference._adaptive.noise import inflation
 from vaa.reference._adaptive.search import flat
-from vaa.reference._se3 import UP
+from vaa.reference._imu.se3 import UP
 
 
 def bearing_error(w: Array, declination: float) -> float:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._design import DESIGN
-from vaa.reference._adaptive.history import Increment
+from vaa._base.arrays import Array
+from vaa._bridge.design import DESIGN
+from vaa.reference._imu.history import Increment
 from vaa.settings import Settings
 
 _PLAIN = np.square([DESIGN.plain_gyro, DESIGN.plain_accel])

@@ -5,19 +5,20 @@ from math import floor, inf, pi, sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa import _arrays, _engine, _limits
-from vaa._arrays import Array
-from vaa._design import DESIGN
-from vaa._rotations import Frame
+from vaa._base import arrays, limits
+from vaa._base.arrays import Array
+from vaa._base.rotations import Frame
+from vaa._bridge import engine
+from vaa._bridge.design import DESIGN
 from vaa.errors import InputError
 from vaa.estimate import Status
 from vaa.log import Log
-from vaa.reference import _se3
 from vaa.reference._adaptive import corrections, kalman
 from vaa.reference._adaptive.filter import Filter
-from vaa.reference._adaptive.history import History, Increment
-from vaa.reference._base import BaseObserver
-from vaa.reference._records import Report
+from vaa.reference._engine.base import BaseObserver
+from vaa.reference._engine.records import Report
+from vaa.reference._imu import se3
+from vaa.reference._imu.history import History, Increment
 from vaa.settings import Settings
 
 UNKNOWN_STD = pi / sqrt(3)  # of an angle that could be anything
@@ -35,7 +36,7 @@ class AdaptiveObserver(BaseObserver):
         attitude: ArrayLike | None = None,
         attitude_std: ArrayLike | None = None,
         velocity: ArrayLike | None = None,
-        gravity: float = _limits.GRAVITY,
+        gravity: float = limits.GRAVITY,
         lever_arm: ArrayLike | None = None,
         declination: float = 0.0,
         frame: Frame = "ned",
@@ -44,10 +45,10 @@ class AdaptiveObserver(BaseObserver):
             raise InputError(f"settings must be a vaa.Settings, not {type(settings).__name__}")
         super().__init__(attitude, velocity, gravity, declination, frame)
         self._settings = settings or Settings()
-        self._first_std = np.abs(self._world(_engine._start_std(attitude, attitude_std)))
+        self._first_std = np.abs(self._world(engine._start_std(attitude, attitude_std)))
         self._lever_arm_given = lever_arm is not None
         lever_arm = np.zeros(3) if lever_arm is None else lever_arm
-        self._lever_arm = self._body(_arrays.vector("lever_arm", lever_arm, _limits.MAX_LEVER_ARM))
+        self._lever_arm = self._body(arrays.vector("lever_arm", lever_arm, limits.MAX_LEVER_ARM))
         self.jump_count, self._last_jump = 0, np.zeros(3)
         self._heading_known, self._blend_until = False, -inf
         self._begin(0.0, np.zeros(6))  # so that there is something to show before the first sample
@@ -97,9 +98,7 @@ class AdaptiveObserver(BaseObserver):
 
     def _predict(self, t: float, sample: Array) -> None:
         h = t - self._history.rows[-1].t
-        self._X = (
-            _se3.group(np.eye(3), -self._gravity * h * _se3.UP) @ self._X @ self._history.add(t, sample, self._bias)
-        )
+        self._X = se3.group(np.eye(3), -self._gravity * h * se3.UP) @ self._X @ self._history.add(t, sample, self._bias)
         if t < self._report.t + (DESIGN.blend_tick if self._blending else DESIGN.tick):
             return
         # With no fix for a while, bring the filter, by whole ticks, up to where a late one could still reach.
@@ -129,9 +128,9 @@ class AdaptiveObserver(BaseObserver):
         if self._levelling:
             R = levelled(R, now.W)
 
-        turn = _se3.log(R @ self._X[:3, :3].T)
+        turn = se3.log(R @ self._X[:3, :3].T)
         behind = self._hold_back(turn, now.t)
-        self._X = _se3.group(_se3.rotation(-behind) @ R, v if f.seeded else f.x.v)
+        self._X = se3.group(se3.rotation(-behind) @ R, v if f.seeded else f.x.v)
         if np.linalg.norm(turn - behind) > self._settings.jump_angle:
             self.jump_count, self._last_jump = self.jump_count + 1, turn - behind
             self._records.jumps.append((now.t, self._last_jump))
@@ -169,7 +168,7 @@ class AdaptiveObserver(BaseObserver):
 
 def levelled(R: Array, W: Array) -> Array:
     """The attitude near R for which the mean specific force in the IMU's integral W points up."""
-    return _se3.rotation(_se3.arc(R @ W[:3, :3].T @ W[:3, 3], _se3.UP)) @ R
+    return se3.rotation(se3.arc(R @ W[:3, :3].T @ W[:3, 3], se3.UP)) @ R
 
 
 def capped_std(variance: Array) -> Array:

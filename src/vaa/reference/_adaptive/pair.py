@@ -4,12 +4,12 @@ from cmath import phase
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._design import DESIGN
+from vaa._base.arrays import Array
+from vaa._bridge.design import DESIGN
 from vaa.reference._adaptive.noise import share
 from vaa.reference._adaptive.search import flat
-from vaa.reference._paper import upward_part
-from vaa.reference._se3 import UP, angle_between
+from vaa.reference._imu.se3 import UP, angle_between
+from vaa.reference._paper.equations import upward_part
 
 
 class Pair:

@@ -10,11 +10,11 @@ from math import pi, sqrt
 
 import numpy as np
 
-from vaa._arrays import Array
-from vaa._design import DESIGN
+from vaa._base.arrays import Array
+from vaa._bridge.design import DESIGN
 from vaa.reference._adaptive.kalman import ATTITUDE, HEADING, TILT, VELOCITY
 from vaa.reference._adaptive.noise import share
-from vaa.reference._se3 import UP, rotation, skew
+from vaa.reference._imu.se3 import UP, rotation, skew
 
 
 def flat(w: Array) -> complex:

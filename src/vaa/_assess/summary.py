@@ -1,0 +1,119 @@
+"""The summary of a run: a dict of plain values for scripts, and the same as lines for people."""
+
+import json
+from typing import Any
+
+from vaa import __version__
+from vaa._assess.verdict import judge, notes
+from vaa._base.stamps import gaps, typical_interval
+from vaa.estimate import Estimate
+from vaa.log import Log
+
+Summary = dict[str, Any]
+
+PROVENANCE = ("inputs", "magnetometer", "declination_deg", "lever_arm_m", "delay", "warnings", "notes")
+"""The keys that are copied into a result file's metadata."""
+
+_METHODS = {
+    "smooth": "each row draws on the whole log",
+    "adaptive": "each row draws only on the data before it",
+    "fixed": "the paper's observer, with constant gains",
+}
+
+
+def summarise(estimate: Estimate, log: Log, choices: dict[str, Any]) -> Summary:
+    """docs/command-line.md lists the keys. To remove one, or to change its meaning, takes a new version."""
+    verdict = judge(estimate, log)
+    return {
+        "format": "vaa-summary",
+        "version": 1,
+        "vaa_version": __version__,
+        **choices,
+        "log": log_figures(log),
+        "start_s": float(estimate.t[0]),
+        "end_s": float(estimate.t[-1]),
+        **verdict.figures,
+        "verdict": verdict.level,
+        "headline": verdict.headline,
+        "warnings": verdict.warnings,
+        "notes": notes(estimate, log, verdict.warnings),
+    }
+
+
+def log_figures(log: Log) -> dict[str, Any]:
+    imu, gnss = typical_interval(log.t), typical_interval(log.velocity_t)
+    return {
+        "start_s": float(log.t[0]),
+        "end_s": float(log.t[-1]),
+        "segments": len(gaps(log.t)) + 1,
+        "imu_samples": len(log),
+        "imu_rate_hz": round(1 / imu, 3) if imu > 0 else None,
+        "fixes": len(log.velocity_t),
+        "fix_rate_hz": round(1 / gnss, 3) if gnss > 0 else None,
+    }
+
+
+def as_json(summary: Summary) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+
+
+def as_lines(summary: Summary) -> list[str]:
+    """The closing summary of `vaa run`. What matters most comes last, where a terminal leaves it in view."""
+    rows = [
+        ("Read", f"{', '.join(summary['inputs'])}: {read_line(summary['log'])}"),
+        *(("Note", note) for note in summary["notes"]),
+        *choices_made(summary),
+        *facts(summary),
+        *(("Warning", warning) for warning in summary["warnings"]),
+        ("Verdict", summary["headline"]),
+    ]
+    return [labelled(label, text) for label, text in rows]
+
+
+def labelled(label: str, text: str) -> str:
+    return f"{label + ':':<11}{text}"
+
+
+def read_line(log: dict[str, Any]) -> str:
+    def stream(count: int, noun: str, rate: float | None) -> str:
+        return f"{count or 'no'} {noun}" + (f" at {rate:.{0 if rate >= 100 else 1}f} Hz" if rate else "")
+
+    imu = stream(log["imu_samples"], "IMU samples", log["imu_rate_hz"])
+    gnss = stream(log["fixes"], "fixes", log["fix_rate_hz"])
+    segments = f", in {log['segments']} segments" if log["segments"] > 1 else ""
+    return f"{imu} and {gnss}, from {log['start_s']:.1f} to {log['end_s']:.1f} s{segments}"
+
+
+def choices_made(summary: Summary) -> list[tuple[str, str]]:
+    """The method and the delay as (label, text)."""
+    method = f"{summary['method']} ({_METHODS[summary['method']]})"
+    if summary["magnetometer"]:
+        method += f", with the magnetometer at a declination of {summary['declination_deg']:g}°"
+    delay = f"{summary['delay']['seconds']:.3f} s, {summary['delay']['reason']}"
+    return [("Method", method), *([("Delay", delay)] if summary["log"]["fixes"] else [])]
+
+
+def facts(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """A verdict's figures as (label, text)."""
+    rows = []
+    if figures["status_share"] is not None:
+        heading = "never became known"
+        if figures["heading_known_at_s"] is not None:
+            heading = (
+                f"known from {figures['heading_known_at_s']:.1f} s, {figures['heading_known_share']:.0%} of the time"
+            )
+        if figures["heading_std_deg"] is not None:
+            heading += f"; median σ {figures['heading_std_deg']:.2f}°"
+        rows += [("Tilt", f"median σ {figures['tilt_std_deg']:.2f}°"), ("Heading", heading)]
+    if figures["fixes_used"]:
+        rows.append(("Fixes", f"{figures['fixes_used']} used, {figures['fixes_down_weighted']} of them down-weighted"))
+    if (agreement := figures["agreement"]) is not None:
+        parts = [
+            f"{name} {agreement[f'{name}_rms_deg']:.2f}° RMS (median {agreement[f'{name}_median_deg']:.2f}°)"
+            for name in ("tilt", "heading")
+            if agreement[f"{name}_rms_deg"] is not None
+        ]
+        truth = agreement["reference"] == "truth"
+        label, lead = ("Accuracy", "error against the truth") if truth else ("Agreement", "with the onboard attitude")
+        rows += [(label, f"{lead}: {', '.join(parts)}")] if parts else []
+    return rows

@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, rotations, stamps, files, text, limits and extras."""

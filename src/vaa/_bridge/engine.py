@@ -1,0 +1,136 @@
+"""Between the compiled core and Python: its configuration going in, and an `Estimate` coming out."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from math import inf, pi
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vaa import _core
+from vaa._base import arrays, limits, rotations
+from vaa._base.arrays import Array
+from vaa._base.rotations import Frame
+from vaa._bridge.design import DESIGN
+from vaa.errors import InputError
+from vaa.estimate import Estimate, Innovations, Jumps, Track
+from vaa.log import Log
+from vaa.settings import Settings
+
+_DEFAULTS = asdict(Settings())
+
+
+def configure(
+    core: _core.Core,
+    *,
+    gains: tuple[float, float, float] | None = None,
+    settings: Settings | None = None,
+    gravity: float,
+    declination: float = 0.0,
+    frame: Frame = "ned",
+    lever_arm: ArrayLike | None = None,
+    attitude: ArrayLike | None = None,
+    attitude_std: ArrayLike | None = None,
+    velocity: ArrayLike | None = None,
+    z: ArrayLike | None = None,
+) -> None:
+    """Check a caller's arguments, and make `core` the paper's observer if there are `gains`, else the adaptive one."""
+    if settings is not None and not isinstance(settings, Settings):
+        raise InputError(f"settings must be a vaa.Settings, not {type(settings).__name__}")
+    enu = rotations.check_frame(frame) == "enu"
+
+    def vector(name: str, value: ArrayLike | None, limit: float, swap: Any) -> dict[str, float]:
+        array = np.zeros(3) if value is None else arrays.vector(name, value, limit)
+        return _fields("xyz", swap(array) if enu else array)
+
+    config = {
+        "adaptive": gains is None,
+        "enu": enu,
+        "gravity": arrays.number("gravity", gravity, 0, limits.MAX_ACCEL),
+        "declination": arrays.number("declination (rad)", declination, -pi, pi),
+        **dict(zip("kcm", gains or (0, 0, 0), strict=True)),
+        "lever_arm": vector("lever_arm", lever_arm, limits.MAX_LEVER_ARM, rotations.swap_body),
+        "lever_arm_given": lever_arm is not None,
+        "settings": _DEFAULTS if settings is None else asdict(settings),
+        "design": DESIGN._asdict(),
+    }
+    q = _unit_quaternion([1, 0, 0, 0] if attitude is None else attitude)
+    v = vector("velocity", velocity, limits.MAX_SPEED, rotations.swap_world)
+    start = {
+        "pose": {"q": _fields("wxyz", rotations.swap_attitude(q) if enu else q), "v": v},
+        "z": v if z is None else vector("z", z, limits.MAX_SPEED, rotations.swap_world),
+        "std": _fields("yxz" if enu else "xyz", _start_std(attitude, attitude_std)),
+        "attitude_given": attitude is not None,
+        "velocity_given": velocity is not None,
+        "z_given": z is not None,
+    }
+    core._configure(config, start)
+
+
+def _fields(names: str, values: Array) -> dict[str, float]:
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def _unit_quaternion(attitude: ArrayLike) -> Array:
+    q = arrays.vector("attitude", attitude, 1e3, size=4)
+    if not q @ q:
+        raise InputError("attitude: a quaternion of zeros is not an attitude")
+    return q / np.linalg.norm(q)
+
+
+def _start_std(attitude: ArrayLike | None, attitude_std: ArrayLike | None) -> Array:
+    if attitude_std is None:
+        return np.full(3, inf)
+    if attitude is None:
+        raise InputError("attitude_std is the σ of attitude: give that too")
+    std = arrays.floats("attitude_std", attitude_std)
+    if std.shape not in ((), (3,)) or not np.all(std >= 0):
+        raise InputError(f"attitude_std must be one or three angles in rad, none negative, not {std.tolist()}")
+    return np.broadcast_to(std, 3)
+
+
+def require_log(log: Log) -> None:
+    if not isinstance(log, Log):
+        raise InputError(f"log must be a vaa.Log, not {type(log).__name__}: make one with vaa.read() or vaa.Log()")
+
+
+def new_rows(count: int) -> tuple[Array, Array]:
+    """Return empty quaternions and velocities."""
+    return np.empty((count, 4)), np.empty((count, 3))
+
+
+def estimate_of(
+    log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], method: Literal["fixed", "adaptive", "smooth"]
+) -> Estimate:
+    """Gather the runs that together cover a log. The columns are those of the core's Report, Innovation and Jump."""
+    reports, fixes, jumps = (
+        np.concatenate([getattr(run, name) for run in runs]) for name in ("reports", "innovations", "jumps")
+    )
+    track = Track(
+        reports[:, 0],
+        reports[:, 1:4],
+        reports[:, 4:7],
+        reports[:, 7:10],
+        reports[:, 10],
+        reports[:, 11].astype(np.uint8),
+    )
+    unused = sum(run.unused_fixes for run in runs), sum(run.unused_fields for run in runs)
+    return Estimate(
+        log.t,
+        *rows,
+        method=method,
+        notes=_notes(runs[0].gaps + len(runs) - 1, *unused),
+        innovations=Innovations(fixes[:, 0], fixes[:, 1:4], fixes[:, 4]),
+        jumps=Jumps(jumps[:, 0], jumps[:, 1:]),
+        _track=None if method == "fixed" else track,
+    )
+
+
+def _notes(gaps: int, fixes: int, fields: int) -> tuple[str, ...]:
+    notes = {
+        f"gaps of over {limits.MAX_GAP:g} s in the IMU data, which were not integrated": gaps,
+        "fixes not used, as their time repeats or has no IMU data": fixes,
+        "magnetometer samples not used, as they are zero, or their time repeats or has no IMU data": fields,
+    }
+    return tuple(f"{text}: {count}" for text, count in notes.items() if count)

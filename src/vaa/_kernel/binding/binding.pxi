@@ -1,0 +1,188 @@
+# `Core`, the base of both Python observers: the methods that are called for each sample, and the state as plain data.
+
+BUSY_MESSAGE = "another thread is using this observer: give each thread its own, or put a lock around the calls"
+
+
+cdef inline int require_free(Result result) except -1:
+    if result == BUSY:
+        raise RuntimeError(BUSY_MESSAGE)
+    return 0
+
+
+cdef inline int acquire(Engine* e) except -1:
+    return require_free(OK if vaa_try_lock(&e.lock) else BUSY)
+
+
+cdef Handle* handle_of(object observer) except NULL:
+    if not isinstance(observer, Core):
+        raise TypeError(f"an Observer or an AdaptiveObserver is needed, not {type(observer).__name__}")
+    return <Handle*>(<Core>observer).engine
+
+
+cdef class Core:
+    cdef Engine* engine
+    cdef cnp.ndarray columns  # of the history
+    cdef object __weakref__
+
+    def __cinit__(self):
+        self.columns = reserve(COLUMNS, COLUMN * sizeof(double))
+        self.engine = <Engine*>calloc(1, sizeof(Engine))
+        if self.engine == NULL:
+            raise MemoryError()
+        self.engine.history.columns = data_of(self.columns)
+        reset_engine(self.engine)
+
+    def __dealloc__(self):
+        free(self.engine)
+
+    def _configure(self, Config config, Start start):
+        acquire(self.engine)
+        self.engine.state.config, self.engine.state.start = config, start
+        reset_engine(self.engine)
+        vaa_unlock(&self.engine.lock)
+
+    def reset(self):
+        """Forget all input, and keep the arguments. The clock may then start again."""
+        acquire(self.engine)
+        reset_engine(self.engine)
+        vaa_unlock(&self.engine.lock)
+
+    def update_imu(self, t, gyro, accel):
+        """Take the mean rate (rad/s) and specific force (m/s²) over the interval that ends at `t`.
+
+        The first sample, and the first after a gap of more than 1 s, only starts the clock.
+        """
+        cdef double[3] rate, force
+        cdef double when = read_number(t, "t")
+        read_vector(gyro, rate, "gyro")
+        read_vector(accel, force, "accel")
+        cdef Result result = update_imu(<Handle*>self.engine, when, rate, force)
+        if result != OK:
+            require_free(result)
+            arrays.number("t", when, -MAX_TIME, MAX_TIME)
+            arrays.vector("gyro", rate, MAX_RATE)
+            arrays.vector("accel", force, MAX_ACCEL)
+            raise InputError(
+                f"t must rise: {when:.15g} follows {newest(&self.engine.history).t:.15g}; "
+                "if the clock has started again, call reset()"
+            )
+
+    def update_velocity(self, t_true, velocity, std=None):
+        """Take a fix (m/s) that was true at `t_true`, up to 1.5 s before or after the newest IMU sample.
+
+        A NaN down velocity is "not measured". `std` is the accuracy that the receiver reports (1σ, m/s).
+        Returns False, and changes nothing, if that time is out of reach or not after the last fix's.
+        """
+        cdef double[3] v
+        cdef double when = read_number(t_true, "t_true"), accuracy = 0 if std is None else read_number(std, "std")
+        read_vector(velocity, v, "velocity")
+        cdef Result result = update_velocity(<Handle*>self.engine, when, v, accuracy)
+        if result < 0:
+            require_free(result)
+            arrays.number("t_true", when, -MAX_TIME, MAX_TIME)
+            arrays.vector("velocity", [v[0], v[1], 0 if isnan(v[2]) else v[2]], MAX_SPEED)
+            arrays.number("std", accuracy, 0, MAX_SPEED)
+        return result == OK
+
+    def update_magnetometer(self, t, field):
+        """Take a calibrated sample of the field, in the body frame and in any unit. It changes heading only.
+
+        Returns False, and changes nothing, if it is all zeros, or its time is out of reach or not after the last one's.
+        """
+        cdef double[3] m
+        cdef double when = read_number(t, "t")
+        read_vector(field, m, "field")
+        cdef Result result = update_magnetometer(<Handle*>self.engine, when, m)
+        if result < 0:
+            require_free(result)
+            arrays.number("t", when, -MAX_TIME, MAX_TIME)
+            arrays.vector("field", m, MAX_FIELD)
+        return result == OK
+
+    @property
+    def t(self):
+        """The stamp of the newest IMU sample, to which the estimate belongs; None before the first."""
+        acquire(self.engine)
+        cdef double t = newest(&self.engine.history).t if self.engine.state.started else NAN
+        vaa_unlock(&self.engine.lock)
+        return None if isnan(t) else t
+
+    @property
+    def frame(self):
+        """The frames of the live inputs and of all outputs: "ned" (FRD body, NED world) or "enu" (FLU, ENU)."""
+        return "enu" if self.engine.state.config.enu else "ned"
+
+    @property
+    def quaternion(self):
+        """(4,) w, x, y, z; body to world."""
+        cdef cnp.ndarray q = new_vector(4)
+        require_free(read_estimate(<Handle*>self.engine, data_of(q), NULL))
+        return q
+
+    @property
+    def velocity(self):
+        """(3,) m/s in the world frame."""
+        cdef cnp.ndarray v = new_vector(3)
+        require_free(read_estimate(<Handle*>self.engine, NULL, data_of(v)))
+        return v
+
+    def _z(self):
+        cdef Engine* e = self.engine
+        acquire(e)
+        cdef Vec z = z_at(&e.state.fixed, e.state.config.gravity, newest(&e.history).t)
+        vaa_unlock(&e.lock)
+        return as_array(swap_world(e, z))
+
+    def _status(self):
+        """The status and σ."""
+        cdef cnp.ndarray std = new_vector(3)
+        cdef int status = 0
+        require_free(read_status(<Handle*>self.engine, &status, data_of(std)))
+        return status, std
+
+    def _biases(self):
+        acquire(self.engine)
+        cdef Sample bias = self.engine.state.output.report.bias
+        vaa_unlock(&self.engine.lock)
+        return as_array(swap_body(self.engine, bias.gyro)), as_array(swap_body(self.engine, bias.accel))
+
+    def _jumps(self):
+        """Their count, and the last."""
+        acquire(self.engine)
+        cdef int64_t count = self.engine.state.output.jump_count
+        cdef Vec last = self.engine.state.output.last_jump
+        vaa_unlock(&self.engine.lock)
+        return count, as_array(swap_world(self.engine, last))
+
+    def _export(self):
+        """All the state, by the names of the structs' fields, and the history's rows."""
+        cdef Engine* e = self.engine
+        cdef Row* rows
+        cdef int64_t n
+        acquire(e)
+        try:
+            table = np.empty((e.history.end - e.history.first, sizeof(Row) // sizeof(double)))
+            rows = <Row*>data_of(table)
+            for n in range(e.history.first, e.history.end):
+                rows[n - e.history.first] = row(&e.history, n)
+            waiting = [e.waiting[n] for n in range(e.waiting_count)]
+            return {"state": e.state, "waiting": waiting, "ring": e.history.size, "end": e.history.end}, table
+        finally:
+            vaa_unlock(&e.lock)
+
+    def _import(self, dict fields, const double[:, ::1] table):
+        """Take what `_export` gave. Only for a new observer, which an error may leave half filled."""
+        cdef Engine* e = self.engine
+        cdef int64_t n, size = fields["ring"], end = fields["end"], count = table.shape[0]
+        cdef list waiting = fields["waiting"]
+        if not (
+            FIRST_ROWS <= size <= MOST_ROWS and size & (size - 1) == 0 and 0 < count <= min(size, end)
+            and table.shape[1] * sizeof(double) == sizeof(Row) and len(waiting) <= WAITING
+        ):
+            raise ValueError("its sizes do not fit together")
+        e.state = fields["state"]
+        for n in range(len(waiting)):
+            e.waiting[n] = waiting[n]
+        e.waiting_count, e.history = len(waiting), History(e.history.columns, size, end - count, end)
+        for n in range(count):
+            store_row(place_of(&e.history, end - count + n), (<const Row*>&table[n, 0])[0])

@@ -1,0 +1,84 @@
+# The C interface: single calls, checked, locked, and in the caller's frame. The Python methods use it too.
+
+cdef double MAX_TIME = limits.MAX_TIME, MAX_RATE = limits.MAX_RATE, MAX_ACCEL = limits.MAX_ACCEL
+cdef double MAX_SPEED = limits.MAX_SPEED, MAX_FIELD = limits.MAX_FIELD
+
+
+cdef inline bint within(Vec v, double most) noexcept nogil:
+    """False for a NaN."""
+    return fabs(v.x) <= most and fabs(v.y) <= most and fabs(v.z) <= most
+
+
+cdef inline Vec swap_body(const Engine* e, Vec v) noexcept nogil:
+    return Vec(v.x, -v.y, -v.z) if e.state.config.enu else v
+
+
+cdef inline Vec swap_world(const Engine* e, Vec v) noexcept nogil:
+    return Vec(v.y, v.x, -v.z) if e.state.config.enu else v
+
+
+cdef inline Quat swap_attitude(const Engine* e, Quat q) noexcept nogil:
+    return scale_quat(M_SQRT1_2, Quat(q.w + q.z, q.x + q.y, q.x - q.y, q.w - q.z)) if e.state.config.enu else q
+
+
+cdef Result update_imu(Handle* handle, double t, const double* gyro, const double* accel) noexcept nogil:
+    cdef Engine* e = <Engine*>handle
+    if not (within(load(gyro), MAX_RATE) and within(load(accel), MAX_ACCEL)):
+        return BAD_VALUE
+    if not vaa_try_lock(&e.lock):
+        return BUSY
+    cdef bint in_order = fabs(t) <= MAX_TIME and (t > newest(&e.history).t or not e.state.started)
+    if in_order:
+        step_imu(e, t, Sample(swap_body(e, load(gyro)), swap_body(e, load(accel))))
+    vaa_unlock(&e.lock)
+    return OK if in_order else BAD_TIME
+
+
+cdef Result update_measurement(Engine* e, double t, Vec value, double std) noexcept nogil:
+    if not fabs(t) <= MAX_TIME:
+        return BAD_TIME
+    if not vaa_try_lock(&e.lock):
+        return BUSY
+    cdef bint taken = offer(e, Measurement(t, t, value, std))
+    vaa_unlock(&e.lock)
+    return OK if taken else UNUSED
+
+
+cdef Result update_velocity(Handle* handle, double t_true, const double* velocity, double std) noexcept nogil:
+    cdef Vec v = load(velocity)
+    if not within(Vec(v.x, v.y, 0 if isnan(v.z) else v.z), MAX_SPEED) or std < 0 or std > MAX_SPEED:
+        return BAD_VALUE
+    return update_measurement(<Engine*>handle, t_true, swap_world(<Engine*>handle, v), std)
+
+
+cdef Result update_magnetometer(Handle* handle, double t, const double* field) noexcept nogil:
+    if not within(load(field), MAX_FIELD):
+        return BAD_VALUE
+    return update_measurement(<Engine*>handle, t, swap_body(<Engine*>handle, load(field)), FIELD)
+
+
+cdef Result read_estimate(Handle* handle, double* quaternion, double* velocity) noexcept nogil:
+    cdef Engine* e = <Engine*>handle
+    if not vaa_try_lock(&e.lock):
+        return BUSY
+    if quaternion != NULL:
+        store_quat(quaternion, swap_attitude(e, estimate(e).q))
+    if velocity != NULL:
+        store(velocity, swap_world(e, estimate(e).v))
+    vaa_unlock(&e.lock)
+    return OK
+
+
+cdef Result read_status(Handle* handle, int* status, double* attitude_std) noexcept nogil:
+    cdef Engine* e = <Engine*>handle
+    if not e.state.config.adaptive:
+        return UNUSED
+    if not vaa_try_lock(&e.lock):
+        return BUSY
+    cdef Vec std = swap_world(e, e.state.output.report.std)
+    if status != NULL:
+        status[0] = <int>e.state.output.report.status
+    if attitude_std != NULL:
+        store(attitude_std, Vec(std.x, std.y, fabs(std.z)))
+    vaa_unlock(&e.lock)
+    return OK

@@ -1,0 +1,89 @@
+# Between Python's numbers and arrays and the core's, at the least cost for each call.
+
+cdef extern from *:
+    const int FRESH "(NPY_ARRAY_CARRAY | NPY_ARRAY_F_CONTIGUOUS | NPY_ARRAY_OWNDATA)"
+    ctypedef struct Fields "PyArrayObject_fields":
+        int nd, flags
+        cnp.npy_intp* dimensions
+        void* descr
+        void* weakreflist
+
+cdef list RECENT = [np.empty(0) for _ in range(4)]  # the last two arrays that new_vector made of each size
+cdef object FLOAT64 = np.dtype(float)
+
+
+cdef inline int read_vector(object value, double* out, str name) except -1:
+    """Three numbers. What a live loop passes takes no detour through a new array."""
+    cdef cnp.ndarray array
+    cdef PyObject** items
+    cdef int i
+    if cnp.PyArray_CheckExact(value):
+        array = <cnp.ndarray>value
+        if cnp.PyArray_NDIM(array) == 1 and cnp.PyArray_DIM(array, 0) == 3 and cnp.PyArray_ISBEHAVED_RO(array):
+            if cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE:
+                for i in range(3):
+                    out[i] = (<double*>cnp.PyArray_GETPTR1(array, i))[0]
+                return 0
+            if cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT:
+                for i in range(3):
+                    out[i] = (<float*>cnp.PyArray_GETPTR1(array, i))[0]
+                return 0
+    elif (type(value) is tuple or type(value) is list) and PySequence_Fast_GET_SIZE(value) == 3:
+        items = PySequence_Fast_ITEMS(value)
+        for i in range(3):
+            if not (isinstance(<object>items[i], float) or (type(<object>items[i]) is int and <object>items[i] == 0)):
+                break
+            out[i] = <object>items[i]
+        else:
+            return 0
+    array = arrays.shaped(name, value, 3)
+    memcpy(out, cnp.PyArray_DATA(array), 3 * sizeof(double))
+    return 0
+
+
+cdef inline double read_number(object value, str name) except? -1:
+    if PyFloat_CheckExact(value) or isinstance(value, float):
+        return PyFloat_AS_DOUBLE(value)
+    return arrays.real(name, value)
+
+
+cdef inline bint is_spare(PyObject* array, cnp.npy_intp size) noexcept:
+    """Only RECENT holds it, and whoever had it has changed nothing but its values."""
+    cdef Fields* fields = <Fields*>array
+    return (
+        _Py_REFCNT(array) == 1 and fields.weakreflist == NULL and fields.descr == <void*>FLOAT64
+        and fields.nd == 1 and fields.dimensions[0] == size and fields.flags == FRESH
+    )
+
+
+cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
+    """Of three or four numbers. Making an array costs more than a step, so one that nobody holds any more is reused."""
+    cdef Py_ssize_t place, first = 2 * (size - 3)
+    for place in range(first, first + 2):
+        if is_spare(PyList_GET_ITEM(RECENT, place), size):
+            return <cnp.ndarray>PyList_GET_ITEM(RECENT, place)
+    RECENT[first], RECENT[first + 1] = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE), RECENT[first]
+    return RECENT[first]
+
+
+cdef cnp.ndarray reserve(Py_ssize_t rows, Py_ssize_t size):
+    """Room for rows of `size` bytes, as doubles, of which most may never be touched and then cost nothing.
+
+    From the heap, that much would make the allocator give the caller's freed results back to the system each time.
+    """
+    if rows * size < 2**20:
+        return np.empty((rows, size // sizeof(double)))
+    pages = mmap.mmap(-1, rows * size, access=mmap.ACCESS_COPY)  # not shared with a forked child
+    with suppress(AttributeError, OSError):  # where there are no huge pages
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages).reshape(rows, -1)
+
+
+cdef inline double* data_of(cnp.ndarray array) noexcept:
+    return <double*>cnp.PyArray_DATA(array)
+
+
+cdef cnp.ndarray as_array(Vec v):
+    cdef cnp.ndarray array = new_vector(3)
+    store(data_of(array), v)
+    return array

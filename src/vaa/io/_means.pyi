@@ -1,3 +1,0 @@
-from vaa._arrays import Array
-
-def interval_means(t: Array, values: Array, ends: Array, means: Array) -> None: ...

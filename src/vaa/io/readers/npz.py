@@ -1,0 +1,114 @@
+"""NumPy's NPZ, with arrays named as `Log`'s arguments. Nothing is ever unpickled."""
+
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vaa._base import arrays, limits
+from vaa._base.rotations import check_frame
+from vaa.errors import InputError
+from vaa.io._recording import ALL_UNITS, ReadOptions, Recording, Stream
+from vaa.io.readers._choice import note_unused
+
+_VERSION = 1
+_ALIASES = {
+    "mag_t": "magnetometer_t",
+    "mag": "magnetometer",
+    "reference_t": "onboard_t",
+    "reference": "onboard_quaternion",
+}
+_STREAMS = {  # for each array: its stamps and its width
+    "gyro": ("t", 3),
+    "accel": ("t", 3),
+    "velocity": ("velocity_t", 3),
+    "magnetometer": ("magnetometer_t", 3),
+    "onboard_quaternion": ("onboard_t", 4),
+}
+_KNOWN = {*_STREAMS, *(stamps for stamps, _ in _STREAMS.values())}
+_KNOWN |= {"velocity_delay", "velocity_std", "lever_arm", "notes", "frame", "format", "version"}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, ValueError, EOFError, RuntimeError, MemoryError)
+
+
+def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
+    try:
+        return _recording(*_load(paths[0]), options)
+    except InputError as error:
+        raise InputError(f"{paths[0].name}: {error}") from None
+
+
+def _load(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The arrays that vaa knows, and the names of the others, which are not opened."""
+    name = ""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            names = {_ALIASES.get(name, name): name for name in archive.files}
+            names |= {name: name for name in archive.files if name in names}
+            named = {}
+            for key, name in names.items():
+                if key in _KNOWN:
+                    named[key] = np.asarray(archive[name])
+            return named, [name for name in archive.files if name not in {names[key] for key in named}]
+    except _DAMAGE as error:
+        if "allow_pickle" in str(error):
+            raise InputError(f"{name} holds pickled objects, which are never loaded: save it as numbers") from None
+        raise InputError(f"the file is cut or damaged ({str(error)[:120]!r}): copy or write it again") from None
+
+
+def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -> Recording:
+    kind, version = str(named.get("format", "vaa-log")), named.get("version", _VERSION)
+    if kind == "vaa-estimate":
+        raise InputError("it is a result of `vaa run`, not a log: give the recording that it was made from")
+    if kind == "vaa-log" and "format" in named and not np.array_equal(version, _VERSION):
+        raise InputError(f"its version is {version}, and this vaa reads {_VERSION}: upgrade vaa")
+    stamps: dict[str, arrays.Array] = {}
+    streams = {name: _stream(named, name, stamps) for name in _STREAMS}
+    fixes = streams["velocity"]
+    if fixes and "velocity_std" in named:
+        std = arrays.floats("velocity_std", named["velocity_std"])
+        if std.shape not in ((), fixes.t.shape):
+            raise InputError(f"velocity_std must be one value or have shape {fixes.t.shape}, not {std.shape}")
+        fixes = fixes._replace(values=np.column_stack([fixes.values, np.broadcast_to(std, fixes.t.shape)]))
+    notes = [str(note) for note in np.ravel(named.get("notes", []))]
+    note_unused(replace(options, frame=None), notes)
+    if others:
+        notes.append(f"not used: the arrays {', '.join(others[:16])}")
+    delay = np.squeeze(named.get("velocity_delay", 0.0))
+    return Recording(
+        format="NPZ",
+        gyro=streams["gyro"],
+        accel=streams["accel"],
+        velocity=fixes,
+        magnetometer=streams["magnetometer"],
+        onboard=streams["onboard_quaternion"],
+        velocity_delay=arrays.number("velocity_delay", delay, -limits.MAX_DELAY, limits.MAX_DELAY),
+        lever_arm=arrays.vector("lever_arm", named.get("lever_arm", np.zeros(3)), limits.MAX_LEVER_ARM),
+        frame=options.frame or check_frame(str(named.get("frame", "ned"))),
+        notes=notes,
+        contents=[f"{name}: {array.dtype}, shape {array.shape}" for name, array in named.items()],
+        imu_cure="save arrays named t (in seconds), gyro and accel, at 50 Hz or more",
+        gnss_cure="save arrays named velocity_t and velocity",
+        known_units=ALL_UNITS,
+        holds_fixes=False,
+    )
+
+
+def _stream(named: dict[str, Any], name: str, stamps: dict[str, arrays.Array]) -> Stream | None:
+    """`stamps` keeps the times that were converted, so that gyro and accelerometer share one array."""
+    stamps_name, width = _STREAMS[name]
+    if name not in named:
+        return None
+    if stamps_name not in named:
+        raise InputError(f"{name} has no stamps: save them as {stamps_name}, in seconds")
+    if stamps_name not in stamps:
+        t = arrays.floats(stamps_name, named[stamps_name])
+        if t.shape[1:] not in ((), (1,)) or not t.ndim:
+            raise InputError(f"{stamps_name} must have shape (N,), not {t.shape}")
+        stamps[stamps_name] = t.reshape(-1)
+    t = stamps[stamps_name]
+    return Stream(t, arrays.rows(name, named[name], stamps_name, len(t), width), name)

@@ -1,0 +1,193 @@
+"""Deciding which columns of which tables hold each quantity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import PurePath
+
+from vaa.errors import InputError
+from vaa.io.readers.tables import _cells, _names
+from vaa.io.readers.tables._spec import Spec, column_option
+from vaa.io.readers.tables._table import Table
+from vaa.io.readers.tables._units import squash
+
+GIVEN = -1  # the rank of columns that the user named
+
+
+class AmbiguityError(InputError):
+    """Several columns could hold a quantity."""
+
+
+@dataclass(eq=False)
+class Field:
+    """The columns of one table that could hold a quantity."""
+
+    table: Table
+    quantity: str
+    rank: int
+    columns: dict[str, int] = field(default_factory=dict)
+    """The column of each axis. A scalar's axis is ""."""
+    negated: set[str] = field(default_factory=set)
+
+    @property
+    def headers(self) -> list[str]:
+        return [self.table.headers[index] for index in self.columns.values()]
+
+    @property
+    def complete(self) -> bool:
+        axes = "".join(self.columns)
+        if self.quantity == "velocity":
+            return axes.startswith(("ne", "xy"))
+        return axes == ("wxyz" if self.quantity == "attitude" else "xyz" * (self.quantity in _names.VECTORS))
+
+    def __str__(self) -> str:
+        return f"{', '.join(self.headers)} in {self.table.path.name}"
+
+
+def candidates(tables: Sequence[Table], spec: Spec) -> dict[str, list[Field]]:
+    """For each quantity, what the user named, or else all that the headers offer."""
+    given = {quantity: _given(tables, quantity, names) for quantity, names in spec.columns.items()}
+    taken = {(found.table, index) for fields in given.values() for found in fields for index in found.columns.values()}
+    offered: dict[str, list[Field]] = {quantity: [] for quantity in _names.QUANTITIES}
+    for table in tables:
+        for found in _offered(table, {index for other, index in taken if other is table}):
+            # Each table has its own time column, so naming one leaves the other tables theirs.
+            if found.quantity not in given or (found.quantity == "time" and given["time"]):
+                offered[found.quantity].append(found)
+    return {quantity: given.get(quantity, []) + fields for quantity, fields in offered.items()}
+
+
+def choose(fields: Sequence[Field], option: str = "", choice: int | str | None = None) -> list[Field]:
+    """The best complete field: several if files with one header may be parts of one recording, or none.
+
+    `choice` is the value of the option that picks one, by its number or by a part of its description.
+    """
+    complete = [found for found in fields if found.complete]
+    best = [found for found in complete if found.rank == min(other.rank for other in complete)]
+    if choice is not None and complete:
+        named = [found for found in complete if str(choice).casefold() in str(found).casefold()]
+        best = best[choice : choice + 1] if isinstance(choice, int) and choice >= 0 else named
+        if not best:
+            listed = "; ".join(f"{number}: {found}" for number, found in enumerate(complete))
+            raise InputError(f"there is no {option} {choice!r}: the tables hold {listed}")
+    if len({tuple(map(squash, found.headers)) for found in best}) > 1 or len({f.table for f in best}) < len(best):
+        raise ambiguity(best, option)
+    return best
+
+
+def ambiguity(fields: Sequence[Field], option: str = "") -> AmbiguityError:
+    first = fields[0]
+    names = first.headers
+    if len({found.table for found in fields}) > 1:
+        names = [f"{first.table.path.name}:{name}" for name in names]
+    elif fields[1].headers == names:
+        names = [str(index + 1) for index in first.columns.values()]
+    either = f"--{option} 0, or " if option else ""
+    return AmbiguityError(
+        f"{first.quantity} could be {' or '.join(f'({found})' for found in fields[:4])}: "
+        f"choose, as in {either}{column_option(first.quantity, *names)}"
+    )
+
+
+def naming(tables: Sequence[Table], quantity: str, *stand_ins: str) -> str:
+    """How to name a quantity's columns, with the likeliest ones as the example."""
+    width = len(stand_ins)
+    for table in tables:
+        names = [header for header in table.headers[:200] if _names.within(header, quantity)]
+        if len(names) >= width:
+            return column_option(quantity, *names[:width])
+    if tables and _is_numbered(tables[0]):
+        first = {"time": 1, "gyro": 2, "accel": 5}.get(quantity, 8)
+        return column_option(quantity, *map(str, range(first, first + width)))
+    return column_option(quantity, *stand_ins)
+
+
+def _is_numbered(table: Table) -> bool:
+    return table.headers[:2] == ["1", "2"]
+
+
+def is_filled(found: Field) -> bool:
+    cells = found.table.sample(next(iter(found.columns.values())))
+    return any(cell.lower() not in _cells.MISSING for cell in cells)
+
+
+def _offered(table: Table, taken: set[int]) -> list[Field]:
+    families: dict[tuple[str, str], list[Field]] = {}
+    for index, meaning in enumerate(table.meanings):
+        if meaning is None or not meaning.quantity or index in taken:
+            continue
+        twins = families.setdefault((meaning.quantity, meaning.family), [])
+        if all(meaning.axis in twin.columns for twin in twins):
+            twins.append(Field(table, meaning.quantity, meaning.rank))
+        next(twin for twin in twins if meaning.axis not in twin.columns).columns[meaning.axis] = index
+    for first, *others in families.values():
+        for other in others:  # a name that stands twice makes a second candidate
+            other.columns = first.columns | other.columns
+    return [_in_order(found) for twins in families.values() for found in twins]
+
+
+def _in_order(found: Field) -> Field:
+    """Spell numbered axes as letters, and sort them."""
+    digits = "".join(sorted(found.columns))
+    letters = {"0123": "wxyz"} if found.quantity == "attitude" else {"012": "xyz", "123": "xyz"}
+    axes = dict(zip(digits, letters.get(digits, ""), strict=False))
+    columns = {axes.get(axis, axis): index for axis, index in found.columns.items()}
+    found.columns = dict(sorted(columns.items(), key=lambda item: "neduwxyz0123".find(item[0])))
+    return found
+
+
+def _given(tables: Sequence[Table], quantity: str, names: dict[str, str]) -> list[Field]:
+    fields = []
+    places = {axis: {table: _find(table, name) for table in tables} for axis, name in names.items()}
+    for axis, name in names.items():
+        if all(index is None for index in places[axis].values()):
+            raise InputError(f"there is no column {name!r} for {quantity}: {listing(tables)}")
+    for table in tables:
+        columns = {axis: index for axis in names if (index := places[axis][table]) is not None}
+        negated = {axis for axis in columns if names[axis].startswith("-")}
+        hints = [_names.within(table.headers[index], quantity) for index in columns.values()]
+        for index, hint in zip(columns.values(), hints, strict=True):
+            table.units[index] = table.units[index] or (hint.unit if hint else "")
+        if columns and quantity not in _names.VECTORS:
+            axis = next(iter(columns))
+            fields.append(Field(table, quantity, GIVEN, {"": columns[axis]}, {""} if axis in negated else set()))
+        elif columns and len(columns) == len(names):
+            if len(set(columns.values())) < len(columns):
+                raise InputError(f"columns: {quantity} names one column twice, in {', '.join(names.values())}")
+            own = [hint.axis if hint else "" for hint in hints]
+            if quantity == "velocity" and not negated and all(own) and "".join(sorted(own)) in ("en", "den", "enu"):
+                columns = dict(zip(own, columns.values(), strict=True))  # north is north in any frame
+            fields.append(_in_order(Field(table, quantity, GIVEN, columns, negated)))
+    if names and not fields:
+        raise InputError(f"columns: no one table has all of {', '.join(names.values())}: {listing(tables)}")
+    return fields
+
+
+def _find(table: Table, name: str) -> int | None:
+    """A column by its name, with or without its unit, or by its number from 1; "file:name" confines it to a file."""
+    name = name.removeprefix("-")
+    file, _, rest = name.partition(":")
+    if rest and name not in table.headers:
+        if not (table.path.match(file or ".*") or table.path.stem.casefold() == PurePath(file).stem.casefold()):
+            return None
+        name = rest
+    for spelled in (str.strip, squash, lambda text: squash(_names.split_unit(text)[0])):
+        found = [index for index, header in enumerate(table.headers) if spelled(header) == spelled(name) != ""]
+        if len(found) > 1:
+            raise InputError(
+                f"{table.path.name} has {len(found)} columns called {name!r}: "
+                f"give the number of one, {' or '.join(str(index + 1) for index in found)}"
+            )
+        if found:
+            return found[0]
+    return int(name) - 1 if name.isdecimal() and len(name) < 6 and 0 < int(name) <= len(table.headers) else None
+
+
+def listing(tables: Sequence[Table]) -> str:
+    """The tables' columns, short enough for a message."""
+
+    def columns(table: Table) -> str:
+        if _is_numbered(table):
+            return f"{len(table.headers)} columns with no header, numbered from 1"
+        return ", ".join(header[:40] for header in table.headers[:16]) + ", ..." * (len(table.headers) > 16)
+
+    return "; ".join(f"{table.path.name} has {columns(table)}" for table in tables[:3]) + "; ..." * (len(tables) > 3)

@@ -1,0 +1,161 @@
+"""What a column's name says: the quantity, the axis and the unit."""
+
+import re
+import unicodedata
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from vaa.io.readers.tables import _units
+from vaa.io.readers.tables._units import squash
+
+
+class Meaning(NamedTuple):
+    quantity: str
+    """One of `_STEMS`, or "" for a bare x, y or z."""
+    axis: str
+    """x, y, z, w; n, e, d, u; a digit; or "" for a scalar."""
+    unit: str
+    family: str
+    """The name without its axis and unit. The columns of one vector share it."""
+    rank: int
+    """Of two candidates for a quantity, the one with the lower rank is taken. Equal ranks are an ambiguity."""
+
+
+# All patterns are matched against the squashed name.
+_GNSS = r"(?:gps|gnss|location)\d?"
+_SENSOR = r"(?:field|imu\d?|sensor|body|raw|meas|measured|cal|calibrated)*"
+_RECEIVER = f"(?:{_GNSS})?"
+_ONBOARD = "(?:field|ref|reference|true|truth|gt|onboard|ekf|ahrs|imu|att|attitude)?"
+_ACCELERATION = "(?:acc|accl|accel|acceleration|accelerometer)"
+_VELOCITY = "(?:v|vel|velocity|speed)"
+_TIME = "(?:t|ts|time|timestamp|stamp)"
+_SIGMA = "(?:std|stddev|sd|sigma|acc|accuracy)"
+
+# For each quantity, its names from the best to the least telling.
+_STEMS = {
+    "nanoseconds": ("(?:field)?(?:header)?(?:stamp)?(?:nanosec|nsecs?)",),
+    "time": (
+        "(?:field)?headerstamp(?:secs?)?|secondselapsed",
+        f"imu{_TIME}|{_TIME}imu|time|timestamp|stamp|secs?|seconds|millis|micros|nanos|sampletimefine",
+        "ts?",  # T may be a temperature
+        f"(?:elapsed|rel|relative|sample|sensor|boot|unix|epoch|system|log|up|index|sim){_TIME}|elapsed|epoch"
+        f"|{_TIME}(?:sincestart|elapsed|rel|sample|boot|unix|epoch)|zeit|temps|tiempo|tempo",
+        f"datetime|utc|(?:utc|iso|local){_TIME}|{_TIME}(?:utc|iso|local)",
+        "date",
+    ),
+    "velocity_time": (f"(?:{_GNSS}|vel|velocity|fix){_TIME}|{_TIME}(?:{_GNSS}|vel|velocity|fix)|tv",),
+    "gyro": (
+        f"{_SENSOR}(?:(?:gyr|gyro|gyros|gyroscope)\\d??|g|w|wrss|omega|rate|(?:rotation|rot)rate"
+        "|(?:angular|ang)(?:velocity|vel|rate|speed))",
+        "bodyaxisrate",
+    ),
+    "accel": (f"{_SENSOR}(?:(?:total)?{_ACCELERATION}\\d??|a|arss|specificforce)", f"{_SENSOR}f"),
+    "linear_accel": (f"{_SENSOR}(?:linear|lin|user|free){_ACCELERATION}",),
+    "gravity": ("grav|gravity",),
+    "magnetometer": (f"{_SENSOR}(?:(?:mag|magn|magnetometer|magnetic|magneticfield|magfield|compass)\\d??|m)",),
+    "velocity": (
+        f"(?:{_GNSS}|receiver){_VELOCITY}(?:ned|enu)?|{_VELOCITY}{_GNSS}",
+        f"(?:ned|enu)?{_VELOCITY}(?:ned|enu)?",
+        "(?:field)?(?:twist)+linear",
+    ),
+    "speed": (f"{_GNSS}(?:ground)?(?:speed|spd|vel|velocity)|groundspeed|gspeed|sog|speedoverground",
+              "speed|spd|vel|velocity"),
+    "course": (
+        f"{_RECEIVER}(?:course|cog|courseoverground|groundcourse|gcrs|bearing|track|groundtrack|headmot)",
+        f"direction|{_GNSS}(?:heading|direction|orientation)",
+    ),
+    "velocity_std": (f"(?:{_GNSS}|receiver)?(?:{_VELOCITY}{_SIGMA}|(?:std|sigma){_VELOCITY}|sacc|svariance)",),
+    "fix": (f"(?:{_GNSS}|receiver)?fixtype", f"{_GNSS}(?:fix|status|valid)|fix"),
+    "attitude": (f"{_ONBOARD}(?:q|quat|quatq|quaternion|orientation|qrs)",),
+    "euler": (_ONBOARD,),
+    "": ("",),
+}  # fmt: skip
+_XYZ = "[xyz0-3]"
+_AXES = {
+    **dict.fromkeys(("accel", "linear_accel", "gravity", "magnetometer"), _XYZ),
+    "gyro": f"{_XYZ}|roll|pitch|yaw",
+    "velocity": "north|east|down|up|[neduxyz0-3]",
+    "attitude": "[wxyz0-3]",
+    "euler": "roll|pitch|yaw",
+    "": "[xyz]",
+}
+QUANTITIES = tuple(quantity for quantity in _STEMS if quantity)
+VECTORS = frozenset(_AXES)
+_ALIASES = {"north": "n", "east": "e", "down": "d", "up": "u", "roll": "x", "pitch": "y", "yaw": "z"}
+_RENAMED = {
+    f"{angle}{word}": f"rate{_ALIASES[angle]}" for angle in ("roll", "pitch", "yaw") for word in ("rate", "speed")
+}
+_RENAMED |= {"climbrate": "velup", "climb": "velup"}
+_BODY_RATES = {"p": "bodyaxisratex", "q": "bodyaxisratey", "r": "bodyaxisratez"}
+_OWN_UNITS = {"millis": "ms", "micros": "us", "nanos": "ns", "sec": "s", "secs": "s", "seconds": "s",
+              "secondselapsed": "s", "bearing": "deg", "gcrs": "deg"}  # fmt: skip
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_LONGEST_NAME = 100
+
+
+@lru_cache(maxsize=4096)
+def meaning(header: str) -> Meaning | None:
+    """Interpret a column's name. None if it is not one that vaa uses."""
+    if len(header) > _LONGEST_NAME:
+        return None
+    name, unit = split_unit(header)
+    name = _BODY_RATES.get(squash(name)) or squash(name)
+    name = re.sub(f"^({_GNSS})(north|east|down|up)(velocity|vel|speed)", r"\1\3\2", name)
+    for old, new in _RENAMED.items():
+        name = new + name.removeprefix(old) if name.startswith(old) else name
+    for quantity, rank, pattern in _patterns():
+        if match := pattern.fullmatch(name):
+            parts = match.groupdict(default="")
+            axis, family = parts.get("axis", ""), parts["stem"] + parts.get("suffix", "")
+            if len(family) == 1 and quantity != "attitude" and (axis.isdigit() or match.start("stem")):
+                continue  # a0 is a pin, m1 a motor, and x_m a position
+            if quantity == "velocity" and (frame := re.search("ned|enu", family)) and axis in "xyz":
+                axis = frame[0]["xyz".index(axis)]
+            unit = unit or parts["unit"] or parts.get("inner", "") or _OWN_UNITS.get(family, "")
+            return Meaning(quantity, _ALIASES.get(axis, axis), unit, family, rank)
+    return None
+
+
+def within(header: str, quantity: str) -> Meaning | None:
+    """The longest run of a name's words that stands for the quantity, such as the last two of "mpu_gyro_x"."""
+    words = re.findall(r"[^\W_]+", split_unit(header)[0])[:8]
+    runs = (words[first : first + size] for size in range(len(words), 0, -1) for first in range(len(words) - size + 1))
+    return next((found for run in runs if (found := meaning("_".join(run))) and found.quantity == quantity), None)
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Split off a unit that stands in brackets, or after "in" or a slash. An index in brackets stays in the name."""
+    text = unicodedata.normalize("NFKC", header.replace("º", "°"))
+    for match in reversed(list(_BRACKETS.finditer(text))):
+        if not re.fullmatch(r"\s*[\dxyzXYZ]\s*", match[1]):
+            unit = "" if squash(match[1]) in ("", "utc") else match[1].strip()
+            return text[: match.start()] + text[match.end() :], unit
+    if apart := re.fullmatch(r"(.+?)(?: in | / )(.+)|(t)[_ /](s)", text.strip(), re.IGNORECASE):
+        return apart[1] or apart[3], apart[2] or apart[4]
+    return text, ""
+
+
+def quantity_named(text: str) -> str | None:
+    """The quantity that a whole name stands for, as "Gyroscope" does."""
+    name = squash(text)
+    exact = [quantity for quantity in _STEMS if quantity and name == squash(quantity)]
+    spelled = [quantity for quantity, stems in _STEMS.items() if len(name) > 1 and re.fullmatch("|".join(stems), name)]
+    return next((quantity for quantity in exact + spelled if quantity != "euler" or exact), None)
+
+
+@cache
+def _patterns() -> list[tuple[str, int, re.Pattern[str]]]:
+    patterns = []
+    for quantity, stems in _STEMS.items():
+        units = _units.pattern(quantity)
+        unit, axis = f"(?P<unit>{units})?", _AXES.get(quantity)
+        suffix = f"(?P<suffix>{_GNSS})?" if quantity == "velocity" else "(?P<suffix>raw|meas|body|b)?"
+        for rank, stem in enumerate(stems):
+            stem = f"(?P<stem>{stem})"
+            forms = [f"{stem}{unit}"]
+            if axis:  # gyro_x_rad_s and gyro_rad[0]
+                forms = [f"{stem}(?P<inner>{units})??(?:axis)?(?P<axis>{axis})(?:axis)?{suffix}{unit}"]
+            if axis and quantity != "euler":  # xgyro
+                forms.append(f"(?P<axis>[xyz]|north|east|down|up)(?:axis)?{stem}{unit}")
+            patterns += [(quantity, rank, re.compile(form)) for form in forms]
+    return patterns

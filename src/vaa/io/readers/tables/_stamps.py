@@ -1,0 +1,124 @@
+"""A time column as seconds."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from vaa._base.arrays import Array
+from vaa.errors import InputError
+from vaa.io.readers.tables._spec import unit_option
+from vaa.io.readers.tables._units import TIME_UNITS
+
+_IMU_INTERVALS = (1 / 40000, 0.25)  # s: wider than what vaa can use, so that a slow IMU is not taken for a fast one
+_EPOCH = (9e8, 4.2e9)  # s: the years 1998 to 2103
+_DAY = 86400.0
+
+
+class Stamps(NamedTuple):
+    """A time column as it was read: `origin + counts`, in a unit that may be unknown."""
+
+    counts: Array
+    origin: int
+    unit: float | None
+    label: str
+    kind: str
+
+
+class Clock:
+    """Puts the time columns of a recording on one scale. The IMU's is given first."""
+
+    def __init__(self, notes: list[str]) -> None:
+        self._notes = notes
+        self._origin = 0.0
+        self._imu: tuple[float, float, float] | None = None  # its unit, first stamp and last stamp
+
+    def seconds(self, stamps: Stamps) -> Array:
+        """Convert, in place."""
+        unit = stamps.unit or self._inferred(stamps)
+        t = stamps.counts
+        t /= _per_second(unit)
+        origin = stamps.origin / _per_second(unit)
+        if stamps.kind == "time of day":
+            self._past_midnight(t)
+        if self._imu is None and origin:
+            if len(t) > 2 and t[0] == t[len(t) // 2] == t[-1]:
+                raise InputError(
+                    f"{stamps.label} is the same in every row, as when a spreadsheet has rounded long stamps: "
+                    "give the file as it was recorded"
+                )
+            self._origin = origin
+            date = f" ({datetime.fromtimestamp(origin, UTC):%Y-%m-%d %H:%M:%S} UTC)" if origin < _EPOCH[1] else ""
+            date = date if origin > 0 else ""
+            self._notes.append(f"t counts from {origin:.0f} s of the log's clock{date}, to keep its precision")
+        if origin != self._origin:
+            t += origin - self._origin
+        self._imu = self._imu or (unit, *span(t))
+        return t
+
+    def _inferred(self, stamps: Stamps) -> float:
+        name = _imu_unit(stamps) if self._imu is None else max(TIME_UNITS, key=self._fit(stamps, *self._imu))
+        self._notes.append(f"{stamps.label} gives no unit: taken as {name}, which its values fit")
+        return TIME_UNITS[name]
+
+    def _fit(self, stamps: Stamps, imu_unit: float, start: float, end: float) -> Callable[[str], tuple[float, bool]]:
+        """Rate a unit by how well the stamps then cover the IMU's. A tie goes to the IMU's own unit."""
+        counts = span(stamps.counts)
+
+        def fit(name: str) -> tuple[float, bool]:
+            first, last = ((count + stamps.origin) * TIME_UNITS[name] - self._origin for count in counts)
+            overlap = max(min(last, end) - max(first, start), 0) / max(max(last, end) - min(first, start), 1e-9)
+            return overlap if overlap > 0.02 else 0.0, TIME_UNITS[name] == imu_unit
+
+        return fit
+
+    def _past_midnight(self, t: Array) -> None:
+        known = np.flatnonzero(np.isfinite(t))
+        steps = np.diff(t[known], prepend=self._imu[1] if self._imu else t[known[:1]])
+        turns = np.where(np.abs(steps) > _DAY - 3600, -np.sign(steps) * _DAY, 0.0)
+        if len(known) and t[known].max() < 3600:  # A spreadsheet shows only minutes and seconds.
+            turns += np.where(steps < -3500, 3600.0, 0.0)
+        t[known] += np.cumsum(turns)
+
+
+def span(t: Array) -> tuple[float, float]:
+    """Where a column begins and ends, unmoved by a few wild stamps."""
+    known = t[:: max(1, len(t) // 10000)]
+    known = known[np.isfinite(known)]
+    first, last = np.quantile(known, [0.01, 0.99], method="nearest") if len(known) else (0.0, 0.0)
+    return float(first), float(last)
+
+
+def _per_second(unit: float) -> float:
+    """Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not."""
+    return float(f"{1 / unit:.15g}") if unit < 1 else 1 / unit
+
+
+def _imu_unit(stamps: Stamps) -> str:
+    """The one unit in which the stamps come at an IMU's rate."""
+    known = stamps.counts[: 1 << 18]
+    known = known[np.isfinite(known)]
+    stride = int(np.clip(len(known) // 16, 1, 1024))  # Stamps can come in bursts, or in groups of equal ones.
+    steps = np.abs(np.diff(known[::stride])) / stride
+    step = float(np.median(steps)) if len(steps) else 0.0
+    level = float(np.median(known)) + stamps.origin if len(known) else 0.0
+    epoch = [name for name, unit in TIME_UNITS.items() if _EPOCH[0] < level * unit < _EPOCH[1] and step * unit <= 2]
+    fitting = [name for name, unit in TIME_UNITS.items() if _IMU_INTERVALS[0] <= step * unit <= _IMU_INTERVALS[1]]
+    if epoch or step == 0 or "s" in fitting:
+        return epoch[0] if epoch else "s"
+    if step == 1 and known[0] in (0, 1):
+        raise InputError(
+            f"{stamps.label} rises by 1 a row, so it may count samples or milliseconds: state which, "
+            f"as in --unit time=ms or {unit_option('time', '200Hz')}"
+        )
+    if step < 1:  # a slow IMU in seconds is as likely as a fast one in ms
+        fitting = ["s", *fitting] if fitting else []
+    if len(fitting) == 1:
+        return fitting[0]
+    rates = " or ".join(f"{1 / (step * TIME_UNITS[name]):.4g} Hz in {name}" for name in fitting)
+    example = "days" if step * _DAY < 1 else (fitting or ["ms"])[0]  # as a spreadsheet counts
+    raise InputError(
+        f"{stamps.label} gives no unit, and its step of {step:.4g} is {rates or 'no IMU rate in s, ms, us or ns'}: "
+        f"state the time unit, as in {unit_option('time', example)}"
+    )

@@ -1,0 +1,112 @@
+"""A table in a file, whose columns are loaded only when they are known to be needed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vaa._base.arrays import Array
+from vaa.io._recording import counted
+from vaa.io.readers.tables import _names
+from vaa.io.readers.tables._column import Column
+from vaa.io.readers.tables._spec import Spec
+
+_KEPT_WHOLE = 1 << 18  # rows
+
+
+class NotATableError(Exception):
+    """The file holds no table. The message says what it holds, to follow the file's name."""
+
+
+class Table(ABC):
+    """A file's header, and the means to load its columns.
+
+    Attributes:
+        headers: the columns' names, or their numbers from 1 if they have none.
+        units: each column's unit as the file spells it, or "".
+        meanings: what each name says.
+        preamble: the text above the header.
+    """
+
+    def __init__(self, path: Path, spec: Spec, headers: list[str], units: Sequence[str], preamble: str = "") -> None:
+        self.path, self.spec, self.headers, self.preamble = path, spec, headers, preamble
+        self.meanings = [_names.meaning(header) for header in headers]
+        self.units = [
+            (meaning.unit if meaning else _names.split_unit(header)[1]) or unit
+            for header, meaning, unit in zip(headers, self.meanings, units, strict=True)
+        ]
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def sample(self, index: int) -> list[str]:
+        """The first cells of a column."""
+
+    @abstractmethod
+    def column(self, index: int, quantity: str) -> Column:
+        """The converter for a column."""
+
+    @abstractmethod
+    def pieces(self, columns: Mapping[int, Column]) -> Iterator[dict[int, Any]]:
+        """These columns as Arrow arrays, some rows at a time."""
+
+    def label(self, index: int) -> str:
+        return f"{self.path.name}, column {self.headers[index]!r}"
+
+    def load(
+        self, groups: Sequence[Sequence[int]], columns: Mapping[int, Column], slow: Collection[int]
+    ) -> tuple[list[Array], Any]:
+        """One C-contiguous array for each group of columns. Little else is in memory at any time.
+
+        The groups at the places `slow` seldom change, and lose most rows that repeat the one before. The rows that they
+        keep are returned too.
+        """
+        arrays = [_Rows(len(group)) for group in groups]
+        kept, count = [np.empty(0, int)], 0
+        for piece in self.pieces(columns):
+            values = {index: columns[index].floats(cells) for index, cells in piece.items()}
+            parts = [[values[index] for index in group] for group in groups]
+            if slow:
+                rows = _telling_rows([cells for place in slow for cells in parts[place]], count)
+                kept.append(rows + count)
+            count += len(parts[0][0])
+            for place, (array, part) in enumerate(zip(arrays, parts, strict=True)):
+                array.append([cells[rows] for cells in part] if place in slow else part)
+        for column in columns.values():
+            self.notes += column.notes
+        if spoiled := [column for column in columns.values() if column.unreadable]:
+            self.notes.append(
+                f"{self.path.name}: took {counted(sum(column.unreadable for column in spoiled), 'unreadable cell')} "
+                f"as empty, such as {spoiled[0].example!r} in {spoiled[0].label.rpartition(', ')[2]}"
+            )
+        return [array.finished() for array in arrays], np.concatenate(kept)
+
+
+class _Rows:
+    """An array that grows in place, where the system can. Joining pieces would double the memory."""
+
+    def __init__(self, width: int) -> None:
+        self._array, self._count = np.empty((0, width)), 0
+
+    def append(self, columns: Sequence[Array]) -> None:
+        first, self._count = self._count, self._count + len(columns[0])
+        if self._count > len(self._array):
+            self._array.resize((self._count + self._count // 16, len(columns)), refcheck=False)
+        for place, cells in enumerate(columns):
+            self._array[first : self._count, place] = cells
+
+    def finished(self) -> Array:
+        self._array.resize((self._count, self._array.shape[1]), refcheck=False)
+        return self._array
+
+
+def _telling_rows(columns: Sequence[Array], first: int) -> Any:
+    """Each change and the row after it, which shows that the value is held, and some rows of a long rest."""
+    keep = np.zeros(len(columns[0]), bool)
+    for cells in columns:
+        bits = cells.view(np.int64)  # so that NaN equals NaN
+        keep[1:] |= bits[1:] != bits[:-1]
+    keep[1:] |= keep[:-1].copy()
+    keep[: max(_KEPT_WHOLE - first, 2)] = keep[::16] = True
+    return np.flatnonzero(keep)

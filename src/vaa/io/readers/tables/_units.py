@@ -1,0 +1,92 @@
+"""Units as people spell them, and their size in SI."""
+
+import math
+import re
+import unicodedata
+
+from vaa._base.limits import GRAVITY
+
+DEGREE = math.pi / 180
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+_SECOND = "(?:s|secs?|seconds?)"
+_PER_SECOND = f"(?:(?:p|per)?{_SECOND}1?)"
+_RADIANS = "(?:rads?|radians?)"
+_DEGREES = "(?:degs?|degrees?)"
+_METRES = "(?:m|meters?|metres?)"
+_SQUARED = f"(?:(?:p|per)?{_SECOND}(?:2|s|sq|squared|[?]))"
+
+# Patterns for the spellings, after `squash`.
+_TIME = {
+    _SECOND: 1.0,
+    f"(?:m|milli){_SECOND}|millis": 1e-3,
+    f"(?:u|micro){_SECOND}|micros": 1e-6,
+    f"(?:n|nano){_SECOND}|nanos": 1e-9,
+    "min|minutes?": 60.0,
+    "days?": 86400.0,
+}
+_RATE = {
+    f"{_RADIANS}{_PER_SECOND}?|rps": 1.0,  # PX4's gyro_rad is a rate
+    f"m{_RADIANS}{_PER_SECOND}": 1e-3,
+    f"{_DEGREES}{_PER_SECOND}?|dps": DEGREE,
+    f"m{_DEGREES}{_PER_SECOND}|mdps": 1e-3 * DEGREE,
+    "rpm": 6 * DEGREE,
+}
+_ACCELERATION = {
+    f"{_METRES}{_SQUARED}": 1.0,
+    f"cm{_SQUARED}": 1e-2,
+    f"mm{_SQUARED}": 1e-3,
+    f"(?:ft|f){_SQUARED}": 0.3048,
+    "gs?": GRAVITY,
+    "mg|millig": 1e-3 * GRAVITY,
+}
+_SPEED = {
+    f"{_METRES}{_PER_SECOND}": 1.0,
+    f"cm{_PER_SECOND}": 1e-2,
+    f"mm{_PER_SECOND}": 1e-3,
+    f"ft{_PER_SECOND}|fps": 0.3048,
+    "km(?:p|per)?(?:h1?|hr|hour)|kph": 1 / 3.6,
+    "mph|mih": 0.44704,
+    "kn|kts?|knots?": 1852 / 3600,
+}
+_ANGLE = {_RADIANS: 1.0, _DEGREES: DEGREE, "cdeg|centidegrees?": 1e-2 * DEGREE}
+_FIELD = {"[unm]?t|(?:micro|nano)?tesla|m?(?:g|ga|gauss)|au": 1.0}  # only the direction is used
+
+_SPELLINGS = {
+    **dict.fromkeys(("time", "velocity_time"), _TIME),
+    "gyro": _RATE,
+    **dict.fromkeys(("accel", "linear_accel", "gravity"), _ACCELERATION),
+    **dict.fromkeys(("velocity", "speed", "velocity_std"), _SPEED),
+    **dict.fromkeys(("course", "euler"), _ANGLE),
+    "magnetometer": _FIELD,
+    "": _RATE | _ACCELERATION | _FIELD,  # a bare x, y or z
+}
+EXAMPLES = {
+    **dict.fromkeys(("time", "velocity_time"), ("s", "ms", "us", "ns")),
+    "gyro": ("rad/s", "deg/s"),
+    **dict.fromkeys(("accel", "linear_accel", "gravity"), ("m/s^2", "g", "mg")),
+    **dict.fromkeys(("velocity", "speed", "velocity_std"), ("m/s", "cm/s", "km/h", "kn")),
+    **dict.fromkeys(("course", "euler"), ("rad", "deg")),
+}
+"""For each quantity that has a unit, some to suggest. The first is SI."""
+
+_SYMBOLS = str.maketrans({"â": "", "μ": "u", "°": "deg", "ω": "omega", "\ufffd": "?"})  # â: UTF-8 read as Latin-1
+
+
+def squash(text: str) -> str:
+    """Keep only the letters and digits, in lower case, so that "Gyro X", "gyro_x" and "GYROX" are one name."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).casefold()
+    return re.sub(r"[^\w?]|_", "", text.translate(_SYMBOLS))
+
+
+def pattern(quantity: str) -> str:
+    """A regular expression for the units that a column's name can end in, raw counts included."""
+    return "|".join([*_SPELLINGS.get(quantity, ()), "lsb|counts?|ticks"])
+
+
+def size(quantity: str, unit: str) -> float | None:
+    """One `unit` in SI, or None if it is not a unit of this quantity."""
+    spelled = squash(unit)
+    if quantity.endswith("time") and (rate := re.fullmatch(r"\s*([1-9]\d*\.?\d*) ?hz\s*", unit, re.IGNORECASE)):
+        return 1 / float(rate[1])  # the column counts samples
+    return next((value for key, value in _SPELLINGS.get(quantity, {}).items() if re.fullmatch(key, spelled)), None)

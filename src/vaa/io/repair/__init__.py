@@ -1,0 +1,1 @@
+"""From any reader's `Recording` to a `Log`: clocks, bad rows and resampling."""

@@ -1,0 +1,3 @@
+from vaa._base.arrays import Array
+
+def interval_means(t: Array, values: Array, ends: Array, means: Array) -> None: ...

@@ -1,0 +1,1 @@
+"""The order of samples and measurements, and what a run records."""

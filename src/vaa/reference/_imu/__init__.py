@@ -1,0 +1,1 @@
+"""The IMU's integral and the magnetic field, for every estimator."""

@@ -1,0 +1,106 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.estimates import attitude, estimate, log, summary
+from vaa import Status
+from vaa._assess.summary import as_json, facts
+from vaa._assess.verdict import judge, onboard_part
+from vaa._base.text import TRUTH_NOTE
+from vaa.estimate import Innovations
+
+T = np.arange(1000) / 10
+STARTING, UNKNOWN, TRACKING, COASTING, RECOVERING, GRAVITY_ONLY = Status
+
+
+def test_a_good_flight_and_its_figures():
+    result = estimate(T, [(0, STARTING), (1, UNKNOWN), (20, TRACKING)], roll=np.where(T < 1, 90, 1), yaw=(T < 20) * 99)
+    verdict = judge(result, log(T, onboard=attitude(T, yaw=-2)))
+    assert verdict[:3] == ("good", "Good: tilt is established, and heading is known from 20.0 s.", [])
+    assert facts(verdict.figures) == [
+        ("Tilt", "median σ 0.50°"),
+        ("Heading", "known from 20.0 s, 80% of the time; median σ 2.00°"),
+        ("Agreement", "with the onboard attitude: tilt 1.00° RMS (median 1.00°), heading 2.00° RMS (median 2.00°)"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("statuses", "level", "warning"),
+    [
+        ([(0, UNKNOWN)], "caution", "heading never became known"),
+        ([(0, UNKNOWN), (70, TRACKING)], "caution", "heading is known for only 30% of the time"),
+        ([(0, TRACKING), (80, UNKNOWN)], "caution", "heading is known for only 80% of the time"),
+        ([(0, TRACKING), (80, COASTING)], "caution", "no fixes for 20% of the time"),
+        ([(0, TRACKING), (30, RECOVERING), (32, TRACKING)], "caution", "tilt had to be found again, first at 30.0 s"),
+        ([(0, TRACKING), (30, RECOVERING)], "poor", "tilt had to be found again"),
+    ],
+)
+def test_each_weakness_is_named(statuses, level, warning):
+    verdict = judge(estimate(T, statuses), log(T))
+    assert verdict.level == level
+    assert warning in " ".join(verdict.warnings)
+
+
+@pytest.mark.parametrize(("std", "known_at"), [(5, 0.0), (60, None)])
+def test_without_fixes_heading_is_known_only_while_its_sigma_is_small(std, known_at):
+    verdict = judge(estimate(T, [(0, GRAVITY_ONLY)], std=(1, 1, std)), log(T, fixes=False))
+    assert verdict.figures["heading_known_at_s"] == known_at
+    assert verdict.warnings[0].startswith("no GNSS velocity: tilt comes from gravity alone")
+
+
+def test_a_wide_sigma_is_a_warning():
+    warnings = judge(estimate(T, std=(1, 1, 9)), log(T)).warnings
+    assert warnings == ["heading is only roughly known: its σ is 9.0° or more for half of the time"]
+
+
+def test_many_outliers_are_a_warning():
+    fixes = Innovations(T[::10], np.zeros((100, 3)), np.repeat([0.1, 1.0], [25, 75]))
+    assert judge(estimate(T, innovations=fixes), log(T)).warnings[0].startswith("25 of 100 fixes disagree")
+    assert judge(estimate(T, innovations=fixes)[500:], log(T)).level == "good"
+
+
+@pytest.mark.parametrize(
+    ("onboard", "notes", "warning"),
+    [
+        (
+            attitude(T, yaw=20 + 10 * (T == 50)),
+            [],
+            "heading differs from the onboard attitude by a median of 20.0°, and by 30° at 50.0 s",
+        ),
+        (
+            attitude(T, pitch=(T == 50) * 40),
+            [TRUTH_NOTE],
+            "tilt differs from the truth by a median of 0.0°, and by 40° at 50.0 s",
+        ),
+    ],
+)
+def test_disagreement_is_a_warning(onboard, notes, warning):
+    assert judge(estimate(T), log(T, onboard=onboard, notes=notes)).warnings == [warning]
+
+
+def test_very_many_onboard_attitudes_are_thinned_evenly(monkeypatch):
+    monkeypatch.setattr("vaa._assess.verdict._COMPARED", 150)
+    part = onboard_part(estimate(T)[100:500], log(T, onboard=attitude(T)))
+    assert part.onboard_t.tolist() == T[100:500:3].tolist()
+
+
+def test_a_wrong_unit_is_never_called_good():
+    in_g = log(T).replace(accel=np.tile([0, 0, -1.0], (1000, 1)))
+    verdict = judge(estimate(T), in_g)
+    assert verdict.level == "poor"
+    assert "probably in g" in verdict.warnings[0]
+
+
+def test_the_fixed_method_claims_nothing():
+    verdict = judge(estimate(T, None, innovations=Innovations(T[:9], np.zeros((9, 3)), np.ones(9))), log(T))
+    assert (verdict.level, facts(verdict.figures)) == (
+        "caution",
+        [("Fixes", "9 used, 0 of them down-weighted")],
+    )
+    assert judge(estimate(T, None), log(T, fixes=False)).level == "poor"
+
+
+def test_a_single_sample_has_a_summary_in_strict_json():
+    parsed = json.loads(as_json(summary(estimate(T[:1], [(0, STARTING)]), log(T[:1]))))
+    assert (parsed["verdict"], parsed["log"]["imu_rate_hz"]) == ("poor", None)

@@ -1,0 +1,169 @@
+"""Which columns are taken for what: from the header, from options, and from a TOML file."""
+
+import ast
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.io.readers.tables import samples
+from tests.io.readers.tables.samples import (
+    ACCEL,
+    CONFIG,
+    ENU_VELOCITY,
+    FIX_T,
+    FLU,
+    GYRO,
+    IMU,
+    QUATERNION,
+    VELOCITY,
+    G,
+    T,
+    assert_flight,
+    noted,
+    sparse,
+    table,
+)
+from vaa._base.rotations import to_euler
+
+FIXES = sparse(VELOCITY)
+
+
+def suggested(message):
+    """The option that a message ends with."""
+    name, value = re.findall(r"in Python, (\w+)=(\{.*?\})\)", message)[-1]
+    return {name: ast.literal_eval(value)}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t,gx,gy,gz,ax,ay,az,vn,ve,vd",
+        "time,gyro_x,gyro_y,gyro_z,accel_x,accel_y,accel_z,vel_n,vel_e,vel_d",
+        "timestamp,wx,wy,wz,ax,ay,az,vx,vy,vz",
+        "t,p,q,r,ax,ay,az,ned_vel_n,ned_vel_e,ned_vel_d",
+        "Time,GyrX,GyrY,GyrZ,AccX,AccY,AccZ,VN,VE,VD",
+        "t_imu,omega_x,omega_y,omega_z,f_x,f_y,f_z,v_north,v_east,v_down",
+        "t,gyro[0],gyro[1],gyro[2],accel[0],accel[1],accel[2],velocity[0],velocity[1],velocity[2]",
+        "time,roll_rate,pitch_rate,yaw_rate,xacc,yacc,zacc,gps_north_vel,gps_east_vel,gps_down_vel",
+        "time_s,gx_rps,gy_rps,gz_rps,ax_mps2,ay_mps2,az_mps2,vn_mps,ve_mps,vd_mps",
+        "t [s],ω_x [rad/s],ω_y [rad/s],ω_z [rad/s],a_x [m/s²],a_y [m/s²],a_z [m/s²],v_N [m/s],v_E [m/s],v_D [m/s]",
+        "t,angular_velocity_x,angular_velocity_y,angular_velocity_z,"
+        "linear_acceleration_x,linear_acceleration_y,linear_acceleration_z,gps.vn,gps.ve,gps.vd",
+    ],
+)
+def test_plain_headers(read, header):
+    assert_flight(read(table(header, T, GYRO, ACCEL, FIXES)))
+
+
+def test_assumed_units_are_noted(read):
+    assert noted(read(table(IMU, T, GYRO, ACCEL)), "took gyro as rad/s, accel as m/s^2")
+
+
+def test_units_at_the_end_of_names(read):
+    header = "time_ms,gx_dps,gy_dps,gz_dps,ax_mg,ay_mg,az_mg,vn_cm_s,ve_kmh,vd_kn"
+    assert_flight(read(table(header, T * 1e3, np.degrees(GYRO), ACCEL / G * 1e3, FIXES * [100, 3.6, 3600 / 1852])))
+
+
+def test_lookalikes_are_left_alone(read):
+    header = f"time{IMU[1:]},T,P,x_m,a0,m1,gyro_bias_x,wind_vn"
+    assert_flight(read(table(header, T, GYRO, ACCEL, np.ones((len(T), 7)))), fixes=None)
+
+
+@pytest.mark.parametrize(
+    "header", ["tow,gx,gy,gz,ax,ay,az", "t,mpu_gx,mpu_gy,mpu_gz,ax,ay,az", "t,gx,gy,gz,bmi acc x,bmi acc y,bmi acc z"]
+)
+def test_the_suggested_option_is_the_cure(read, refusal, header):
+    text = table(header, T, GYRO, ACCEL)
+    assert_flight(read(text, **suggested(refusal(text))), fixes=None)
+
+
+def test_named_columns_keep_their_own_axes_and_units(read):
+    text = table(f"{IMU},ublox_vn_cms,ublox_ve_cms,ublox_vd_cms", T, GYRO * FLU, ACCEL * FLU, FIXES * 100)
+    assert_flight(read(text, frame="enu", **suggested(read(text, frame="enu").notes[-1])))
+
+
+def test_no_header(read, refusal):
+    text = table("", T, GYRO, ACCEL, FIXES).lstrip()
+    assert "--column gyro=2,3,4" in refusal(text)
+    assert_flight(read(text, columns={"time": 1, "gyro": "2,3,4", "accel": [5, 6, 7], "velocity": "8,9,10"}))
+
+
+def test_axes_swapped_and_negated(read):
+    text = table(IMU, T, GYRO[:, [1, 0, 2]] * [1, 1, -1], ACCEL[:, [1, 0, 2]] * [1, 1, -1])
+    assert_flight(read(text, columns={"gyro": "gy,gx,-gz", "accel": "ay,ax,-az"}), fixes=None)
+
+
+def test_factors_for_raw_counts(read, refusal):
+    text = table("t,gx,gy,gz,ax (LSB),ay (LSB),az (LSB)", T, GYRO, ACCEL / G * 16384)
+    assert "has the unit 'LSB'" in refusal(text)
+    assert_flight(read(text, units={"accel": G / 16384}), fixes=None)
+
+
+def test_two_imus_in_one_table(read, refusal):
+    names = ",".join(f"{name}{number}_{axis}" for number in (1, 2) for name in ("gyro", "acc") for axis in "xyz")
+    text = table(f"t,{names}", T, 2 * GYRO, ACCEL + 1, GYRO, ACCEL)
+    assert "--imu 0" in refusal(text)
+    assert_flight(read(text, imu=1), fixes=None)
+
+
+@pytest.mark.parametrize(
+    ("names", "values", "frame"),
+    [
+        ("vx,vy,vz", ENU_VELOCITY, "enu"),
+        ("vn,ve,vd", VELOCITY, "enu"),
+        ("vel_ned_x,vel_ned_y,vel_ned_z", VELOCITY, "enu"),
+        ("vel_enu_x,vel_enu_y,vel_enu_z", ENU_VELOCITY, None),
+        ("ve,vn,vu", ENU_VELOCITY, None),
+    ],
+)
+def test_the_same_motion_in_either_frame(read, names, values, frame):
+    axes = FLU if frame else 1
+    assert_flight(read(table(f"{IMU},{names}", T, GYRO * axes, ACCEL * axes, sparse(values)), frame=frame))
+
+
+@pytest.mark.parametrize(
+    ("names", "values"), [("qw,qx,qy,qz", QUATERNION), ("qx,qy,qz,qw", np.roll(QUATERNION, -1, axis=1)),
+                          ("roll_deg,pitch_deg,yaw_deg", np.degrees(to_euler(QUATERNION)))],
+)  # fmt: skip
+def test_onboard_attitude_and_magnetometer(read, names, values):
+    log = read(table(f"{IMU},{names},mx,my,mz", T, GYRO, ACCEL, values, GYRO + 1))
+    assert_allclose(np.abs((log.onboard_quaternion * QUATERNION).sum(axis=1)), 1, atol=1e-9)
+    assert_allclose(log.magnetometer, GYRO + 1, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [CONFIG, CONFIG.encode("utf-8-sig"), CONFIG.encode("utf-16"), CONFIG.encode("cp1252"), CONFIG.replace("\n", "\r"),
+     CONFIG.replace("enu", "ENU").replace("= 1\n", '= "1"\n').replace(" = ", "\xa0= ")],
+    ids=range(6),
+)  # fmt: skip
+def test_config_file(read, config):
+    log = read(samples.with_config() | {"log.toml": config})
+    assert_flight(log)
+    assert (log.velocity_delay, log.lever_arm.tolist()) == (0.11, [0.1, -0.2, -0.3])
+
+
+def test_an_option_wins_over_the_config_file(read):
+    log = read(samples.with_config(), units={"velocity": "m/s"})
+    assert_allclose(log.velocity, VELOCITY * 3.6, atol=1e-5)
+    assert_allclose(log.velocity_t, FIX_T)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("version = 1", "version = 2", "upgrade vaa"),
+        ("frame", "frames", "unknown key 'frames'"),
+        ('"enu"', '"nwu"', "frame must be"),
+        ('"enu"', "enu", "not valid TOML"),
+        ('"q", ', "", "gyro needs 3"),
+        ('"q"', '"p"', "names one column twice"),
+        ('"clock"', '"zeit"', "no column 'zeit'"),
+        ("km/h", "furlongs", "not a unit of velocity"),
+        ("0.11", "110", "velocity_delay"),
+    ],
+)
+def test_mistakes_in_the_config_file(refusal, old, new, cause):
+    assert cause in refusal(samples.with_config() | {"log.toml": CONFIG.replace(old, new)})

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import vaa
+from tests.io.readers.tables.samples import (
+    ACCEL,
+    ENU_VELOCITY,
+    FIX_T,
+    FLIGHT,
+    FLU,
+    GYRO,
+    VELOCITY,
+    T,
+    assert_flight,
+    noted,
+)
+
+ARRAYS = {"t": T, "gyro": GYRO, "accel": ACCEL, "velocity_t": FIX_T, "velocity": VELOCITY}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(options=None, **changes):
+        np.savez(tmp_path / "log.npz", **{name: a for name, a in (ARRAYS | changes).items() if a is not None})
+        return vaa.read(tmp_path / "log.npz", **(options or {}))
+
+    return read
+
+
+def test_a_saved_flight_comes_back_exactly(tmp_path):
+    FLIGHT.save(tmp_path / "log.npz")
+    log = vaa.read(tmp_path / "log.npz")
+    for name in (*ARRAYS, "velocity_std", "velocity_delay", "lever_arm", "magnetometer"):
+        assert_array_equal(getattr(log, name), getattr(FLIGHT.log, name))
+
+
+def test_settings_and_other_arrays(read):
+    log = read(t=T[:, None], velocity_delay=[0.2], velocity_std=0.3, lever_arm=[1, 0, 0], position=VELOCITY)
+    assert_flight(log)
+    assert (log.velocity_delay, set(log.velocity_std), log.lever_arm.tolist()) == (0.2, {0.3}, [1, 0, 0])
+    assert noted(log, "not used: the arrays position")
+
+
+def test_frame(read):
+    enu = {"gyro": GYRO * FLU, "accel": ACCEL * FLU, "velocity": ENU_VELOCITY}
+    assert_flight(read(frame="enu", **enu))
+    assert_flight(read({"frame": "enu"}, **enu))
+
+
+def test_options_for_tables_are_not_ignored_silently(read):
+    assert noted(read({"units": {"gyro": "deg/s"}}), "ignored units")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"gyro": None}, "no gyro data: save arrays named t"),
+        ({"velocity_t": None}, "save them as velocity_t"),
+        ({"gyro": GYRO[1:]}, "gyro"),
+        ({"gyro": GYRO.astype(object)}, "gyro holds pickled objects"),
+        ({"format": "vaa-log", "version": 2}, "upgrade vaa"),
+        ({"format": "vaa-estimate"}, "a result of `vaa run`"),
+    ],
+)
+def test_refusals(read, changes, cause):
+    with pytest.raises(vaa.InputError, match=cause):
+        read(**changes)
+
+
+def test_damage(read, tmp_path):
+    read()
+    data = (path := tmp_path / "log.npz").read_bytes()
+    for damaged in (data[:-30], data[:3000] + bytes(50) + data[3050:]):
+        path.write_bytes(damaged)
+        with pytest.raises(vaa.InputError, match="cut or damaged"):
+            vaa.read(path)
