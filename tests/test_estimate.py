@@ -1,6 +1,7 @@
 import pickle
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,10 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.estimates import estimate
 from vaa import Status
-from vaa.estimate import Innovations, Jumps
+from vaa.estimate import Auxiliary, Innovations, Jumps
 
 T = np.arange(5.0)
 STATUSES = (0, Status.STARTING), (1, Status.HEADING_UNKNOWN), (2.5, Status.TRACKING), (4, Status.COASTING)
+ROWS = slice(2, 4), slice(3, 4), slice(None, None, -2), slice(0), [4, 0, -2], [], T > 2, 2, -1, np.int64(0)
 
 
 def with_rising_bias(method):
@@ -40,7 +42,7 @@ def test_a_causal_estimate_holds_its_track_and_a_smoothed_one_interpolates():
 
 
 @pytest.mark.parametrize("method", ["adaptive", "smooth"])
-@pytest.mark.parametrize("rows", [slice(2, 4), slice(None, None, -2), slice(0), [4, 0], T > 2, 2, -1, np.int64(0)])
+@pytest.mark.parametrize("rows", ROWS)
 def test_selected_rows_keep_their_values(method, rows):
     whole = with_rising_bias(method)
     for name, column in whole[rows].table().items():
@@ -82,3 +84,47 @@ def test_it_can_be_pickled_and_shown():
     copy = pickle.loads(pickle.dumps(estimate(T, STATUSES)))
     assert_array_equal(copy.status, [0, 1, 1, 2, 3])
     assert repr(copy) == "<Estimate (adaptive, ned): 5 rows from 0.000 to 4.000 s>"
+
+
+def corrected_at_3():
+    """Its velocity is t², until a correction adds 100 at t = 3."""
+    velocity = np.outer(T**2 + 100 * (T >= 3), [1, 2, 3])
+    return replace(estimate(T), velocity=velocity, _corrected=np.outer([0, 1], [3, 5, 10, 15]).astype(float))
+
+
+def test_acceleration_leaves_out_the_corrections():
+    assert_array_equal(corrected_at_3().acceleration, np.outer([0, 1, 3, 5, 7], [1, 2, 3]))
+    assert_array_equal(replace(corrected_at_3(), _corrected=None).acceleration[:, 0], [1, 1, 3, 105, 7])
+
+
+@pytest.mark.parametrize("rows", ROWS)
+def test_acceleration_stays_that_of_the_full_rate(rows):
+    expected = np.outer(np.array([0, 1, 3, 5, 7])[rows], [2, 1, -3])
+    for part in (corrected_at_3()[rows].to_frame("enu"), corrected_at_3().to_frame("enu")[rows]):
+        assert_array_equal(pickle.loads(pickle.dumps(part)).acceleration, expected)
+        assert_array_equal(part[1:].acceleration, expected[1:])
+        assert_array_equal(part[::-1].acceleration, expected[::-1])
+
+
+def test_z_falls_with_gravity_between_corrections():
+    fixed = estimate(T, None, _auxiliary=Auxiliary(np.array([0.0, 3.0]), np.array([[1.0, 2, 3], [4, 5, 6]]), 10.0))
+    assert_array_equal(fixed.z, [[1, 2, 3], [1, 2, 13], [1, 2, 23], [4, 5, 6], [4, 5, 16]])
+    assert_array_equal(fixed[[4, 1]].to_frame("enu").z, [[5, 4, -16], [2, 1, -13]])
+    assert estimate(T).z is None
+
+
+def test_innovations_unpack_as_three_and_keep_the_normalised_ones():
+    fixes = estimate(T, innovations=Innovations(T, np.ones((5, 3)), T, 2 * T)).to_frame("enu").innovations
+    t, residual, weight = pickle.loads(pickle.dumps(fixes))
+    assert_array_equal([t, weight, residual[:, 2]], [T, T, [-1] * 5])
+    assert_array_equal(pickle.loads(pickle.dumps(fixes)).normalised, 2 * T)
+
+
+def test_a_pickle_of_the_first_release_opens():
+    old = pickle.loads((Path(__file__).parent / "version_1" / "Estimate.pickle").read_bytes())
+    part = old.to_frame("enu")[1:3]
+    assert (old.position, old.calibration, old.z, part.innovations.normalised) == (None,) * 4
+    assert_array_equal(part.acceleration, [[0, 1, 0], [0, 3, 0]])
+    assert_array_equal(part.status, [1, 2])
+    assert_array_equal([part.innovations.residual, part.jumps.rotation], [[[2, 1, -3]]] * 2)
+    assert_allclose(part.table()["yaw_deg"], 90)

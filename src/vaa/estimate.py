@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,15 +40,29 @@ class Status(IntEnum):
     """There is no GNSS. Tilt comes from gravity, so sustained acceleration bends it, and velocity means nothing."""
 
 
-class Innovations(NamedTuple):
-    """One row for each fix that was used."""
-
+class _Innovations(NamedTuple):
     t: Array
     """(M,) when the fix was true."""
     residual: Array
     """(M, 3) m/s: the fix minus its prediction; NaN where not measured."""
     weight: Array
     """(M,) 1 for a fix taken in full, less for one that was down-weighted as an outlier."""
+
+
+class Innovations(_Innovations):
+    """One row for each fix that was used. It unpacks as `t, residual, weight`; `normalised` is reached by name."""
+
+    normalised: Array | None = None
+    """(M,) the causal filter's squared horizontal residual over its predicted variance, for each axis: about 1 when
+    the model fits. None for the fixed-gain observers, which predict no variance."""
+
+    def __new__(cls, t: Array, residual: Array, weight: Array, normalised: Array | None = None) -> Self:
+        self = super().__new__(cls, t, residual, weight)
+        self.normalised = normalised
+        return self
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**{**self._asdict(), "normalised": self.normalised, **changes})
 
 
 class Jumps(NamedTuple):
@@ -69,6 +83,14 @@ class Track(NamedTuple):
     accel_bias: Array
     excitation: Array
     status: NDArray[np.uint8]
+
+
+class Auxiliary(NamedTuple):
+    """The paper's z at each row where it was set or corrected. Internal: in between, it falls with gravity."""
+
+    t: Array
+    z: Array
+    gravity: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +118,9 @@ class Estimate:
     """(N, 3) m in the world frame, from the origin of the log's positions; None where it has none."""
     calibration: Calibration | None = None
     """What was found out about the sensors."""
+    _corrected: Array | None = None  # (K, 4) the stamp and acceleration of each row that differences would get wrong
+    _acceleration: Array | None = None  # (N, 3) for rows that were not neighbours at the full rate
+    _auxiliary: Auxiliary | None = None
 
     @cached_property
     def euler(self) -> Array:
@@ -112,6 +137,36 @@ class Estimate:
         """The attitudes as a SciPy `Rotation`. Needs the `scipy` extra."""
         transform = require("scipy.spatial.transform", "scipy", "Estimate.rotation")
         return transform.Rotation.from_quat(self.quaternion[:, [1, 2, 3, 0]])
+
+    @cached_property
+    def acceleration(self) -> Array:
+        """(N, 3) m/s² in the world frame, without gravity and bias: the mean since the IMU's sample before."""
+        return self._acceleration_at(np.arange(len(self.t)))
+
+    def _acceleration_at(self, rows: NDArray[np.intp]) -> Array:
+        if self._acceleration is not None:
+            return self._acceleration[rows]
+        after = np.minimum(np.maximum(rows, 1), len(self.t) - 1)  # the first row has only the interval after it
+        acceleration = self.velocity.take(after, axis=0) - self.velocity.take(after - 1, axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            acceleration = acceleration / (self.t[after] - self.t[after - 1])[:, None]
+        if self._corrected is not None and len(self._corrected):
+            stamps, t = self._corrected[:, 0], self.t[rows]
+            last = np.searchsorted(stamps, t, side="right") - 1
+            found = stamps[last] == t
+            acceleration[found] = self._corrected[last[found], 1:]
+        return acceleration
+
+    @cached_property
+    def z(self) -> Array | None:
+        """(N, 3) m/s in the world frame: the auxiliary state of a fixed-gain observer. None for the others."""
+        if self._auxiliary is None:
+            return None
+        since, z, gravity = self._auxiliary
+        last = np.searchsorted(since[1:], self.t, side="right")
+        z = z.take(last, axis=0)
+        z[:, 2] += (gravity if self.frame == "ned" else -gravity) * (self.t - since[last])
+        return z
 
     @cached_property
     def attitude_std(self) -> Array | None:
@@ -186,7 +241,11 @@ class Estimate:
         """Return the same estimate in "ned" (FRD body, NED world) or "enu" (FLU body, ENU world)."""
         if rotations.check_frame(frame) == self.frame:
             return self
-        track = self._track
+        track, corrected, auxiliary = self._track, self._corrected, self._auxiliary
+        if corrected is not None:
+            corrected = np.column_stack([corrected[:, 0], rotations.swap_world(corrected[:, 1:])])
+        if auxiliary is not None:
+            auxiliary = auxiliary._replace(z=rotations.swap_world(auxiliary.z))
         if track is not None:
             track = track._replace(
                 attitude_std=track.attitude_std[:, [1, 0, 2]],
@@ -203,6 +262,9 @@ class Estimate:
             _track=track,
             position=None if self.position is None else rotations.swap_world(self.position),
             calibration=None if self.calibration is None else self.calibration._swapped(),
+            _corrected=corrected,
+            _acceleration=None if self._acceleration is None else rotations.swap_world(self._acceleration),
+            _auxiliary=auxiliary,
         )
 
     def plot(self, log: "Log | None" = None) -> "Figure":
@@ -212,7 +274,20 @@ class Estimate:
     def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> "Estimate":
         selected = [rows] if isinstance(rows, int | np.integer) else rows
         columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position")}
-        return replace(self, **{name: column[selected] for name, column in columns.items() if column is not None})
+        kept = {name: column[selected] for name, column in columns.items() if column is not None}
+        span = range(len(self.t))[selected] if isinstance(selected, slice) else None
+        if span and span.step == 1 and self._acceleration is None:  # only the first row loses its neighbour
+            corrected = np.c_[self.t[span[0]], self._acceleration_at(np.array([span[0]]))]
+            if self._corrected is not None:
+                first, last = np.searchsorted(self._corrected[:, 0], self.t[[span[0], span[-1]]], side="right")
+                corrected = np.concatenate([corrected, self._corrected[first:last]])
+            return replace(self, **kept, _corrected=corrected)
+        if span is None:
+            chosen = np.asarray(selected)
+            places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.intp) % max(len(self.t), 1)
+        else:
+            places = np.arange(span.start, span.stop, span.step)
+        return replace(self, **kept, _corrected=None, _acceleration=self._acceleration_at(places))
 
     def __len__(self) -> int:
         return len(self.t)
