@@ -136,7 +136,7 @@ def _agreement(estimate: Estimate, log: Log) -> dict[str, Any] | None:
 
 def _gnss_warnings(log: Log | None, figures: dict[str, Any]) -> list[str]:
     shares = figures["status_share"]
-    if log is not None and not len(log.velocity_t):
+    if log is not None and not len(log.velocity_t) and (shares is None or not len(log.position_t)):
         if shares is None:
             return [f"{_NO_GNSS}: the fixed method only integrates the gyro, and drifts; use --method smooth"]
         effect = f"{_NO_GNSS}: tilt comes from gravity alone and is off while accelerating, and velocity means nothing"

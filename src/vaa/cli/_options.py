@@ -63,7 +63,12 @@ def add_reader_options(parser: ArgumentParser) -> None:
     add(
         "--onboard-velocity", action="store_true", help="aid with the autopilot's velocity estimate, not the receiver's"
     )
-    add("--input-frame", choices=("ned", "enu"), help="a table's axes: ned with a FRD body, or enu with a FLU body")
+    add("--onboard-position", action="store_true", help="aid with the autopilot's position estimate, likewise")
+    add("--flight", type=whole_number(1), metavar="N", help="which of several flights in one file, from 1")
+    add("--input-frame", choices=("ned", "enu"), help="the log's axes: ned with a FRD body, or enu with a FLU body")
+    add("--velocity-frame", choices=("ned", "enu", "nwu", "body"), help="the velocity's axes, where they differ")
+    seconds = number(-limits.MAX_TIME, limits.MAX_TIME, "seconds")
+    add("--clock-offset", type=seconds, metavar="SECONDS", help="what to add to the fixes' stamps; found if not given")
     pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
     add("--column", metavar="KEY=NAMES", help="a table's columns, as in gyro=wx,wy,wz; repeatable", **pairs)
     add("--unit", metavar="KEY=UNIT", help="a table's unit, as in gyro=deg/s or time=ms; repeatable", **pairs)
@@ -80,6 +85,10 @@ def reader_options(args: Namespace) -> dict[str, Any]:
         "units": _mapping("--unit", args.unit),
         "config": args.config,
         "onboard_velocity": args.onboard_velocity,
+        "onboard_position": args.onboard_position,
+        "velocity_frame": args.velocity_frame,
+        "clock_offset": args.clock_offset,
+        "flight": args.flight,
     }
 
 

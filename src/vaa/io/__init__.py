@@ -10,7 +10,7 @@ import numpy as np
 
 from vaa._base.rotations import Frame
 from vaa.errors import InputError
-from vaa.io._recording import ReadOptions, Recording
+from vaa.io._recording import ReadOptions, Recording, VelocityFrame
 from vaa.io.readers._formats import choose_reader
 from vaa.io.repair._assemble import assemble, summarise
 from vaa.log import Log
@@ -26,9 +26,13 @@ def read(
     receiver: int | str | None = None,
     frame: Frame | None = None,
     columns: Mapping[str, Any] | None = None,
-    units: Mapping[str, str] | None = None,
+    units: Mapping[str, str | float] | None = None,
     config: _Path | None = None,
     onboard_velocity: bool = False,
+    onboard_position: bool = False,
+    velocity_frame: VelocityFrame | None = None,
+    clock_offset: float | None = None,
+    flight: int | None = None,
 ) -> Log:
     """Read a log, whose format is recognised by its content. `Log.notes` says what was chosen, assumed or dropped.
 
@@ -43,6 +47,10 @@ def read(
         config: for tables, a TOML file that gives columns, units and frame.
         onboard_velocity: take the autopilot's own velocity estimate in place of the receiver's. The result is then
             no independent check of the autopilot.
+        onboard_position: likewise, its own position estimate.
+        velocity_frame: the axes of the velocity where they are not those of `frame`: "ned", "enu", "nwu" or "body".
+        clock_offset: seconds to add to the stamps of the fixes, to put them on the IMU's clock.
+        flight: which of several flights in one file to read, from 1. By default all are read.
 
     Raises:
         InputError: the file cannot be read or lacks a usable IMU. The message gives the cause and the cure.
@@ -56,20 +64,25 @@ def read(
         units=units,
         config=config,
         onboard_velocity=onboard_velocity,
+        onboard_position=onboard_position,
+        velocity_frame=velocity_frame,
+        clock_offset=clock_offset,
+        flight=flight,
     )
     recording = _load(paths, options)
     try:
-        return assemble(recording)
+        return assemble(recording, options.clock_offset)
     except InputError as error:
         raise InputError(f"{', '.join(Path(path).name or str(path) for path in paths)}: {error}") from None
 
 
 def describe(*paths: _Path, **options: Any) -> list[str]:
     """The lines of `vaa info`: what the file holds and what would be used, or why it cannot be run."""
-    recording = _load(paths, _options(**options))
+    chosen = _options(**options)
+    recording = _load(paths, chosen)
     lines = [f"Format: {recording.format}", *_section("Holds", recording.contents)]
     try:
-        log = assemble(recording)
+        log = assemble(recording, chosen.clock_offset)
     except InputError as error:
         return [*lines, *_section("Notes", recording.notes), f"Cannot be run: {error}"]
     return [*lines, *_section("Would use", summarise(recording, log)), *_section("Notes", log.notes)]

@@ -1,16 +1,23 @@
 """What every reader is given, and what it returns."""
 
+import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vaa._base import arrays, limits
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame, check_frame
 from vaa.errors import InputError
+
+WorldFrame = Literal["ned", "enu", "nwu"]
+VelocityFrame = Literal["ned", "enu", "nwu", "body"]
+Assumption = Literal["time", "gyro", "accel", "accel_sign", "frame", "velocity_time", "velocity", "velocity_frame"]
+Flag = Literal["spoofing", "jamming", "clipping"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,13 +28,24 @@ class ReadOptions:
     receiver: int | str | None = None
     frame: Frame | None = None
     columns: Mapping[str, Any] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str | float] = field(default_factory=dict)
     config: str | os.PathLike[str] | None = None
     onboard_velocity: bool = False
+    onboard_position: bool = False
+    velocity_frame: VelocityFrame | None = None
+    clock_offset: float | None = None
+    flight: int | None = None
 
     def __post_init__(self) -> None:
         if self.frame is not None:
             check_frame(self.frame)
+        if self.velocity_frame not in (None, *get_args(VelocityFrame)):
+            raise InputError(f"velocity_frame must be 'ned', 'enu', 'nwu' or 'body', not {self.velocity_frame!r}")
+        if self.clock_offset is not None:
+            offset = arrays.number("clock_offset", self.clock_offset, -limits.MAX_TIME, limits.MAX_TIME)
+            object.__setattr__(self, "clock_offset", offset)
+        if self.flight is not None and not (isinstance(self.flight, int | np.integer) and self.flight >= 1):
+            raise InputError(f"flight must be a whole number from 1 up, not {self.flight!r}")
         for name in ("imu", "receiver"):
             choice = getattr(self, name)
             if isinstance(choice, np.integer) or (isinstance(choice, str) and choice.isdecimal()):
@@ -65,14 +83,23 @@ class Recording:
         onboard: 4 columns, the quaternion (w, x, y, z).
         position: 3 columns, or 5 with the reported horizontal and vertical accuracy (1σ, m) last. The third may be NaN.
         geodetic: the positions are latitude and longitude in degrees and height in metres, whatever the frame.
-            Otherwise they are metres in the frame's own world axes.
-        heading: 1 column, the body's yaw in rad, or 2 with the reported accuracy (1σ, rad) last.
-        frame: "enu" if all of these, and the lever arm, are in FLU and ENU.
+            Otherwise they are metres.
+        heading: 1 column, the body's heading in rad, clockwise from north whatever the frame, or 2 with the reported
+            accuracy (1σ, rad) last.
+        frame: "enu" if the IMU, the magnetometer, the onboard attitude and the lever arm are in FLU and ENU.
+        velocity_frame, position_frame: the axes of those streams, where they are not the world of `frame`. A velocity
+            in the "body" frame cannot aid, and is left out with a note.
+        true_north: False if north is only an axis of a room or of an odometry's start.
+        date: the day of the recording in UTC, for the magnetic declination.
+        flags: what the sensors say of themselves, each 1 column that is 1 where the flag is raised, else 0.
+            "spoofing" and "jamming" are on the clock of the fixes, and "clipping" on that of the IMU.
+        assumed: what neither the format, the file's words, a known logger nor the user stated: the units of "time",
+            "gyro", "accel", "velocity" and "velocity_time" (where the fixes have a time column of their own), the
+            "accel_sign", the IMU's "frame" and the "velocity_frame". Give the values as they stand, or at a best
+            guess. Only these are mended where the data clearly differs. Any other misfit is only reported.
         notes: what the reader chose, assumed or dropped.
         contents: lines for `vaa info` on what the file holds, used or not.
         imu_cure, gnss_cure: what to turn on if the IMU is missing or too slow, or if there is no fix.
-        known_units: those of "time", "gyro" and "accel" whose unit the format fixes or the user stated.
-            Implausible values are then a note, and otherwise an error.
         holds_fixes: a fix may be repeated, under new stamps, until the next one arrives.
     """
 
@@ -88,11 +115,17 @@ class Recording:
     velocity_delay: float = 0.0
     lever_arm: Array | None = None
     frame: Frame = "ned"
+    velocity_frame: VelocityFrame | None = None
+    position_frame: WorldFrame | None = None
+    true_north: bool = True
+    date: datetime.date | None = None
+    flags: dict[Flag, Stream] = field(default_factory=dict)
+    assumed: set[Assumption] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     contents: list[str] = field(default_factory=list)
     imu_cure: str = "record the gyro and the accelerometer at 50 Hz or more"
     gnss_cure: str = "record the receiver's velocity"
-    known_units: frozenset[str] = frozenset()
+    known_units: frozenset[str] = frozenset({"time", "gyro", "accel"})  # superseded by `assumed`
     holds_fixes: bool = True
 
     def use_onboard_velocity(self, velocity: Stream) -> None:
@@ -100,6 +133,12 @@ class Recording:
         self.gnss_cure = f"the onboard velocity ({velocity.source}) is never valid"
         self.notes.append(
             f"aided by the autopilot's own velocity ({velocity.source}): the result is no independent check of it"
+        )
+
+    def use_onboard_position(self, position: Stream, *, geodetic: bool = False) -> None:
+        self.position, self.geodetic = position, geodetic
+        self.notes.append(
+            f"aided by the autopilot's own position ({position.source}): the result is no independent check of it"
         )
 
 

@@ -21,6 +21,7 @@ YEARS = 1.7e9
 
 
 def built(t=T, gyro=LOG.gyro, accel=LOG.accel, fix_t=FIX_T, velocity=LOG.velocity, accel_t=None, **more):
+    more.setdefault("known_units", frozenset())
     accel = Stream(t if accel_t is None else accel_t, accel)
     return assemble(Recording(format="", gyro=Stream(t, gyro), accel=accel, velocity=Stream(fix_t, velocity), **more))
 

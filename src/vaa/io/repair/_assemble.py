@@ -10,10 +10,10 @@ from vaa._base.stamps import gaps, sample_interval
 from vaa._checks import plausibility
 from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream, counted
-from vaa.io.repair import _clock
+from vaa.io.repair import _aids, _clock
 from vaa.io.repair._clock import Clock
-from vaa.io.repair._resample import onto_gyro_stamps, without_repeated_fixes
-from vaa.io.repair._rows import Mask, keeping, usable, with_rising_stamps, within
+from vaa.io.repair._resample import onto_gyro_stamps
+from vaa.io.repair._rows import keeping, usable, with_rising_stamps, within
 from vaa.log import Log
 
 MIN_RATE = 15.0  # Hz: a slower IMU is refused
@@ -29,24 +29,21 @@ _CURES = {  # for each kind of doubt: whose unit it is about, and the option tha
 
 
 @np.errstate(all="ignore")  # damaged files hold any bit pattern
-def assemble(recording: Recording) -> Log:
+def assemble(recording: Recording, clock_offset: float | None = None) -> Log:
     """Drop what is not finite, repair the clocks, check rates and units, and build the log."""
     notes = list(recording.notes)
     gyro, accel, clock = _imu(recording, notes)
     t = floats("t", gyro.t)  # read-only, so that the log does not copy it
     _note_gaps(t, notes)
-    fixes = _fixes(recording, clock, t, notes)
-    _check_units(recording, gyro, accel, fixes, notes)
+    aids = _aids.on_clock(_aids.in_ned(recording, notes), clock_offset or 0.0, clock, t, recording, notes)
+    _check_units(recording, gyro, accel, aids.get("velocity"), notes)
     field = _optional(recording.magnetometer, "magnetometer", limits.MAX_FIELD, clock, notes)
     onboard = _optional(_unit_only(recording.onboard), "onboard attitude", 2.0, clock, notes)
-    return Log(
+    log = Log(
         t,
         gyro.values,
         accel,
-        fixes.t if fixes else None,
-        fixes.values[:, :3] if fixes else None,
-        _setting("GNSS delay", recording.velocity_delay, limits.MAX_DELAY, notes),
-        velocity_std=_accuracy(fixes.values[:, 3]) if fixes and fixes.values.shape[1] > 3 else None,
+        velocity_delay=_setting("GNSS delay", recording.velocity_delay, limits.MAX_DELAY, notes),
         lever_arm=_setting("antenna position", recording.lever_arm, limits.MAX_LEVER_ARM, notes, np.zeros(3)),
         magnetometer_t=field.t if field else None,
         magnetometer=field.values if field else None,
@@ -56,6 +53,7 @@ def assemble(recording: Recording) -> Log:
         frame=recording.frame,
         check=False,
     )
+    return log.replace(**_aids.as_arguments(aids))
 
 
 def summarise(recording: Recording, log: Log) -> list[str]:
@@ -64,6 +62,8 @@ def summarise(recording: Recording, log: Log) -> list[str]:
         "gyro": (recording.gyro, log.t),
         "accelerometer": (recording.accel, log.t),
         "velocity": (recording.velocity, log.velocity_t),
+        "position": (recording.position, log.position_t),
+        "heading": (recording.heading, log.heading_t),
         "magnetometer (on request)": (recording.magnetometer, log.magnetometer_t),
         "onboard attitude (to compare with)": (recording.onboard, log.onboard_t),
     }
@@ -71,7 +71,7 @@ def summarise(recording: Recording, log: Log) -> list[str]:
         f"{name}: {stream.source + ', ' if stream.source else ''}{extent(t)}" if stream and len(t) else f"{name}: none"
         for name, (stream, t) in streams.items()
     ]
-    if len(log.velocity_t):
+    if len(log.velocity_t) or len(log.position_t):
         lines.append(f"GNSS delay in the log: {log.velocity_delay:.3f} s")
         lines.append(
             f"antenna from the IMU: {', '.join(f'{x + 0:.3g}' for x in log.lever_arm)} m (forward, right, down)"
@@ -112,12 +112,12 @@ def _same(t: Array, other: Array) -> bool:
     return t is other or all(np.array_equal(t[:rows], other[:rows], equal_nan=True) for rows in (100, None))
 
 
+def _stated(recording: Recording, quantity: str) -> bool:
+    return quantity in recording.known_units and quantity not in recording.assumed
+
+
 def _time_hint(recording: Recording) -> str:
-    return (
-        recording.imu_cure
-        if "time" in recording.known_units
-        else f"if time is not in seconds, {_CURES['time unit'][1]}"
-    )
+    return recording.imu_cure if _stated(recording, "time") else f"if time is not in seconds, {_CURES['time unit'][1]}"
 
 
 def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str]) -> None:
@@ -125,10 +125,10 @@ def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str
     if len(stream.t) < 2:
         raise InputError(f"{what} has only one sample: {recording.imu_cure}")
     interval = sample_interval(stream.t)
-    if interval >= limits.MAX_GAP and "time" not in recording.known_units:
+    if interval >= limits.MAX_GAP and not _stated(recording, "time"):
         raise InputError(f"{what} has samples {interval:.4g} s apart: {_time_hint(recording)}")
     if interval > 1 / MIN_RATE:
-        hint = "" if "time" in recording.known_units else f"; {_time_hint(recording)}"
+        hint = "" if _stated(recording, "time") else f"; {_time_hint(recording)}"
         raise InputError(
             f"{what} is logged at {1 / interval:.3g} Hz, too slow to follow the motion "
             f"(the least is {MIN_RATE:g} Hz): {recording.imu_cure}{hint}"
@@ -140,7 +140,7 @@ def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str
 def _check_units(recording: Recording, gyro: Stream, accel: Array, fixes: Stream | None, notes: list[str]) -> None:
     for doubt in plausibility.doubts(gyro.t, gyro.values, accel, recording.frame, fixes[:2] if fixes else None):
         quantity, cure = _CURES.get(doubt.kind, ("", ""))
-        if quantity and quantity not in recording.known_units:
+        if quantity and not _stated(recording, quantity):
             raise InputError(f"{doubt.message}; {cure}")
         notes.append(doubt.message)
 
@@ -164,37 +164,6 @@ def _note_gaps(t: Array, notes: list[str]) -> None:
         )
 
 
-def _fixes(recording: Recording, clock: Clock, t: Array, notes: list[str]) -> Stream | None:
-    fixes = recording.velocity
-    if fixes is not None:
-        down = np.abs(fixes.values[:, 2])
-        good = usable(fixes._replace(values=fixes.values[:, :2]), limits.MAX_SPEED) & ~(down > limits.MAX_SPEED)
-        fixes = keeping(fixes, good, "GNSS", notes)
-    if fixes is None or not len(fixes.t):
-        notes.append(
-            "no GNSS velocity: tilt comes from gravity alone and is off while the vehicle accelerates, "
-            f"and heading and velocity are unknown; {recording.gnss_cure}"
-        )
-        return None
-    fixes = _clock.follow(fixes, "GNSS", clock, notes)
-    if len(fixes.t) > 2 and fixes.t[0] == fixes.t[-1] and not t[0] < fixes.t[0] < t[-1]:
-        raise InputError(f"every GNSS stamp is {fixes.t[0]:.15g}: each fix needs its own time; check the time column")
-    near = _near(fixes.t, t)
-    if not near.any():
-        raise InputError(
-            f"the IMU and GNSS clocks do not overlap: the IMU runs from {t[0]:.3f} to {t[-1]:.3f} s, "
-            f"and GNSS from {fixes.t[0]:.3f} to {fixes.t[-1]:.3f} s; put both on one clock"
-        )
-    if not near.all():
-        notes.append(f"GNSS: dropped {counted(int((~near).sum()), 'fix', 'fixes')} from before or after the IMU data")
-        fixes = fixes.take(near)
-    return without_repeated_fixes(fixes, recording.holds_fixes, notes)
-
-
-def _near(stamps: Array, t: Array) -> Mask:
-    return (stamps >= t[0] - limits.MAX_DELAY) & (stamps <= t[-1] + limits.MAX_DELAY)
-
-
 def _optional(stream: Stream | None, name: str, limit: float, clock: Clock, notes: list[str]) -> Stream | None:
     """A stream that the estimate does not need never makes the log unreadable."""
     if stream is None or not len((stream := keeping(stream, usable(stream, limit), name, notes)).t):
@@ -212,10 +181,6 @@ def _unit_only(onboard: Stream | None) -> Stream | None:
         return None
     unit = np.abs(np.einsum("ij,ij->i", onboard.values, onboard.values) - 1) < 0.15
     return onboard if unit.all() else onboard._replace(t=np.where(unit, onboard.t, np.nan))
-
-
-def _accuracy(std: Array) -> Array:
-    return np.where((std > 0) & (std <= limits.MAX_SPEED), std, np.nan)
 
 
 def _setting(

@@ -37,14 +37,14 @@ def onto_gyro_stamps(gyro: Stream, accel: Stream, notes: list[str]) -> tuple[Str
     return gyro, means
 
 
-def without_repeated_fixes(fixes: Stream, held: bool, notes: list[str]) -> Stream:
+def without_repeated_fixes(fixes: Stream, name: str, held: bool, notes: list[str]) -> Stream:
     """Keep one fix for each stamp and, where a logger holds a fix until the next, only its first row."""
     count = len(fixes.t)
     fixes = fixes.take(np.r_[True, fixes.t[1:] > fixes.t[:-1]])
     if held and len(fixes.t) > 2:
         fixes = fixes.take(_new_fixes(fixes))
     if len(fixes.t) < count:
-        notes.append(f"GNSS: dropped {counted(count - len(fixes.t), 'row')} that repeated the fix before")
+        notes.append(f"{name}: dropped {counted(count - len(fixes.t), 'row')} that repeated the fix before")
     return fixes
 
 
