@@ -44,7 +44,7 @@ def test_a_format_is_recognised_by_content_not_by_name(tmp_path, name):
         (gzip.compress(ULOG, mtime=0), "gzip: unpack it"),
         (zipped("flight.ulg"), "zip archive: unpack it"),
         (zipped("flight.ulg")[:200], "cut or damaged zip"),
-        (zipped("xl/workbook.xml"), "save it as CSV"),
+        (zipped("content.xml"), "save it as CSV"),
         (b"ULogEnc\x01" + ULOG, "decrypt it"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (np.random.default_rng(1).bytes(5000), "not in a known format"),

@@ -1,34 +1,37 @@
-"""Recognising a format by its content. A file's name is never looked at."""
+"""Recognising a format by its content. A file's name counts only to say what an unknown file may be."""
 
 import codecs
 import re
 import zipfile
+import zlib
 from collections.abc import Sequence
+from itertools import accumulate
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast, get_args
 
 from vaa.errors import InputError
+from vaa.io.readers import _foreign
 
-Reader = Literal["ulog", "dataflash", "tlog", "rosbag", "tables", "npz"]  # the modules of vaa.io
+Reader = Literal["ulog", "dataflash", "tlog", "rosbag", "npz", "tables"]  # the modules of vaa.io.readers
+TableFormat = Literal["text", "parquet", "zip", "gzip", "xlsx", "mat", "pos", "nmea", "ubx"]  # what "tables" reads
+Format = Literal["ulog", "dataflash", "tlog", "rosbag", "npz"] | TableFormat
 
 _HEAD = 1 << 16  # bytes that recognition looks at
-_SUPPORTED = "vaa reads PX4 ULog, ArduPilot DataFlash, MAVLink .tlog, ROS bags, MCAP, CSV, TSV, Parquet and NPZ"
-_MAGIC: dict[bytes, Reader] = {
+_SUPPORTED = (
+    "vaa reads PX4 ULog, ArduPilot DataFlash, MAVLink .tlog, ROS bags, MCAP, NPZ, "
+    "and tables as CSV, Parquet, .xlsx or .mat, with a receiver's RTKLIB .pos, NMEA or UBX file"
+)
+_MAGIC: dict[bytes, Format] = {
     b"ULog\x01\x12\x35": "ulog",
     b"#ROSBAG V": "rosbag",
     b"\x89MCAP": "rosbag",
-    b"SQLite format 3\x00": "rosbag",
-    b"PAR1": "tables",
+    b"PAR1": "parquet",
+    b"MATLAB 5.0 MAT-file": "mat",
+    b"PK\x03\x04": "zip",
+    b"\x1f\x8b": "gzip",
 }
-_REFUSED = {
-    b"ULogEnc": "is an encrypted ULog: decrypt it with PX4's Tools/log_encryption first",
-    b"\x1f\x8b": "is compressed with gzip: unpack it first",
-    b"\xfd7zXZ": "is compressed with xz: unpack it first",
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd: unpack it first",
-    b"7z\xbc\xaf": "is a 7z archive: unpack it first",
-    b"\xd0\xcf\x11\xe0": "is a spreadsheet: save it as CSV",
-    b"version https://git-lfs": "is a Git LFS pointer, not the log itself: run `git lfs pull`",
-}
+_POS = re.compile(r'^[ "]*%[ ",;\t]*(?:GPST|UTC|JST)[ ",;\t]+(?:latitude|x-ecef|e-baseline)', re.MULTILINE)
+_NMEA = re.compile(r"\$(?:G[A-Z]|BD|QZ|IN|PUBX)[A-Z]{0,3},[ -#%-~]*")
 _BINARY_FMT = re.compile(rb"\A\xa3\x95\x80|\xa3\x95\x80..[A-Z][\w\0]{3}[A-Za-z\0]{16}", re.DOTALL)
 _TEXT_FMT = re.compile(r'^[ \t"]*FMT[ "]*[,;\t][ "]*\d+[ "]*[,;\t][ "]*\d+[ "]*[,;\t]', re.MULTILINE)
 
@@ -46,31 +49,50 @@ def choose_reader(paths: Sequence[Path]) -> tuple[Reader, list[Path]]:
 
 
 def recognise(path: Path) -> Reader:
-    """Return the reader of one file. Any text that is not a DataFlash log is taken for a table."""
+    """Return the reader of one file."""
+    found = format_of(path)
+    return "tables" if found in get_args(TableFormat) else cast(Reader, found)
+
+
+def format_of(path: Path) -> Format:
+    """Return one file's format, or refuse it by name. A "gzip" file holds "text", "pos", "nmea" or "ubx"."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file: save the log to a file first")
     with path.open("rb") as file:
         head = file.read(_HEAD)
     if not head:
         raise InputError(f"{path} is empty: copy it from the vehicle again")
-    for magic, reader in _MAGIC.items():
+    found = _format(head, path)
+    if found == "gzip":
+        _check_gzip(head, path)
+    return _in_zip(path) if found == "zip" else found
+
+
+def _format(head: bytes, path: Path) -> Format:
+    """Any text that is nothing else is taken for a table."""
+    for magic, found in _MAGIC.items():
         if head.startswith(magic):
-            return reader
-    for magic, cause in _REFUSED.items():
-        if head.startswith(magic):
-            raise InputError(f"{path} {cause}")
-    if head.startswith(b"PK\x03\x04"):
-        return _in_zip(path)
-    if _BINARY_FMT.search(head):
+            return found
+    if head.startswith(b"SQLite format 3\0") and (b"CREATE TABLE topics" in head or b"CREATE TABLE" not in head):
+        return "rosbag"  # A recorder that was killed leaves even the schema in its write-ahead log.
+    text = head.decode(text_encoding(head), errors="replace").replace("\r", "\n")
+    if cause := _foreign.by_content(head, text):
+        raise InputError(f"{path} is {cause}")
+    if _BINARY_FMT.search(head) or _TEXT_FMT.search(text):
         return "dataflash"
     if _is_tlog(head):
         return "tlog"
-    text = head.decode(text_encoding(head), errors="replace")
-    if _TEXT_FMT.search(text.replace("\r", "\n")):
-        return "dataflash"
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096].rstrip("\x00"))) <= len(text[:4096]) // 50:
-        return "tables"
-    raise InputError(f"{path} is not in a known format: {_SUPPORTED}")
+    if _is_ubx(head):
+        return "ubx"
+    if _POS.search(text):
+        return "pos"
+    is_text = len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096].rstrip("\x00"))) <= len(text[:4096]) // 50
+    sentences = _NMEA.findall(text)  # A receiver may mix them with binary messages, and a table may quote a few.
+    if sum(map(len, sentences)) > len(text.strip("\x00")) / 2 or (len(sentences) > 2 and not is_text):
+        return "nmea"
+    if is_text:
+        return "text"
+    raise InputError(f"{path} is {_foreign.by_guess(head, path.name) or f'not in a known format: {_SUPPORTED}'}")
 
 
 def is_binary_dataflash(path: Path) -> bool:
@@ -103,37 +125,62 @@ def _is_tlog(head: bytes) -> bool:
     return False
 
 
-def _in_zip(path: Path) -> Reader:
+def _is_ubx(head: bytes) -> bool:
+    """Look for two frames with a right Fletcher checksum. A recording may begin anywhere, and hold NMEA too."""
+    frames = 0
+    for marker in list(re.finditer(b"\xb5\x62", head))[:50]:
+        start = marker.end()
+        end = start + 4 + int.from_bytes(head[start + 2 : start + 4], "little")
+        sums = list(accumulate(head[start:end], initial=0))
+        frames += head[end : end + 2] == bytes([sums[-1] & 255, sum(sums) & 255])
+    return frames >= 2
+
+
+def _check_gzip(head: bytes, path: Path) -> None:
+    try:
+        inner = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(head, _HEAD)
+    except zlib.error:
+        inner = b""
+    if not inner:
+        raise InputError(f"{path} is an empty, cut or damaged gzip file: copy or write it again")
+    if _format(inner, path) not in ("text", "pos", "nmea", "ubx"):
+        raise InputError(f"{path} is compressed with gzip: unpack it first")
+
+
+def _in_zip(path: Path) -> Format:
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        raise InputError(f"{path} is a cut or damaged zip or NPZ file: copy or write it again") from None
+        raise InputError(f"{path} is a cut or damaged zip, .xlsx or NPZ file: copy or write it again") from None
     if any(name.endswith(".npy") for name in names):
         return "npz"
-    if "xl/workbook.xml" in names or "content.xml" in names:
-        raise InputError(f"{path} is a spreadsheet: save it as CSV")
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    if cause := _foreign.by_members(names):
+        raise InputError(f"{path} is {cause}")
     if any(name.lower().endswith((".csv", ".tsv", ".txt")) for name in names):
-        return "tables"
+        return "zip"
     raise InputError(f"{path} is a zip archive: unpack it, and give the folder")
 
 
 def _in_folder(folder: Path) -> tuple[Reader, Path]:
     """A folder is a ROS 2 bag, a set of tables, or the place of one log."""
     files: dict[Path, Reader] = {}
+    refusals = []
     for path in sorted(folder.iterdir()):
         if path.is_file() and not path.name.startswith("."):
             try:
                 files[path] = recognise(path)
-            except InputError:
-                continue
+            except InputError as error:
+                refusals.append(str(error))
     logs = [path for path, reader in files.items() if reader != "tables"]
-    if folder / "metadata.yaml" in files and ("rosbag" in files.values() or any(folder.glob("*.zstd"))):
+    if (folder / "metadata.yaml").is_file() and ("rosbag" in files.values() or any(folder.glob("*.zstd"))):
         return "rosbag", folder
     if len(logs) == 1:
         return files[logs[0]], logs[0]
     if logs:
         raise InputError(f"{folder} holds {len(logs)} logs, such as {logs[0].name}: name one, or use `vaa batch`")
     if not files:
-        raise InputError(f"{folder} holds no log: {_SUPPORTED}")
+        raise InputError(f"{folder} holds no log: {refusals[0] if refusals else _SUPPORTED}")
     return "tables", folder
