@@ -107,7 +107,7 @@ class Estimate:
     """(N, 4) w, x, y, z; body to world."""
     velocity: Array
     """(N, 3) m/s in the world frame."""
-    method: Literal["fixed", "adaptive", "smooth"] = "fixed"
+    method: Literal["fixed", "two-pair", "adaptive", "smooth"] = "fixed"
     frame: Frame = "ned"
     notes: tuple[str, ...] = ()
     """What the estimator met: gaps, and fixes that it could not use."""
