@@ -35,10 +35,26 @@ def test_a_missing_extra_names_its_command(monkeypatch):
         _ = estimate(T).rotation
 
 
-def test_a_causal_estimate_holds_its_track_and_a_smoothed_one_interpolates():
-    assert_array_equal(with_rising_bias("adaptive").gyro_bias[:, 0], [0, 0, 0, 2, 2])
-    assert_array_equal(with_rising_bias("smooth").gyro_bias[:, 1], [0, 0, 2, 4, 4])
-    assert_array_equal(with_rising_bias("smooth").status, [1, 1, 1, 2, 2])
+@pytest.mark.parametrize("method", ["adaptive", "smooth"])
+def test_the_track_is_held_between_corrections(method):
+    assert_array_equal(with_rising_bias(method).gyro_bias[:, 0], [0, 0, 0, 2, 2])
+    assert_array_equal(with_rising_bias(method).status, [1, 1, 1, 2, 2])
+
+
+def test_a_smoothed_sigma_is_the_larger_of_its_neighbours_within_a_segment():
+    held = estimate([0, 0.2, 0.5, 0.7, 1, 9, 9.1], [(since, Status.TRACKING) for since in (0, 0.5, 1, 9)])
+    causal = replace(held, _track=held._track._replace(attitude_std=np.outer([1.0, 3, 2, 8], [1, 1, 1])))
+    smoothed = replace(causal, method="smooth")
+    assert_array_equal(causal.attitude_std[:, 0], [1, 1, 3, 3, 2, 8, 8])
+    assert_array_equal(smoothed.attitude_std[:, 0], [3, 3, 3, 3, 2, 8, 8])
+    assert_array_equal(smoothed.table()["std_d_deg"], np.degrees(smoothed.attitude_std[:, 2]))
+    assert_array_equal(smoothed._part(slice(1, 2)).attitude_std, [[3, 3, 3]])
+
+
+@pytest.mark.parametrize("rows", [5, -6, [0, 5], [0.5], T[:3] > 0, [[0, 1]], "t"])
+def test_rows_that_do_not_exist_are_refused(rows):
+    with pytest.raises(IndexError, match="an estimate of 5 rows"):
+        estimate(T)[rows]
 
 
 @pytest.mark.parametrize("method", ["adaptive", "smooth"])

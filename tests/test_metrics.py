@@ -86,3 +86,8 @@ def test_agreement_leaves_out_gaps_and_needs_no_onboard_attitude():
     onboard = log.replace(onboard_t=[0.5, 1, 3, 5, 6], onboard_quaternion=[LEVEL] * 5)
     assert metrics.agreement(estimate, onboard).t.tolist() == [0.5, 1, 5, 6]
     assert len(metrics.agreement(estimate, log).tilt) == len(metrics.agreement(estimate[:0], onboard).tilt) == 0
+
+
+def test_upside_down_is_all_tilt():
+    errors = metrics.tilt_error, metrics.heading_error, metrics.total_error
+    assert [error([0, 1, 0, 0], [1, 0, 0, 0]) for error in errors] == [np.pi, 0, np.pi]

@@ -1,5 +1,6 @@
 """`Estimate`: what an estimator made of a log."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -8,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vaa._base import rotations
-from vaa._base.arrays import Array
+from vaa._base import _rows, limits, rotations
+from vaa._base.arrays import Array, Held, dense
 from vaa._base.extras import require
 from vaa._base.rotations import Frame
 from vaa.calibration import Calibration
@@ -97,8 +98,9 @@ class Auxiliary(NamedTuple):
 class Estimate:
     """Attitude and velocity, one row for each IMU sample. `estimate[rows]` selects some, by slice, index or mask.
 
-    Only `t`, `quaternion` and `velocity` are stored for each sample; the rest is computed when first asked for.
-    What the fixed-gain observer does not estimate (σ, biases, status, excitation) is None in its result.
+    Only `t`, `quaternion`, `velocity` and `position` are stored for each sample; the rest is computed when first
+    asked for. σ, the biases, the excitation and the status change only at a correction, and are held in between.
+    The fixed-gain observers do not estimate them, so they are None in their results.
     """
 
     t: Array
@@ -145,15 +147,12 @@ class Estimate:
 
     def _acceleration_at(self, rows: NDArray[np.intp]) -> Array:
         if self._acceleration is not None:
-            return self._acceleration[rows]
-        after = np.minimum(np.maximum(rows, 1), len(self.t) - 1)  # the first row has only the interval after it
-        acceleration = self.velocity.take(after, axis=0) - self.velocity.take(after - 1, axis=0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            acceleration = acceleration / (self.t[after] - self.t[after - 1])[:, None]
+            return self._acceleration.take(rows, axis=0)
+        acceleration = _rows.slopes(dense(self.t), dense(self.velocity), rows)
         if self._corrected is not None and len(self._corrected):
-            stamps, t = self._corrected[:, 0], self.t[rows]
-            last = np.searchsorted(stamps, t, side="right") - 1
-            found = stamps[last] == t
+            stamps, t = self._corrected[:, 0], dense(self.t[rows])
+            last = _rows.locate(stamps, t)
+            found = np.flatnonzero(stamps[last] == t)
             acceleration[found] = self._corrected[last[found], 1:]
         return acceleration
 
@@ -163,7 +162,7 @@ class Estimate:
         if self._auxiliary is None:
             return None
         since, z, gravity = self._auxiliary
-        last = np.searchsorted(since[1:], self.t, side="right")
+        last = _rows.locate(since, dense(self.t))
         z = z.take(last, axis=0)
         z[:, 2] += (gravity if self.frame == "ned" else -gravity) * (self.t - since[last])
         return z
@@ -203,39 +202,65 @@ class Estimate:
         return float(max(self._track.t[known][0], self.t[0])) if known.any() else None
 
     def _spread(self, name: str) -> Any:
-        """A track's column at every sample: held in a causal estimate, interpolated in a smoothed one."""
+        """A track's column at every sample."""
         if self._track is None:
             return None
-        if not len(self.t):
-            return getattr(self._track, name)[:0]
-        # Only the rows around these samples, so that a long estimate taken in slices costs no more than in one piece.
-        first, last = np.searchsorted(self._track.t, [self.t.min(), self.t.max()], side="right")
-        near = slice(max(first - 1, 0), last + 1)
-        t, values = self._track.t[near], getattr(self._track, name)[near]
-        if self.method == "smooth" and name != "status":
-            columns = [np.interp(self.t, t, column) for column in values.reshape(len(t), -1).T]
-            return np.stack(columns, axis=-1).reshape(len(self.t), *values.shape[1:])
-        return values.take(np.searchsorted(t[1:], self.t, side="right"), axis=0)
+        track, counts = self._runs(self._track)
+        return getattr(track, name).repeat(counts, axis=0)
+
+    def _runs(self, track: Track) -> tuple[Track, NDArray[np.intp]]:
+        """The track's row for each run of samples that share one, and the length of each run."""
+        rows, counts = _rows.runs(track.t, dense(self.t))
+        held = Track._make(column[rows] for column in track)
+        if self.method == "smooth":  # a sample draws on the corrections before and after it, unless a gap lies between
+            after = np.minimum(rows + 1, len(track.t) - 1)
+            after = np.where(track.t[after] - held.t > limits.MAX_GAP, rows, after)
+            held = held._replace(attitude_std=np.maximum(held.attitude_std, track.attitude_std[after]))
+        return held, counts
 
     def table(self) -> dict[str, NDArray[Any]]:
         """Return the columns of a result file, by name: `pandas.DataFrame(estimate.table())` makes a data frame."""
-        world = self.frame  # its letters are the axes' names
-        columns: dict[str, NDArray[Any]] = {"t": self.t}
-
-        def add(pattern: str, names: Any, values: Array | None) -> None:
-            if values is not None:
-                columns.update({pattern.format(name): column for name, column in zip(names, values.T, strict=True)})
-
-        add("q{}", "wxyz", self.quaternion)
-        add("{}_deg", ("roll", "pitch", "yaw"), np.degrees(self.euler))
-        add("v{}_m_s", world, self.velocity)
-        if self.attitude_std is not None and self.status is not None:
-            add("std_{}_deg", world, np.degrees(self.attitude_std))
-            add("gyro_bias_{}_rad_s", "xyz", self.gyro_bias)
-            add("accel_bias_{}_m_s2", "xyz", self.accel_bias)
-            columns["status"] = self.status
-        add("p{}_m", world, self.position)
+        columns: dict[str, Any] = self._columns()
+        held = {name: column for name, column in columns.items() if isinstance(column, Held)}
+        if held:  # the floats share one allocation, which the system supplies in half the time of nine
+            status = held.pop("status")
+            floats = np.repeat([column.values for column in held.values()], status.counts, axis=1)
+            columns.update(zip(held, floats, strict=True), status=status.spread())
         return columns
+
+    def _columns(self) -> dict[str, NDArray[Any] | Held]:
+        """The table, with what changes only at a correction not yet spread over the samples."""
+
+        def named(pattern: str, names: Iterable[str], values: Array) -> dict[str, Any]:
+            return {pattern.format(name): column for name, column in zip(names, values.T, strict=True)}
+
+        world = self.frame  # its letters are the axes' names
+        columns = {
+            "t": self.t,
+            **named("q{}", "wxyz", self.quaternion),
+            **named("{}_deg", ("roll", "pitch", "yaw"), _rows.euler(dense(self.quaternion), 180 / np.pi, "F")),
+            **named("v{}_m_s", world, self.velocity),
+        }
+        if self._track is not None:
+            track, counts = self._runs(self._track)
+            held = {
+                **named("std_{}_deg", world, np.degrees(track.attitude_std)),
+                **named("gyro_bias_{}_rad_s", "xyz", track.gyro_bias),
+                **named("accel_bias_{}_m_s2", "xyz", track.accel_bias),
+                "status": track.status,
+            }
+            columns |= {name: Held(values, counts) for name, values in held.items()}
+        return columns if self.position is None else columns | named("p{}_m", world, self.position)
+
+    def _part(self, rows: slice) -> "Estimate":
+        """Some rows, with only what their table needs, so that work on it does not grow with the whole."""
+        t, track = self.t[rows], self._track
+        if track is not None and len(t):
+            first, last = np.searchsorted(track.t, [t.min(), t.max()], side="right")
+            track = Track._make(column[max(first - 1, 0) : last + 1] for column in track)
+        columns = t, self.quaternion[rows], self.velocity[rows]
+        position = None if self.position is None else self.position[rows]
+        return Estimate(*columns, self.method, self.frame, _track=track, position=position)
 
     def to_frame(self, frame: Frame) -> "Estimate":
         """Return the same estimate in "ned" (FRD body, NED world) or "enu" (FLU body, ENU world)."""
@@ -272,22 +297,23 @@ class Estimate:
         return require(_PLOTTER, "plot", "A plot").figure(self, log)
 
     def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> "Estimate":
-        selected = [rows] if isinstance(rows, int | np.integer) else rows
+        selected = rows if isinstance(rows, slice) else _numbers(rows, len(self.t))
         columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position")}
-        kept = {name: column[selected] for name, column in columns.items() if column is not None}
-        span = range(len(self.t))[selected] if isinstance(selected, slice) else None
-        if span and span.step == 1 and self._acceleration is None:  # only the first row loses its neighbour
-            corrected = np.c_[self.t[span[0]], self._acceleration_at(np.array([span[0]]))]
-            if self._corrected is not None:
-                first, last = np.searchsorted(self._corrected[:, 0], self.t[[span[0], span[-1]]], side="right")
-                corrected = np.concatenate([corrected, self._corrected[first:last]])
-            return replace(self, **kept, _corrected=corrected)
-        if span is None:
-            chosen = np.asarray(selected)
-            places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.intp) % max(len(self.t), 1)
-        else:
-            places = np.arange(span.start, span.stop, span.step)
-        return replace(self, **kept, _corrected=None, _acceleration=self._acceleration_at(places))
+        kept = {
+            name: column[selected] if isinstance(selected, slice) else column.take(selected, axis=0)
+            for name, column in columns.items()
+            if column is not None
+        }
+        if isinstance(selected, slice):
+            start, stop, step = selected.indices(len(self.t))
+            if step == 1 and start < stop and self._acceleration is None:  # only the first row loses its neighbour
+                corrected = np.c_[self.t[start], self._acceleration_at(np.arange(start, start + 1))]
+                if self._corrected is not None:
+                    first, last = np.searchsorted(self._corrected[:, 0], self.t[[start, stop - 1]], side="right")
+                    corrected = np.concatenate([corrected, self._corrected[first:last]])
+                return replace(self, **kept, _corrected=corrected)
+            selected = np.arange(start, stop, step)
+        return replace(self, **kept, _corrected=None, _acceleration=self._acceleration_at(selected))
 
     def __len__(self) -> int:
         return len(self.t)
@@ -295,3 +321,14 @@ class Estimate:
     def __repr__(self) -> str:
         span = f" from {self.t[0]:.3f} to {self.t[-1]:.3f} s" if len(self.t) else ""
         return f"<Estimate ({self.method}, {self.frame}): {len(self.t)} rows{span}>"
+
+
+def _numbers(rows: Any, count: int) -> NDArray[np.intp]:
+    """The numbers, from 0, of the rows that an index, several indices or a mask select."""
+    index = np.atleast_1d(rows)
+    if index.dtype == bool and index.shape == (count,):
+        return np.flatnonzero(index)
+    whole = index.dtype.kind in "iu" and index.ndim == 1
+    if index.size and not (whole and -count <= index.min() and index.max() < count):
+        raise IndexError(f"an estimate of {count} rows takes a slice, a mask of that length, or indices below {count}")
+    return np.where(index < 0, index + np.intp(count), index).astype(np.intp, copy=False)

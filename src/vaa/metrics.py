@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa._base import arrays, limits, rotations
+from vaa._base import _rows, arrays, limits, rotations
 from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.estimate import Estimate
@@ -33,20 +33,17 @@ _BLOCK = 16384  # rows compared at a time, so that a long log needs no large wor
 
 def tilt_error(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:
     """Return the angle between the estimated and the true vertical."""
-    w, x, y, z = _attitude_error(q, q_true)
-    return 2 * np.arctan2(np.hypot(x, y), np.hypot(w, z))
+    return _attitude_errors(q, q_true)[0]
 
 
 def heading_error(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:
     """Return the turn about the vertical that remains once tilt is put right."""
-    w, _, _, z = _attitude_error(q, q_true)
-    return 2 * np.arctan2(z, w)
+    return _attitude_errors(q, q_true)[1]
 
 
 def total_error(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:
     """Return the angle of the rotation from the true attitude to the estimate."""
-    w, x, y, z = _attitude_error(q, q_true)
-    return 2 * np.arctan2(np.hypot(np.hypot(x, y), z), w)
+    return _attitude_errors(q, q_true)[2]
 
 
 def velocity_error(v: ArrayLike | Estimate, v_true: ArrayLike | Estimate) -> Array:
@@ -92,27 +89,31 @@ def agreement(estimate: Estimate, log: Log) -> Agreement:
     Stamps in a gap of the estimate are left out. A log without an onboard attitude gives no rows.
     """
     result, count = np.empty((3, len(log.onboard_t))), 0
+    stamps, attitudes = arrays.dense(estimate.t), arrays.dense(estimate.quaternion)
     for first in range(0, len(log.onboard_t) if len(estimate) else 0, _BLOCK):
         t, onboard = log.onboard_t[first : first + _BLOCK], log.onboard_quaternion[first : first + _BLOCK]
-        before, after = np.searchsorted(estimate.t, t, side="right") - 1, np.searchsorted(estimate.t, t, side="left")
-        span = estimate.t[np.minimum(after, len(estimate) - 1)] - estimate.t[before]
-        covered = (before >= 0) & (after < len(estimate)) & (span <= limits.MAX_GAP)
-        t, onboard = t[covered], onboard[covered]
-        q = rotations.interpolate(t, estimate.t, estimate.quaternion)
+        row = _rows.locate(stamps, t)
+        before, after = stamps.take(row), stamps.take(row + 1, mode="clip")
+        covered = (t == before) | ((before < t) & (t < after) & (after - before <= limits.MAX_GAP))
+        if not covered.all():
+            t, onboard = t[covered], onboard[covered]
+        q = rotations.interpolate(t, stamps, attitudes)
         q = rotations.swap_attitude(q) if estimate.frame == "enu" else q
-        result[:, count : count + len(t)] = t, tilt_error(q, onboard), heading_error(q, onboard)
-        count += len(t)
+        rows, count = slice(count, count + len(t)), count + len(t)
+        result[0, rows], result[1:, rows] = t, _rows.errors(q, arrays.dense(onboard))[:2]
     return Agreement(*result[:, :count])
 
 
-def _attitude_error(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:
-    """The magnitudes of w, x, y and z of the error in the world frame."""
-    estimated, true = _pair("q", q, q_true, "quaternion", 4)
-    error = np.abs(rotations.multiply(estimated, rotations.conjugate(true)))
-    zero = np.flatnonzero(~error.any(axis=-1))
+def _attitude_errors(q: ArrayLike | Estimate, q_true: ArrayLike | Estimate) -> Array:
+    """Tilt, heading and the whole angle, along the first axis."""
+    both = np.broadcast_arrays(*_pair("q", q, q_true, "quaternion", 4))
+    estimated, true = (arrays.dense(side).reshape(-1, 4) for side in both)
+    errors = _rows.errors(estimated, true)
+    suspect = np.flatnonzero(errors[2] == 0)
+    zero = suspect[~(estimated[suspect].any(axis=1) & true[suspect].any(axis=1))]
     if len(zero):
         raise InputError(f"q or q_true, row {zero[0]}: a quaternion of zeros is not an attitude")
-    return np.moveaxis(error, -1, 0)
+    return errors.reshape(3, *both[0].shape[:-1])
 
 
 def _pair(

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 from vaa import InputError
+from vaa._base import _rows
 from vaa._base import rotations as r
 
 vectors = st.tuples(*[st.floats(-4, 4)] * 3).map(np.array)
@@ -75,6 +76,32 @@ def test_interpolation_takes_the_short_way_and_holds_beyond_the_ends():
     known = r.from_euler(np.radians([[0, 0, 170], [0, 0, -150]]))
     yaw = r.to_euler(r.interpolate([0, 1, 1.5, 3, 9], np.array([1.0, 3.0]), known))[:, 2]
     assert_allclose(r.wrap(yaw - np.radians([170, 170, 180, -150, -150])), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("wide", {False, _rows.wide})
+def test_each_variant_of_the_angles_is_right_to_rounding(wide, monkeypatch):
+    monkeypatch.setattr(_rows, "wide", wide)
+    angles = np.random.default_rng(0).uniform(-1, 1, (20_001, 3)) * [np.pi, 1, np.pi]
+    assert_allclose(r.to_euler(r.from_euler(angles)), angles, rtol=0, atol=3e-15)
+    assert_allclose(r.to_euler(r.from_euler([1e-12, 0, 0]))[0], 1e-12, rtol=1e-15)
+    assert_array_equal(np.abs(r.to_euler(np.eye(4))) / np.pi, [[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 0, 1]])
+    assert np.isnan(r.to_euler(np.where(np.eye(4), np.nan, 0.5))).all()
+
+
+@pytest.mark.parametrize("angle", [0, 1e-9, 1e-3, 0.028, 0.029, 3])
+def test_interpolation_turns_at_a_steady_rate(angle):
+    start, axis, parts = r.from_euler([1, 0.5, -2]), np.array([0.6, 0, 0.8]), np.linspace(0, 1, 7)
+    expected = r.multiply(start, r.from_rotation_vector(np.outer(parts, angle * axis)))
+    known = expected[[0, -1]] * [[1], [-1]]
+    assert_same_attitude(r.interpolate(parts, np.array([0.0, 1.0]), known), expected, atol=1e-13)
+
+
+@given(st.lists(st.integers(0, 30), min_size=1).map(sorted), st.lists(st.integers(-2, 32)))
+def test_times_in_any_order_find_their_stamps(stamps, times):
+    stamps, times = np.array(stamps, float), np.array(times, float)
+    expected = np.searchsorted(stamps[1:], times, side="right")
+    assert_array_equal(_rows.locate(stamps, times), expected)
+    assert_array_equal(np.repeat(*_rows.runs(stamps, times)), expected)
 
 
 def test_an_unknown_frame_is_refused():

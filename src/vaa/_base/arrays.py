@@ -1,6 +1,6 @@
 """Turning a caller's array-likes into checked float64 arrays."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,21 @@ from vaa._base.limits import MAX_TIME
 from vaa.errors import InputError
 
 Array = NDArray[np.float64]
+
+
+class Held(NamedTuple):
+    """A column that seldom changes: each value, and for how many rows it holds."""
+
+    values: NDArray[Any]
+    counts: NDArray[np.intp]
+
+    def spread(self) -> NDArray[Any]:
+        return self.values.repeat(self.counts)
+
+
+def dense(array: ArrayLike) -> Array:
+    """As compiled loops take it: float64 and C-contiguous, without a copy where it already is."""
+    return np.ascontiguousarray(array, dtype=np.float64)
 
 
 def floats(name: str, value: Any) -> Array:

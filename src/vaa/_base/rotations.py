@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa._base.arrays import Array
+from vaa._base import _rows
+from vaa._base.arrays import Array, dense
 from vaa.errors import InputError
 
 Frame = Literal["ned", "enu"]
@@ -34,12 +35,7 @@ def swap_heading(heading: Array) -> Array:
 
 def swap_attitude(q: Array) -> Array:
     """An FRD-to-NED attitude as FLU-to-ENU, and back."""
-    w, x, y, z = np.moveaxis(q, -1, 0)
-    swapped = np.empty(q.shape)  # filled in place, as it may be most of the memory
-    swapped[..., 0], swapped[..., 1] = w + z, x + y
-    swapped[..., 2], swapped[..., 3] = x - y, w - z
-    swapped *= np.sqrt(0.5)
-    return swapped
+    return _rows.swap_attitudes(dense(q).reshape(-1, q.shape[-1])).reshape(q.shape)
 
 
 def multiply(p: ArrayLike, q: ArrayLike) -> Array:
@@ -87,19 +83,13 @@ def from_euler(angles: ArrayLike) -> Array:
 
 def to_euler(q: ArrayLike) -> Array:
     """Roll, pitch and yaw. At pitch ±90°, where only their sum or difference is defined, roll is 0."""
-    w, x, y, z = np.moveaxis(np.asarray(q, dtype=float), -1, 0)
-    # Half-angle form: it stays accurate at gimbal lock, where arcsin does not.
-    a, b, c, d = w + y, z - x, w - y, z + x
-    up, down = np.sqrt(a * a + b * b), np.sqrt(c * c + d * d)
-    half_sum, half_difference = np.arctan2(d, c), np.arctan2(b, a)
-    half_sum = np.where(down < 1e-12, half_difference, half_sum)
-    half_difference = np.where(up < 1e-12, half_sum, half_difference)
-    pitch = 2 * np.arctan2(up, down) - np.pi / 2
-    return np.stack([wrap(half_sum - half_difference), pitch, wrap(half_sum + half_difference)], axis=-1)
+    q = dense(q)
+    return _rows.euler(q.reshape(-1, q.shape[-1]), 1.0, "C").reshape(*q.shape[:-1], 3)
 
 
 def to_matrix(q: ArrayLike) -> Array:
-    return np.stack([rotate(q, axis) for axis in np.eye(3)], axis=-1)
+    q = dense(q)
+    return _rows.matrices(q.reshape(-1, q.shape[-1])).reshape(*q.shape[:-1], 3, 3)
 
 
 def wrap(angle: Array) -> Array:
@@ -110,9 +100,5 @@ def wrap(angle: Array) -> Array:
 def interpolate(t: ArrayLike, known_t: Array, known: Array) -> Array:
     """The attitude at times `t`, along the shortest arcs between known ones, and held beyond their ends."""
     t = np.asarray(t, dtype=float)
-    before = np.clip(np.searchsorted(known_t, t, side="right") - 1, 0, len(known_t) - 1)
-    after = np.minimum(before + 1, len(known_t) - 1)
-    span = known_t[after] - known_t[before]
-    fraction = np.clip((t - known_t[before]) / np.where(span > 0, span, 1.0), 0, 1)
-    arc = to_rotation_vector(multiply(conjugate(known[before]), known[after]))
-    return multiply(known[before], from_rotation_vector(arc * fraction[..., None]))
+    rows = _rows.interpolate(t.ravel(), dense(known_t), dense(known))
+    return rows.reshape(*t.shape, 4)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -16,6 +17,7 @@ from vaa.io.writers import _decimal, _formats
 
 T = 1.7e9 + np.arange(1000) / 8000
 RESULT = estimate(T, [(0, Status.STARTING), (T[400], Status.TRACKING)], roll=10, yaw=np.linspace(-170, 170, 1000))
+PLACED = replace(RESULT, method="smooth", position=np.outer(np.arange(1000), [1.5, -2000, 0.001]))
 METADATA = {"format": "vaa-estimate", "version": 1, "vaa_version": vaa.__version__, "method": "adaptive"}
 VERSION_1 = (
     "t,qw,qx,qy,qz,roll_deg,pitch_deg,yaw_deg,vn_m_s,ve_m_s,vd_m_s,std_n_deg,std_e_deg,std_d_deg,"
@@ -47,7 +49,7 @@ def read(path):
 @pytest.fixture
 def small_slices(monkeypatch):
     """Enough of them that threads do the work."""
-    for layout in _formats.Format, _formats.Parquet:
+    for layout in _formats.Format, _formats.Parquet, _formats.Npz:
         monkeypatch.setattr(layout, "slice_rows", 37)
 
 
@@ -59,14 +61,15 @@ def test_the_text_of_version_1(tmp_path):
 @pytest.mark.usefixtures("small_slices")
 @pytest.mark.parametrize("frame", ["ned", "enu"])
 @pytest.mark.parametrize(("suffix", "rounding"), [(".csv", 5e-7), (".tsv", 5e-7), (".parquet", 0), (".npz", 0)])
-def test_each_format_holds_the_table(tmp_path, suffix, rounding, frame):
+@pytest.mark.parametrize("result", [RESULT, PLACED, estimate(T, None)], ids=["adaptive", "positions", "fixed"])
+def test_each_format_holds_the_table(tmp_path, result, suffix, rounding, frame):
     path = tmp_path / f"a{suffix}"
-    writers.write(path, RESULT, frame, {"inputs": ["ü.ulg"]})
-    (columns, metadata), expected = read(path), RESULT.to_frame(frame).table()
+    writers.write(path, result, frame, {"inputs": ["ü.ulg"]})
+    (columns, metadata), expected = read(path), result.to_frame(frame).table()
     assert list(columns) == list(expected)
     assert_array_equal(columns["t"], T)
     assert_allclose(list(columns.values()), list(expected.values()), rtol=0, atol=rounding)
-    assert rounding or metadata == {**METADATA, "frame": frame, "inputs": ["ü.ulg"]}
+    assert rounding or metadata == {**METADATA, "method": result.method, "frame": frame, "inputs": ["ü.ulg"]}
     assert list(tmp_path.iterdir()) == [path]
 
 
@@ -77,6 +80,33 @@ def test_tum_has_the_scalar_last_and_comments_that_no_text_can_leave(tmp_path):
     assert_allclose(rows, expected, rtol=0, atol=1e-10)
     first = (tmp_path / "a.tum").read_text().splitlines()[0]
     assert json.loads(first.removeprefix("# ")) == {**METADATA, "frame": "ned", "notes": ["a\n1 2 3"]}
+
+
+def test_positions_come_after_the_columns_of_version_1_and_fill_those_of_tum(tmp_path):
+    assert ",".join(PLACED.table()) == VERSION_1.partition("\n")[0] + ",pn_m,pe_m,pd_m"
+    writers.write(tmp_path / "a.tum", PLACED, "enu")
+    assert_allclose(np.loadtxt(tmp_path / "a.tum")[:, 1:4], np.outer(np.arange(1000), [-2000, 1.5, -0.001]))
+    assert (tmp_path / "a.tum").read_text().splitlines()[1] == "# position is east, north, up in m"
+
+
+@pytest.mark.parametrize(
+    ("rows", "corrections"), [(0, 1), (1, 1), (300, 256), (300, 257), (70_000, 2), (70_000, 70_000)]
+)
+def test_parquet_holds_runs_of_any_number_and_length(tmp_path, rows, corrections):
+    result = estimate(np.arange(rows), [(since, since % 6) for since in range(corrections)])
+    result._track.gyro_bias[:, 0] = np.arange(corrections)
+    writers.write(tmp_path / "a.parquet", result)
+    table = parquet.read_table(tmp_path / "a.parquet")
+    assert [str(field.type) for field in table.schema] == ["double"] * 20 + ["uint8"]
+    assert_array_equal([column.to_numpy() for column in table.columns], list(result.table().values()))
+
+
+def test_parquet_gives_held_columns_no_room_and_lets_readers_skip_by_time(tmp_path):
+    result = estimate(np.arange(80_000) / 8000, [(since / 10, Status.TRACKING) for since in range(100)])
+    writers.write(tmp_path / "a.parquet", result)
+    assert (tmp_path / "a.parquet").stat().st_size < 1.01 * 11 * 8 * len(result)
+    stamps = parquet.read_metadata(tmp_path / "a.parquet").row_group(1).column(0).statistics
+    assert (stamps.min, stamps.max) == (result.t[65536], result.t[-1])
 
 
 def test_the_extension_chooses_the_format_in_any_case(tmp_path):
@@ -104,14 +134,14 @@ def test_an_interruption_leaves_the_old_file(tmp_path, name):
 @example(-9999.9999996, 6)
 @example(1700000000.000125, 9)
 def test_a_number_is_rounded_to_its_places(value, places):
-    text = _decimal.lines([np.array([value])], [places], b",").decode()
+    text = _decimal.lines([np.array([value])], [places], b",").tobytes().decode()
     assert len(text.strip().partition(".")[2]) == places
     assert abs(Decimal(text) - Decimal(value)) <= Decimal("0.5001").scaleb(-places)
 
 
 def test_special_values_and_strided_columns():
     values = np.array([[np.nan, -1e-9], [np.inf, -0.0], [-np.inf, -0.25]])
-    assert _decimal.lines(list(values.T), [1, 2], b";") == b"nan;0.00\ninf;0.00\n-inf;-0.25\n"
+    assert _decimal.lines(list(values.T), [1, 2], b";").tobytes() == b"nan;0.00\ninf;0.00\n-inf;-0.25\n"
 
 
 @pytest.mark.parametrize(("lengths", "places"), [((2, 3), [1, 1]), ((2, 2), [1]), ((2,), [13])])

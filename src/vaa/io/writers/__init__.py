@@ -54,11 +54,11 @@ def write(
         "frame": frame,
         **(provenance or {}),
     }
-    layout = format_of(path)(estimate[:0].to_frame(frame).table(), len(estimate), metadata)
+    layout = format_of(path)(estimate._part(slice(0)).to_frame(frame).table(), len(estimate), metadata)
     starts = range(0, len(estimate), layout.slice_rows)
 
     def encode(start: int) -> Any:
-        return layout.encode(estimate[start : start + layout.slice_rows].to_frame(frame))
+        return layout.encode(estimate._part(slice(start, start + layout.slice_rows)).to_frame(frame))
 
     def parts() -> Iterator[Any]:
         for done, part in enumerate(_in_order(encode, starts)):

@@ -1,11 +1,12 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 """Numbers as lines of decimal text. Rounding to a set number of places is what makes it quick."""
 
-from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy
+
+import numpy as np
 
 cdef enum:
     MAX_PLACES = 12
@@ -71,36 +72,56 @@ cdef inline char* put_number(char* out, double value, int places) noexcept nogil
     return put_places(out + 1, fraction, places)
 
 
-def lines(list columns, list places, bytes separator):
-    """Return one line for each row of the float64 `columns`, each column rounded to its number of `places`.
+cdef inline char* put_columns(char* out, Column* column, Column* end, char mark) noexcept nogil:
+    """The next value of each, and a separator after it."""
+    while column < end:
+        out = put_number(out, (<const double*>column.values)[0], column.places)
+        out[0] = mark
+        column.values += column.stride
+        out, column = out + 1, column + 1
+    return out
 
+
+def lines(list columns, list places, bytes separator, held=None):
+    """Return the bytes of one line for each row of the float64 `columns`, each rounded to its number of `places`.
+
+    `held` is (first, width, counts): those columns have one value for each count, and their text is repeated.
     Magnitudes from 1e18 up are written as infinite.
     """
-    cdef Py_ssize_t width = len(columns), count = len(columns[0]), row, i
+    cdef Py_ssize_t width = len(columns), count = len(columns[0]), first, stop, run, length = 0, i
+    cdef const Py_ssize_t[::1] counts
+    first, stop, counts = held or (width, 0, np.array([count], np.intp))
+    stop += first
+    if len(places) != width or not 0 < first <= stop <= width:
+        raise ValueError("each column needs its number of places")
+    if np.sum(counts) != count or (first < stop and np.min(counts, initial=1) < 1):
+        raise ValueError("each row needs one held value")
+    text = np.empty(count * width * MAX_WIDTH + 1, np.uint8)  # only what is written takes memory
+    cdef unsigned char[::1] room = text
     cdef const double[:] view
-    cdef const double* value
     cdef char mark = ord(separator)
+    cdef char* out = <char*>&room[0]
+    cdef char* repeated = NULL
     cdef Column* table = <Column*>PyMem_Malloc(width * sizeof(Column))
-    cdef char* text = <char*>PyMem_Malloc(count * width * MAX_WIDTH + 1)
-    cdef char* out = text
+    if table == NULL:
+        raise MemoryError
     try:
-        if table == NULL or text == NULL:
-            raise MemoryError
-        if len(places) != width:
-            raise ValueError("each column needs its number of places")
         for i in range(width):
-            view = columns[i]
-            if view.shape[0] != count or not 0 <= places[i] <= MAX_PLACES:
-                raise ValueError(f"column {i} needs {count} rows, and at most {MAX_PLACES} places")
+            view, length = columns[i], counts.shape[0] if first <= i < stop else count
+            if view.shape[0] != length or not 0 <= places[i] <= MAX_PLACES:
+                raise ValueError(f"column {i} needs {length} rows, and at most {MAX_PLACES} places")
             table[i] = Column(<const char*>&view[0], view.strides[0], places[i])
         with nogil:
-            for row in range(count):
-                for i in range(width):
-                    value = <const double*>(table[i].values + row * table[i].stride)
-                    out = put_number(out, value[0], table[i].places)
-                    out[0] = mark if i + 1 < width else c"\n"
-                    out += 1
-        return PyBytes_FromStringAndSize(text, out - text)
+            for run in range(counts.shape[0]):
+                for i in range(counts[run]):
+                    out = put_columns(out, table, table + first, mark)
+                    if i == 0:
+                        repeated = out
+                        length = put_columns(out, table + first, table + stop, mark) - out
+                    else:
+                        memcpy(out, repeated, length)
+                    out = put_columns(out + length, table + stop, table + width, mark)
+                    (out - 1)[0] = c"\n"
+        return text[:out - <char*>&room[0]]
     finally:
         PyMem_Free(table)
-        PyMem_Free(text)

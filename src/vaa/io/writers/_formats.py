@@ -11,10 +11,11 @@ from typing import Any, BinaryIO, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from vaa._base.arrays import Held
 from vaa.estimate import Estimate
-from vaa.io.writers import _decimal
+from vaa.io.writers import _decimal, _parquet
 
-Table = dict[str, NDArray[Any]]
+Table = dict[str, NDArray[Any] | Held]
 
 _PLACES = {"t": 9, **dict.fromkeys(("qw", "qx", "qy", "qz"), 10), "status": 0}
 
@@ -23,13 +24,13 @@ _PLACES = {"t": 9, **dict.fromkeys(("qw", "qx", "qy", "qz"), 10), "status": 0}
 class Format(ABC):
     slice_rows: ClassVar[int] = 16384
 
-    columns: Table
+    columns: dict[str, NDArray[Any]]
     """Without rows: their names and types."""
     rows: int
     metadata: dict[str, Any]
 
     def encode(self, part: Estimate) -> Any:
-        return part.table()
+        return part._columns()
 
     @abstractmethod
     def write(self, file: BinaryIO, parts: Iterable[Any]) -> None: ...
@@ -42,18 +43,20 @@ class Csv(Format):
         return self.separator.join(self.columns)
 
     def table(self, part: Estimate) -> Table:
-        return part.table()
+        return part._columns()
 
-    def encode(self, part: Estimate) -> bytes:
+    def encode(self, part: Estimate) -> NDArray[np.uint8]:
         table = self.table(part)
         places = [_PLACES.get(name, 8 if name.endswith("_rad_s") else 6) for name in table]
-        columns = [np.asarray(column, dtype=float) for column in table.values()]
-        return _decimal.lines(columns, places, self.separator.encode())
+        columns = [np.asarray(c.values if isinstance(c, Held) else c, dtype=float) for c in table.values()]
+        held = [(i, column.counts) for i, column in enumerate(table.values()) if isinstance(column, Held)]
+        run = (held[0][0], len(held), held[0][1]) if held else None  # they stand together
+        return _decimal.lines(columns, places, self.separator.encode(), run)
 
-    def write(self, file: BinaryIO, parts: Iterable[bytes]) -> None:
+    def write(self, file: BinaryIO, parts: Iterable[NDArray[np.uint8]]) -> None:
         file.write(f"{self.header()}\n".encode())
         for part in parts:
-            file.write(part)
+            file.write(part.data)
 
 
 class Tsv(Csv):
@@ -66,37 +69,32 @@ class Tum(Csv):
     separator = " "
 
     def header(self) -> str:
-        lines = json.dumps(self.metadata), "position is not estimated, and is 0", "timestamp tx ty tz qx qy qz qw"
+        world = "north, east, down" if self.metadata["frame"] == "ned" else "east, north, up"
+        position = f"is {world} in m" if "pn_m" in self.columns else "is not estimated, and is 0"
+        lines = json.dumps(self.metadata), f"position {position}", "timestamp tx ty tz qx qy qz qw"
         return "\n".join(f"# {line}" for line in lines)
 
     def table(self, part: Estimate) -> Table:
         w, x, y, z = part.quaternion.T
-        position = dict.fromkeys(("tx", "ty", "tz"), np.zeros(len(part)))
-        return {"t": part.t, **position, "qx": x, "qy": y, "qz": z, "qw": w}
+        tx, ty, tz = [Held(np.zeros(1), np.array([len(part)]))] * 3 if part.position is None else part.position.T
+        return {"t": part.t, "tx": tx, "ty": ty, "tz": tz, "qx": x, "qy": y, "qz": z, "qw": w}
 
 
 class Parquet(Format):
     slice_rows = 65536  # one row group
 
-    def write(self, file: BinaryIO, parts: Iterable[Table]) -> None:
-        import pyarrow as pa
-        from pyarrow import parquet
+    def encode(self, part: Estimate) -> list[_parquet.Chunk]:
+        return _parquet.row_group(part._columns())
 
-        types = [(name, pa.from_numpy_dtype(column.dtype)) for name, column in self.columns.items()]
-        schema = pa.schema(types, metadata={"vaa": json.dumps(self.metadata)})
-        # Measured floats neither repeat nor compress much, and trying takes most of the time.
-        plain = {"compression": "none", "use_dictionary": ["status"], "write_statistics": ["t"]}
-        with parquet.ParquetWriter(file, schema, **plain) as writer:
-            for part in parts:
-                arrays = [  # from buffers, because `pa.array` imports pandas wherever it is installed
-                    pa.Array.from_buffers(kind, len(part["t"]), [None, pa.py_buffer(np.ascontiguousarray(part[name]))])
-                    for name, kind in types
-                ]
-                writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
+    def write(self, file: BinaryIO, parts: Iterable[list[_parquet.Chunk]]) -> None:
+        types = {name: column.dtype for name, column in self.columns.items()}
+        _parquet.write(file, types, parts, {"vaa": json.dumps(self.metadata)})
 
 
 class Npz(Format):
     """One array for each column. An archive is filled one array at a time, so the columns wait in scratch files."""
+
+    slice_rows = 65536
 
     def write(self, file: BinaryIO, parts: Iterable[Table]) -> None:
         import shutil
@@ -110,16 +108,22 @@ class Npz(Format):
             spools = {
                 name: stack.enter_context(tempfile.SpooledTemporaryFile(2**20, dir=folder)) for name in self.columns
             }
+            held: dict[str, list[Held]] = {name: [] for name in self.columns}
             for part in parts:
                 for name, column in part.items():
-                    spools[name].write(column.tobytes())
+                    if isinstance(column, Held):
+                        held[name].append(column)
+                    else:
+                        spools[name].write(np.ascontiguousarray(column).data)
             archive = stack.enter_context(zipfile.ZipFile(file, "w"))
             for name, spool in spools.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member, spool:
                     header = {"descr": self.columns[name].dtype.str, "fortran_order": False, "shape": (self.rows,)}
                     np.lib.format.write_array_header_1_0(member, header)
                     spool.seek(0)
-                    shutil.copyfileobj(spool, member)
+                    shutil.copyfileobj(spool, member, 2**19)
+                    for column in held[name]:
+                        member.write(column.spread().data)
             labels = {"format": self.metadata["format"], "version": self.metadata["version"]}
             for name, value in {**labels, "metadata": json.dumps(self.metadata)}.items():
                 with archive.open(f"{name}.npy", "w") as member:
