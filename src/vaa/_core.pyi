@@ -36,6 +36,8 @@ class Run:
     reports: Array
     innovations: Array
     jumps: Array
+    auxiliary: Array
+    gravity: float
     unused_fixes: int
     unused_fields: int
     gaps: int

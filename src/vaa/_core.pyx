@@ -1,4 +1,5 @@
 # cython: cdivision=True, boundscheck=False, wraparound=False, binding=False, auto_pickle=False
+# cython: embedsignature=True, embedsignature.format=clinic
 """The compiled estimators. Each part has one job, and uses only those above it."""
 
 cimport numpy as cnp
@@ -22,6 +23,7 @@ import numpy as np
 
 from vaa._base import arrays
 from vaa._base import limits
+from vaa._base import magnetic
 from vaa.errors import InputError
 
 cnp.import_array()
@@ -37,16 +39,19 @@ cdef extern from "_kernel/platform.h" nogil:
     bint vaa_try_lock(long* flag)
     void vaa_unlock(long* flag)
 
-# Both observers
+# Every estimator
 include "_kernel/algebra.pxi"
 include "_kernel/config.pxi"
 include "_kernel/imu/history.pxi"
 include "_kernel/imu/predict.pxi"
 include "_kernel/imu/block.pxi"
+include "_kernel/imu/variants.pxi"
 include "_kernel/imu/field.pxi"
 
-# The paper's observer
+# The fixed-gain observers
+include "_kernel/paper/second_pair.pxi"
 include "_kernel/paper/fixed.pxi"
+include "_kernel/paper/events.pxi"
 
 # The adaptive observer
 include "_kernel/adaptive/riccati.pxi"

@@ -1,12 +1,12 @@
-"""The two causal observers. What they do for each sample is inherited from the compiled `Core`."""
+"""The causal observers. What they do for each sample is inherited from the compiled `Core`."""
 
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
 from vaa import _core
-from vaa._base import arrays, limits, rotations
+from vaa._base import limits, rotations
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge import engine, saved
@@ -18,10 +18,10 @@ _STATUSES = tuple(Status)
 
 
 class _Observer(_core.Core):
-    """What both have. An error leaves an observer as it was."""
+    """What all have. An error leaves an observer as it was."""
 
     __slots__ = ()
-    _METHOD: ClassVar[Literal["fixed", "adaptive"]]
+    _METHOD: ClassVar[engine.Method]
 
     @property
     def euler(self) -> Array:
@@ -44,13 +44,13 @@ class _Observer(_core.Core):
 
     def to_bytes(self) -> bytes:
         """Return the whole state, in a versioned form that later releases read and that is not pickle."""
-        return saved.dump(self)
+        return saved.dump(self, self._METHOD)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Return the observer that `to_bytes` saved. It continues bit for bit, late fixes included."""
         observer = cls.__new__(cls)
-        saved.load(observer, data, adaptive=cls._METHOD == "adaptive")
+        saved.load(observer, data, cls._METHOD)
         return observer
 
     def copy(self) -> Self:
@@ -69,10 +69,20 @@ class _Observer(_core.Core):
         return f"<{type(self).__name__} ({self.frame}): {'no samples yet' if t is None else f'at {t:.3f} s'}>"
 
 
-class Observer(_Observer):
+class _FixedGainObserver(_Observer):
+    __slots__ = ()
+
+    @property
+    def z(self) -> Array:
+        """(3,) the paper's auxiliary vector, in m/s."""
+        return self._z()
+
+
+class Observer(_FixedGainObserver):
     """The observer of van Goor, Hamel and Mahony, with fixed gains and exact flows.
 
-    It provably converges from almost any attitude, but models no sensor bias: on real data use `AdaptiveObserver`.
+    It provably converges from almost any attitude, but finds heading slowly: on real data use `TwoPairObserver`,
+    which keeps the proof, or `AdaptiveObserver`, which also learns the sensors' errors.
 
     Args:
         k: the gain of velocity, in 1/s.
@@ -102,10 +112,9 @@ class Observer(_Observer):
         declination: float = 0.0,
         frame: Frame = "ned",
     ) -> None:
-        gains = arrays.number("k", k, 1e-12, 1e12), arrays.number("c", c, 0, 1e12), arrays.number("m", m, 0, 1e12)
         engine.configure(
             self,
-            gains=gains,
+            gains={"k": k, "c": c, "m": m},
             attitude=attitude,
             velocity=velocity,
             z=z,
@@ -114,10 +123,59 @@ class Observer(_Observer):
             frame=frame,
         )
 
-    @property
-    def z(self) -> Array:
-        """(3,) the paper's auxiliary vector, in m/s."""
-        return self._z()
+
+class TwoPairObserver(_FixedGainObserver):
+    """The paper's observer, with its correction also applied to a second pair of vectors that is free of gravity.
+
+    That pair is the changing acceleration, as the fixes and as the IMU show it, so heading converges much sooner.
+    The gains are fixed, the paper's Lyapunov value still never rises, and no sensor bias is modelled.
+
+    Args:
+        k: the gain of velocity, in 1/s.
+        c: the gain of attitude on the first pair, in s/m². Tilt converges at about c g²/k².
+        r: the gain of attitude on the second pair, in 1/s: the rate at which heading converges in lively motion.
+        k_fast: 1/s; the second pair holds changes of acceleration that are slower than this,
+        k_slow: and faster than this.
+        epsilon: m/s²; the second pair's gain is halved where it is this long, and fades below that.
+        attitude: a quaternion. By default level by the first accelerometer sample, with heading 0.
+        velocity: by default that of the first fix.
+        z: the paper's auxiliary vector; by default the velocity.
+        gravity: m/s².
+        m: the gain of the magnetometer, in 1/s.
+        declination: rad; how far magnetic north is east of true north.
+        frame: "enu" for FLU and ENU, as in ROS, in these arguments, the single updates and all results.
+    """
+
+    __slots__ = ()
+    _METHOD = "two-pair"
+
+    def __init__(
+        self,
+        k: float = 1.4,
+        c: float = 0.2,
+        r: float = 0.7,
+        *,
+        k_fast: float = 5.7,
+        k_slow: float = 0.4,
+        epsilon: float = 1.0,
+        attitude: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        gravity: float = limits.GRAVITY,
+        m: float = 1.0,
+        declination: float = 0.0,
+        frame: Frame = "ned",
+    ) -> None:
+        engine.configure(
+            self,
+            gains={"k": k, "c": c, "m": m, "r": r, "k_fast": k_fast, "k_slow": k_slow, "epsilon": epsilon},
+            attitude=attitude,
+            velocity=velocity,
+            z=z,
+            gravity=gravity,
+            declination=declination,
+            frame=frame,
+        )
 
 
 class AdaptiveObserver(_Observer):

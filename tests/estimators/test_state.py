@@ -1,7 +1,9 @@
 """Resetting, copying and saving an observer, and using it from two threads."""
 
 import copy
+import inspect
 import itertools
+import json
 import pickle
 import struct
 import threading
@@ -13,11 +15,15 @@ import numpy as np
 import pytest
 
 import vaa
-from tests.estimators.scenes import both_observers, feed
+from tests.estimators.scenes import feed
+from tests.reference.streams import ALL_LOGS, chunks
 from vaa import InputError
+from vaa.observer import TwoPairObserver
 from vaa.simulation import Sensors, simulate
 
 STORED = Path(__file__).parent / "version_1"
+
+every_observer = pytest.mark.parametrize("kind", [vaa.Observer, TwoPairObserver, vaa.AdaptiveObserver])
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +31,7 @@ def log():
     return simulate(duration=24, rate=200, sensors=Sensors(delay=0.6, outages=[(12, 18)], lever_arm=(0.2, 0, 0))).log
 
 
-@both_observers
+@every_observer
 @pytest.mark.parametrize(
     "twin_of",
     [
@@ -52,14 +58,14 @@ def test_a_restored_observer_continues_bit_for_bit(kind, twin_of, cut, log):
         assert second.to_bytes() == first.to_bytes() != original.to_bytes()
 
 
-@both_observers
+@every_observer
 def test_a_copy_continues_as_the_original_does(kind, log):
     original = kind()
     original.run(log.between(end=9))
     assert np.array_equal(original.copy().run(log.between(9)).quaternion, original.run(log.between(9)).quaternion)
 
 
-@both_observers
+@every_observer
 def test_reset_keeps_the_arguments_and_forgets_the_rest(kind, log):
     arguments = {"attitude": [0, 1, 0, 0], "velocity": [1, 2, 3], "gravity": 9.7}
     observer = kind(**arguments)
@@ -81,7 +87,7 @@ def test_a_subclass_keeps_its_attributes():
         assert (type(twin), twin.name, twin.to_bytes()) == (Named, "left", Named("").to_bytes())
 
 
-@both_observers
+@pytest.mark.parametrize("kind", [vaa.Observer, vaa.AdaptiveObserver])
 @pytest.mark.parametrize("suffix", ["state", "pickle"])
 def test_a_state_of_version_1_still_continues(kind, suffix):
     """The files were saved 12 s into a simulated flight. The NPZ holds the next 3 s, and where they led."""
@@ -93,7 +99,7 @@ def test_a_state_of_version_1_still_continues(kind, suffix):
     assert observer.quaternion == pytest.approx(stored[f"{kind.__name__}_after"], abs=1e-9)
 
 
-@both_observers
+@every_observer
 def test_damage_anywhere_is_a_clear_error(kind, log):
     observer = kind()
     observer.run(log.between(end=3))
@@ -111,9 +117,9 @@ def signed(body):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda data: signed(data[:8] + struct.pack("<I", 2) + data[12:-4]), "version 2, newer than the 1.*upgrade"),
-        (lambda data: signed(data[:-4].replace(b'"ring":256', b'"ring":257')), "sizes do not fit"),
-        (lambda data: signed(data[:-4].replace(b'"tick_at"', b'"tock_at"')), "damaged.*tick_at"),
+        (lambda data: signed(data[:8] + struct.pack("<I", 3) + data[12:-4]), "version 3, newer than the 2.*upgrade"),
+        (lambda data: signed(data[:-4].replace(b'capacity":256', b'capacity":257')), "sizes do not fit"),
+        (lambda data: signed(data[:-4].replace(b'"gaps"', b'"gups"')), "damaged.*no gaps"),
         (lambda data: signed(data[:-12]), "damaged"),
         (lambda data: data + bytes(2**24), "cannot be"),
         (lambda data: vaa.AdaptiveObserver().to_bytes(), r"use AdaptiveObserver\.from_bytes"),
@@ -126,7 +132,97 @@ def test_a_state_that_is_newer_or_something_else_is_named(change, message):
         vaa.Observer.from_bytes(change(vaa.Observer().to_bytes()))
 
 
-@both_observers
+def taken_apart(observer):
+    data = observer.to_bytes()
+    length = struct.unpack_from("<I", data, 12)[0]
+    return json.loads(data[16 : 16 + length]), np.frombuffer(data[16 + length : -4], "<f8").reshape(-1, 8).copy()
+
+
+def put_together(values, history):
+    text = json.dumps(values).encode()
+    return signed(b"VAASTATE" + struct.pack("<II", 2, len(text)) + text + history.tobytes())
+
+
+def in_flight(kind, log):
+    observer = kind()
+    observer.run(log.between(end=10), magnetometer=True)
+    assert observer.update_velocity(10.2, [1, 2, np.nan])
+    assert observer.update_magnetometer(10.3, [1, 0, 1])
+    return observer
+
+
+@every_observer
+def test_no_entry_may_be_missing_or_nonsense(kind, log):
+    observer = in_flight(kind, log)
+    values, history = taken_apart(observer)
+    assert kind.from_bytes(put_together(values, history)).to_bytes() == observer.to_bytes()
+    for name, value in values.items():
+        rest = {other: values[other] for other in values if other != name}
+        nan = [np.nan] * len(value) if isinstance(value, list) else np.nan
+        for change in ({}, {name: nan}, {name: None}, {name: "1"}):
+            with pytest.raises(InputError, match="saved observer is damaged"):
+                kind.from_bytes(put_together(rest | change, history))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"gains.k": -1}, "gains.k must be a number from 1e-12"),
+        ({"gains.epsilon": 0}, "gains.epsilon"),
+        ({"gravity": np.inf}, "gravity"),
+        ({"placement.attitude": [1, 1, 0, 0]}, "placement.attitude must be a unit quaternion"),
+        ({"z": [0, 0]}, "z must be three numbers"),
+        ({"gaps": -1}, "gaps must be a count"),
+        ({"started": 2}, "true or false"),
+        ({"started": False}, "has not started"),
+        ({"method": "best"}, "no known kind"),
+        ({"segment_t": 9.9}, "history are out of order"),
+        ({"last_fix_t": 11}, "after its newest sample"),
+        ({"placement.t": -1}, "outside its history"),
+        ({"field.accepted_t": 11}, "magnetometer are out of order"),
+        ({"second_pair.first_fix_t": 11}, "fixes are out of order"),
+        ({"history.count": 3}, "sizes do not fit"),
+        ({"waiting": [{"kind": "field", "t": 5, "due": 5, "value": [1, 0, 1]}]}, "out of order"),
+        ({"waiting": [{"kind": "field", "t": 12, "due": 11, "value": [1, 0, 1]}]}, "due before its time"),
+        ({"waiting": [{"kind": "sound", "t": 11, "due": 11, "value": [1, 0, 1]}]}, "no known kind"),
+        ({"waiting": [{"kind": "velocity", "t": 11, "due": 11, "value": [1, 0, 1], "std": -1}]}, "accuracy"),
+    ],
+)
+def test_an_impossible_value_is_refused_despite_a_right_checksum(change, message, log):
+    values, history = taken_apart(in_flight(TwoPairObserver, log))
+    with pytest.raises(InputError, match=message):
+        TwoPairObserver.from_bytes(put_together(values | change, history))
+
+
+@every_observer
+@pytest.mark.parametrize(
+    ("column", "value", "message"), [(0, 0, "out of order"), (2, 2, "unit length"), (6, np.nan, "not finite")]
+)
+def test_an_impossible_history_is_refused(kind, column, value, message, log):
+    values, history = taken_apart(in_flight(kind, log))
+    history[7, column] = value
+    with pytest.raises(InputError, match=message):
+        kind.from_bytes(put_together(values, history))
+
+
+@pytest.mark.parametrize("name", ["Observer", "TwoPairObserver"])
+@pytest.mark.parametrize("scene", ALL_LOGS)
+def test_every_state_that_an_observer_reaches_is_taken(name, scene):
+    log = ALL_LOGS[scene](1)
+    observer, never_saved = (getattr(vaa.observer, name)(8, velocity=[1, 2, 3], z=[0, 1, 0]) for _ in range(2))
+    for _, part in chunks(log, [0, 1, 2, *range(20, len(log), 31), len(log)]):
+        observer = observer.from_bytes(observer.to_bytes())
+        assert np.array_equal(observer.run(part, True).velocity, never_saved.run(part, True).velocity)
+
+
+@every_observer
+def test_the_updates_have_signatures(kind):
+    assert str(inspect.signature(kind().update_imu)) == "(t, gyro, accel)"
+    assert str(inspect.signature(kind().update_velocity)) == "(t_true, velocity, std=None)"
+    assert str(inspect.signature(kind.update_magnetometer)) == "(self, /, t, field)"
+
+
+@every_observer
 def test_two_threads_on_one_observer_get_an_error_and_never_a_damaged_state(kind):
     t = np.arange(300_000) / 1e3
     gyro, accel = np.tile([0.1, 0.2, 0.3], (len(t), 1)), np.tile([0, 0, -9.8], (len(t), 1))
@@ -164,7 +260,7 @@ def test_two_threads_on_one_observer_get_an_error_and_never_a_damaged_state(kind
     assert shared.to_bytes() == alone.to_bytes()
 
 
-@both_observers
+@every_observer
 def test_the_state_does_not_grow_with_the_updates(kind, log):
     observer, sizes = kind(), []
     for start in range(0, 250, 25):

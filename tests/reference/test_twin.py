@@ -1,4 +1,4 @@
-"""The paper's observer, compiled, against the reference."""
+"""The fixed-gain observers, compiled, against the reference."""
 
 import itertools
 
@@ -6,44 +6,46 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import vaa
+import vaa.observer
 from tests.reference.flights import random_start
 from tests.reference.streams import ALL_LOGS, assert_same, random_log, variants
 from vaa import reference
 from vaa.simulation import Sensors, simulate
 
 
-def run_both(log, **arguments):
-    plain = reference.Observer(**arguments)
+def run_both(name, log, **arguments):
+    plain = getattr(reference, name)(**arguments)
     expected = plain.run(log, magnetometer=True)
     for _ in variants():
-        compiled = vaa.Observer(**arguments)
+        compiled = getattr(vaa.observer, name)(**arguments)
         found = compiled.run(log, magnetometer=True)
         assert_same(found, expected)
         assert_same(compiled, plain)
         assert_allclose(compiled.z, plain.z, rtol=0, atol=1e-9)
+        assert_allclose(found.z, expected.z, rtol=0, atol=1e-9)
+        assert found.method == expected.method
         assert found.notes == expected.notes
 
 
 @pytest.mark.parametrize("kind", ALL_LOGS)
-@pytest.mark.parametrize("seed", [0, 1])
-def test_run_agrees_with_the_reference(kind, seed):
-    run_both(ALL_LOGS[kind](seed), k=[5, 8][seed], c=[1, 0.3][seed], m=[1, 4][seed], declination=0.3)
+@pytest.mark.parametrize(("name", "seed"), [("Observer", 0), ("Observer", 1), ("TwoPairObserver", 1)])
+def test_run_agrees_with_the_reference(kind, name, seed):
+    run_both(name, ALL_LOGS[kind](seed), k=[5, 8][seed], c=[1, 0.3][seed], m=[1, 4][seed], declination=0.3)
 
 
 @pytest.mark.parametrize("frame", ["ned", "enu"])
 @pytest.mark.parametrize("given", list(itertools.product([False, True], repeat=3)))
 def test_every_way_to_start_agrees_with_the_reference(given, frame):
     start = dict(itertools.compress(random_start(np.random.default_rng(0)).items(), given))
-    run_both(random_log(2, delay=0.1).between(end=101), **start, gravity=9.7, frame=frame)
+    run_both("Observer", random_log(2, delay=0.1).between(end=101), **start, gravity=9.7, frame=frame)
 
 
 @pytest.mark.parametrize("frame", ["ned", "enu"])
-@pytest.mark.parametrize("seed", range(3))
-def test_updates_in_any_order_agree_with_the_reference(seed, frame):
+@pytest.mark.parametrize(("name", "seed"), [("Observer", 0), ("Observer", 1), ("TwoPairObserver", 2)])
+def test_updates_in_any_order_agree_with_the_reference(name, seed, frame):
     """Fixes and fields come early, late, too late and out of order; both must use the same ones."""
     rng = np.random.default_rng(seed)
-    observers = [home.Observer(20, 3, frame=frame) for home in (vaa, reference)]
+    observers = [getattr(home, name)(20, 3, frame=frame) for home in (vaa.observer, reference)]
     t, used = 0.0, []
     for kind in rng.choice(["imu", "velocity", "magnetometer"], 600, p=[0.6, 0.2, 0.2]):
         when = t + rng.choice([0, rng.uniform(-0.2, 0.1), rng.uniform(-2, 2)], p=[0.3, 0.6, 0.1])

@@ -1,6 +1,6 @@
 """Between the compiled core and Python: its configuration going in, and an `Estimate` coming out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from math import inf, pi
 from typing import Any, Literal
@@ -13,10 +13,13 @@ from vaa._base import arrays, limits, rotations
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge.design import DESIGN
+from vaa._bridge.gains import checked_gains
 from vaa.errors import InputError
-from vaa.estimate import Estimate, Innovations, Jumps, Track
+from vaa.estimate import Auxiliary, Estimate, Innovations, Jumps, Track
 from vaa.log import Log
 from vaa.settings import Settings
+
+Method = Literal["fixed", "two-pair", "adaptive", "smooth"]
 
 _DEFAULTS = asdict(Settings())
 
@@ -24,7 +27,7 @@ _DEFAULTS = asdict(Settings())
 def configure(
     core: _core.Core,
     *,
-    gains: tuple[float, float, float] | None = None,
+    gains: Mapping[str, float] | None = None,
     settings: Settings | None = None,
     gravity: float,
     declination: float = 0.0,
@@ -35,26 +38,32 @@ def configure(
     velocity: ArrayLike | None = None,
     z: ArrayLike | None = None,
 ) -> None:
-    """Check a caller's arguments, and make `core` the paper's observer if there are `gains`, else the adaptive one."""
+    """Check a caller's arguments, and make `core` a fixed-gain observer if there are `gains`, else the adaptive one."""
     if settings is not None and not isinstance(settings, Settings):
         raise InputError(f"settings must be a vaa.Settings, not {type(settings).__name__}")
     enu = rotations.check_frame(frame) == "enu"
 
     def vector(name: str, value: ArrayLike | None, limit: float, swap: Any) -> dict[str, float]:
-        array = np.zeros(3) if value is None else arrays.vector(name, value, limit)
+        if value is None:
+            return dict.fromkeys("xyz", 0.0)
+        array = arrays.vector(name, value, limit)
         return _fields("xyz", swap(array) if enu else array)
 
-    config = {
-        "adaptive": gains is None,
+    config: dict[str, Any] = {
         "enu": enu,
         "gravity": arrays.number("gravity", gravity, 0, limits.MAX_ACCEL),
         "declination": arrays.number("declination (rad)", declination, -pi, pi),
-        **dict(zip("kcm", gains or (0, 0, 0), strict=True)),
-        "lever_arm": vector("lever_arm", lever_arm, limits.MAX_LEVER_ARM, rotations.swap_body),
-        "lever_arm_given": lever_arm is not None,
-        "settings": _DEFAULTS if settings is None else asdict(settings),
-        "design": DESIGN._asdict(),
     }
+    if gains is None:
+        config |= {
+            "method": "adaptive",
+            "lever_arm": vector("lever_arm", lever_arm, limits.MAX_LEVER_ARM, rotations.swap_body),
+            "lever_arm_given": lever_arm is not None,
+            "settings": _DEFAULTS if settings is None else asdict(settings),
+            "design": DESIGN._asdict(),
+        }
+    else:
+        config |= {"method": "two-pair" if "r" in gains else "fixed", "gains": checked_gains(gains)}
     q = _unit_quaternion([1, 0, 0, 0] if attitude is None else attitude)
     v = vector("velocity", velocity, limits.MAX_SPEED, rotations.swap_world)
     start = {
@@ -100,9 +109,7 @@ def new_rows(count: int) -> tuple[Array, Array]:
     return np.empty((count, 4)), np.empty((count, 3))
 
 
-def estimate_of(
-    log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], method: Literal["fixed", "adaptive", "smooth"]
-) -> Estimate:
+def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], method: Method) -> Estimate:
     """Gather the runs that together cover a log. The columns are those of the core's Report, Innovation and Jump."""
     reports, fixes, jumps = (
         np.concatenate([getattr(run, name) for run in runs]) for name in ("reports", "innovations", "jumps")
@@ -116,6 +123,7 @@ def estimate_of(
         reports[:, 11].astype(np.uint8),
     )
     unused = sum(run.unused_fixes for run in runs), sum(run.unused_fields for run in runs)
+    fixed = method in ("fixed", "two-pair")
     return Estimate(
         log.t,
         *rows,
@@ -123,8 +131,14 @@ def estimate_of(
         notes=_notes(runs[0].gaps + len(runs) - 1, *unused),
         innovations=Innovations(fixes[:, 0], fixes[:, 1:4], fixes[:, 4]),
         jumps=Jumps(jumps[:, 0], jumps[:, 1:]),
-        _track=None if method == "fixed" else track,
+        _track=None if fixed else track,
+        _auxiliary=auxiliary_of(runs[0].auxiliary, runs[0].gravity) if fixed else None,
     )
+
+
+def auxiliary_of(rows: Array, gravity: float) -> Auxiliary:
+    """From rows of the core's Auxiliary."""
+    return Auxiliary(rows[:, 0], rows[:, 1:], gravity)
 
 
 def _notes(gaps: int, fixes: int, fields: int) -> tuple[str, ...]:

@@ -1,5 +1,7 @@
 # What does not change while an observer runs. Python fills these by name.
 
+cdef double MAX_DELAY = limits.MAX_DELAY, MAX_GAP = limits.MAX_GAP
+
 cdef struct Design:  # as in _design.py
     double max_delay, max_gap, tick, rate_span, rough_span, roughness_memory, plain_gyro, plain_accel, finest
     double white_gyro, white_accel, shock, shock_ratio, shock_velocity, second_order, scale_memory, scale_target
@@ -18,11 +20,20 @@ cdef struct Settings:  # as in settings.py
     double accel_manoeuvre_noise, accel_vibration, accel_bias_std, accel_bias_walk, velocity_std, magnetometer_std
     double coast_time, jump_angle
 
+cdef struct Gains:  # of the fixed-gain observers
+    double k, c, m
+    double r, k_fast, k_slow, epsilon  # of the second pair
+
+cdef struct Start:  # what the caller gave
+    Pose pose
+    Vec z, std
+    bint attitude_given, velocity_given, z_given
+
 cdef struct Config:
-    bint adaptive
+    bint adaptive, two_pair
     bint enu  # the frames of single calls; the engine itself is in FRD and NED
     double gravity, declination
-    double k, c, m  # the fixed gains
+    Gains gains
     Vec lever_arm
     bint lever_arm_given  # if not, a run takes that of its log
     Settings settings

@@ -1,4 +1,4 @@
-# `Core`, the base of both Python observers: the methods that are called for each sample, and the state as plain data.
+# `Core`, the base of the Python observers: the methods that are called for each sample, and the state as plain data.
 
 BUSY_MESSAGE = "another thread is using this observer: give each thread its own, or put a lock around the calls"
 
@@ -15,7 +15,7 @@ cdef inline int acquire(Engine* e) except -1:
 
 cdef Handle* handle_of(object observer) except NULL:
     if not isinstance(observer, Core):
-        raise TypeError(f"an Observer or an AdaptiveObserver is needed, not {type(observer).__name__}")
+        raise TypeError(f"one of vaa's observers is needed, not {type(observer).__name__}")
     return <Handle*>(<Core>observer).engine
 
 
@@ -35,7 +35,18 @@ cdef class Core:
     def __dealloc__(self):
         free(self.engine)
 
-    def _configure(self, Config config, Start start):
+    def _configure(self, dict arguments, Start start):
+        """The fixed-gain observers have no settings and no design, and the adaptive one has no gains."""
+        cdef Config config
+        memset(&config, 0, sizeof(Config))
+        config.adaptive, config.two_pair = arguments["method"] == "adaptive", arguments["method"] == "two-pair"
+        config.enu = arguments["enu"]
+        config.gravity, config.declination = arguments["gravity"], arguments["declination"]
+        if config.adaptive:
+            config.lever_arm, config.lever_arm_given = arguments["lever_arm"], arguments["lever_arm_given"]
+            config.settings, config.design = arguments["settings"], arguments["design"]
+        else:
+            config.gains = arguments["gains"]
         acquire(self.engine)
         self.engine.state.config, self.engine.state.start = config, start
         reset_engine(self.engine)

@@ -1,15 +1,4 @@
-# Running and smoothing arrays: the allocation that the loops need, and the choice of their variant for this CPU.
-
-VARIANTS = {name: width for name, width in [("portable", 1), ("avx2", 4), ("avx512", 8)] if width <= vaa_lanes()}
-
-cdef int lanes_in_use = vaa_lanes()
-
-
-def select_variant(str name):
-    """Use one of VARIANTS from now on. The last is the default; the tests try them all."""
-    global lanes_in_use
-    lanes_in_use = VARIANTS[name]
-
+# Running and smoothing arrays: the allocation that the loops need.
 
 def segment_starts(const double[::1] t):
     """The first row, and each one after a gap."""
@@ -42,16 +31,18 @@ cdef class Run:
     cdef Core core
     cdef Batch batch
     cdef Records records
+    cdef Trace trace
     cdef Vec lever_arm
     cdef list arrays  # that the batch points into
-    cdef readonly object reports, innovations, jumps
+    cdef readonly object reports, innovations, jumps, auxiliary
+    cdef readonly double gravity
     cdef readonly int64_t unused_fixes, unused_fields, gaps
 
     def __cinit__(self, Core core not None, log, bint magnetometer, quaternion, velocity):
         """The rows go into `quaternion` and `velocity`, unless they are None."""
         cdef Py_ssize_t n = len(log.t), m = len(log.velocity_t), k = len(log.magnetometer_t)
         self.core, self.arrays = core, [*vars(log).values(), quaternion, velocity]
-        self.lever_arm = load(data_in(log.lever_arm, (3,)))
+        self.lever_arm, self.gravity = load(data_in(log.lever_arm, (3,))), core.engine.state.config.gravity
         self.batch = Batch(
             core.engine, data_in(log.t, (max(n, 1),)), data_in(log.gyro, (n, 3)), data_in(log.accel, (n, 3)), n,
             Stream(
@@ -73,17 +64,26 @@ cdef class Run:
         cdef double span = self.batch.t[self.batch.count - 1] - self.batch.t[0]
         return <Py_ssize_t>min(<double>self.batch.count, span / self.core.engine.state.config.design.blend_tick + 2)
 
+    cdef Py_ssize_t segments(self) noexcept:
+        """No fewer than start in this run."""
+        cdef double span = self.batch.t[self.batch.count - 1] - self.batch.t[0]
+        return <Py_ssize_t>min(<double>self.batch.count, span / MAX_GAP + 2)
+
     cdef int make_records(self, Py_ssize_t reports) except -1:
         self.reports, self.jumps = reserve(reports, sizeof(Report)), reserve(reports, sizeof(Jump))
         self.innovations = reserve(self.batch.fixes.count + WAITING, sizeof(Innovation))
         self.records = Records(
             <Report*>data_of(self.reports), <Innovation*>data_of(self.innovations), <Jump*>data_of(self.jumps), 0, 0, 0)
+        cdef Py_ssize_t events = self.batch.fixes.count + WAITING + self.segments() + 1
+        self.auxiliary = reserve(0 if self.batch.engine.state.config.adaptive else events, sizeof(Auxiliary))
+        self.trace.auxiliary, self.trace.auxiliary_count = <Auxiliary*>data_of(self.auxiliary), 0
         return 0
 
     cdef int trim_records(self) except -1:
         self.reports = self.reports[:self.records.report_count]
         self.innovations = self.innovations[:self.records.innovation_count]
         self.jumps = self.jumps[:self.records.jump_count]
+        self.auxiliary = self.auxiliary[:self.trace.auxiliary_count]
         return 0
 
     cdef void filter(self, Trail* trail) noexcept nogil:
@@ -92,14 +92,16 @@ cdef class Run:
         cdef int64_t fixes = s.unused_fixes, fields = s.unused_fields, gaps = s.gaps
         if s.started and s.config.adaptive:  # what holds until the first new report
             self.records.reports[0], self.records.report_count = s.output.report, 1
+        elif s.started:
+            keep_auxiliary(&self.trace, &s.fixed, s.config.gravity, newest(&e.history).t)
         if not s.config.lever_arm_given:
             s.config.lever_arm = self.lever_arm
-        e.records, e.trail = &self.records, trail
+        e.records, e.trace, e.trail = &self.records, &self.trace, trail
         if s.started:
             offer_due(&self.batch, newest(&e.history).t)
         vaa_run_batch_for(&self.batch, lanes_in_use)
         offer_due(&self.batch, 2 * MAX_TIME)  # what is not yet due waits for the next samples
-        e.records, e.trail = NULL, NULL
+        e.records, e.trace, e.trail = NULL, NULL, NULL
         self.unused_fixes, self.unused_fields = s.unused_fixes - fixes, s.unused_fields - fields
         self.gaps = s.gaps - gaps
 

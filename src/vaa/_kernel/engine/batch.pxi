@@ -74,51 +74,61 @@ cdef inline void write_newest(Batch* batch, Py_ssize_t i) noexcept nogil:
         store(batch.velocity + 3 * i, pose.v)
 
 
-cdef inline Py_ssize_t run_block(Batch* batch, Py_ssize_t i, double due, Block* block, int lanes) noexcept nogil:
-    """Integrate up to the sample at which something is due, stopping short of any gap. Returns how many."""
+cdef inline Py_ssize_t count_until(const double* t, Py_ssize_t count, double due) noexcept nogil:
+    """How many samples there are up to the one at which something is due."""
+    return min(count, count_before(t, count, due) + 1)
+
+
+cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, Block* block, int lanes) noexcept nogil:
+    """Integrate a block, stopping short of any gap. Returns how many samples it has.
+
+    The adaptive observer's corrections change the bias that is taken from the samples, so its blocks end at them.
+    """
     cdef Engine* e = batch.engine
     cdef State* s = &e.state
-    cdef Row last = newest(&e.history)
     cdef const double* t = batch.t + i
+    cdef double last_t = newest(&e.history).t
     cdef Py_ssize_t count = min(BLOCK, batch.count - i)
-    count = min(count, count_before(t, count, min(due, s.tick_at)) + 1)
-    if t[count - 1] - last.t > s.config.design.max_gap:
-        count = max(count_before(t, count, last.t + s.config.design.max_gap / 2), 1)
+    if s.config.adaptive:
+        count = count_until(t, count, due)
+    if t[count - 1] - last_t > MAX_GAP:
+        count = max(count_before(t, count, last_t + MAX_GAP), 1)
     count = room_for(e, count)
-    cdef const double* gyro = batch.gyro + 3 * i
-    cdef const double* accel = batch.accel + 3 * i
-    if s.config.adaptive:  # each call has loops of its own
-        s.last = exponentials(block, t, gyro, accel, count, s.last, s.filter.removal.new, True)
-    else:
-        s.last = exponentials(block, t, gyro, accel, count, s.last, s.filter.removal.new, False)
-    vaa_fetch(t + BLOCK, count * sizeof(double))  # the next block's input
-    vaa_fetch(gyro + 3 * count, count * sizeof(Vec))
-    vaa_fetch(accel + 3 * count, count * sizeof(Vec))
-    cdef double* rows = place_of(&e.history, e.history.end)
-    chain(block, rows, last.pose, count, lanes)
-    if batch.quaternion != NULL:
-        write_rows(batch.quaternion + 4 * i, batch.velocity + 3 * i, t, rows, count, row_placement(e), row_gravity(e))
-    memcpy(rows + 7 * COLUMN, t, count * sizeof(double))
-    store_turn(rows + count - 1, COLUMN, renormalise(load_turn(rows + count - 1, COLUMN)))
-    e.history.end += count
-    s.previous_t = t[count - 2]
+    s.last = integrate_block(
+        block, &e.history, t, batch.gyro + 3 * i, batch.accel + 3 * i, count, s.last, s.filter.removal.new,
+        s.config.adaptive, lanes)
     return count
+
+
+cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count) noexcept nogil:
+    """Move on by samples that are integrated, and write their rows but the last."""
+    cdef Engine* e = batch.engine
+    if batch.quaternion != NULL:
+        write_rows(
+            batch.quaternion + 4 * i, batch.velocity + 3 * i, batch.t + i, place_of(&e.history, e.history.end), count,
+            row_placement(e), row_gravity(e))
+    e.history.end += count
+    e.state.previous_t = batch.t[i + count - 2]
 
 
 cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
     cdef Batch* batch = <Batch*>job
     cdef Engine* e = batch.engine
-    cdef Py_ssize_t i = 0
+    cdef Py_ssize_t i = 0, ready = 0, count  # `ready` samples are integrated, and not yet taken
     cdef double now, due = 0
     cdef double[20 * SLOTS + MOST_LANES] space  # for a block in which no vector straddles two cache lines
     cdef Block* block = <Block*>(&space[(-<size_t>&space[0] & 63) // sizeof(double)])
     memset(block, 0, sizeof(Block))
     while i < batch.count:
-        if i == 0 or starts_segment(e, batch.t[i]):
+        if ready == 0 and (i == 0 or starts_segment(e, batch.t[i])):
             take_sample(e, batch.t[i], Sample(load(batch.gyro + 3 * i), load(batch.accel + 3 * i)))
             i, due = i + 1, -INFINITY
         else:
-            i += run_block(batch, i, due, block, lanes)
+            if ready == 0:
+                ready = integrate_ahead(batch, i, min(due, e.state.tick_at), block, lanes)
+            count = ready if e.state.config.adaptive else count_until(batch.t + i, ready, due)
+            take_rows(batch, i, count)
+            i, ready = i + count, ready - count
         now = batch.t[i - 1]
         if now >= e.state.tick_at:
             tick(e)

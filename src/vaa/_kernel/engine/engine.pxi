@@ -10,11 +10,6 @@ cdef struct Measurement:
     Vec value
     double std  # 0 or NaN if not reported
 
-cdef struct Start:  # what the caller gave
-    Pose pose
-    Vec z, std
-    bint attitude_given, velocity_given, z_given
-
 cdef struct State:
     Config config
     Start start
@@ -42,6 +37,7 @@ cdef struct Engine:
     Measurement waiting[WAITING]  # by due time
     Py_ssize_t waiting_count
     Records* records  # NULL outside a batch run
+    Trace* trace  # likewise
     Trail* trail  # NULL outside the smoother
     long lock
 
@@ -66,6 +62,10 @@ cdef inline Placement placement(const Engine* e) noexcept nogil:
 cdef inline Pose estimate(const Engine* e) noexcept nogil:
     cdef Row now = newest(&e.history)
     return placed(placement(e), e.state.config.gravity, now.t, now.pose)
+
+
+cdef inline Vec tell_fixed(Engine* e, Event event) noexcept nogil:
+    return take_event(&e.state.fixed, &e.state.config, &e.state.start, e.trace, event)
 
 
 cdef inline void report(Engine* e) noexcept nogil:
@@ -94,17 +94,17 @@ cdef rare begin(Engine* e, double t, Pose pose) noexcept nogil:
         s.output.heard_at = t
         report(e)
     else:
-        s.fixed.velocity_given, s.fixed.z_given = s.start.velocity_given, s.start.z_given
-        start_fixed(&s.fixed, t, pose, s.start.z)
+        tell_fixed(e, Event(BEGIN_EVENT, t, t, pose, zero()))
 
 
 cdef rare resume(Engine* e, double t) noexcept nogil:
     """Start a segment after a gap, which is not integrated."""
     cdef State* s = &e.state
     cdef Pose pose = estimate(e)
+    cdef Row last = newest(&e.history)
     s.gaps += 1
     if s.config.adaptive:
-        advance(&s.filter, &s.config, &e.history, NULL, newest(&e.history).t, False)
+        advance(&s.filter, &s.config, &e.history, NULL, last.t, False)
         resume_filter(&s.filter, &s.config, t)
     restart_history(&e.history, t)
     s.previous_t = s.segment_t = t
@@ -113,8 +113,7 @@ cdef rare resume(Engine* e, double t) noexcept nogil:
         s.output.placement, s.output.levelling, s.output.blending = Placement(t, pose), False, False
         report(e)
     else:
-        s.fixed.velocity_given = s.fixed.z_given = False
-        start_fixed(&s.fixed, t, pose, pose.v)
+        tell_fixed(e, Event(GAP_EVENT, t, last.t, last.pose, zero()))
 
 
 cdef inline Quat level_attitude(Vec accel) noexcept nogil:
@@ -124,7 +123,7 @@ cdef inline Quat level_attitude(Vec accel) noexcept nogil:
 
 
 cdef inline bint starts_segment(const Engine* e, double t) noexcept nogil:
-    return not e.state.started or t - newest(&e.history).t > e.state.config.design.max_gap
+    return not e.state.started or t - newest(&e.history).t > MAX_GAP
 
 
 cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
@@ -138,17 +137,16 @@ cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
 
 
 cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
-    cdef const Design* design = &e.state.config.design
-    cdef double needed_from = newest(&e.history).t - design.max_delay
+    cdef double needed_from = newest(&e.history).t - MAX_DELAY
     if e.state.config.adaptive:
         needed_from = min(needed_from, e.state.filter.t)
-    return make_room(&e.history, count, needed_from - design.tick)
+    return make_room(&e.history, count, needed_from)
 
 
 cdef rare tick(Engine* e) noexcept nogil:
     """With no fix for a while, bring the filter up to where a late one could still reach, and report."""
     cdef State* s = &e.state
-    cdef double horizon = s.previous_t - s.config.design.max_delay
+    cdef double horizon = s.previous_t - MAX_DELAY
     cdef double behind = horizon - s.filter.t, step = s.config.design.tick
     if behind > step / 2:
         # A whole number of ticks would be split in two by a little jitter.
@@ -160,8 +158,8 @@ cdef rare tick(Engine* e) noexcept nogil:
 cdef inline bint in_reach(const Engine* e, double t) noexcept nogil:
     cdef const State* s = &e.state
     return (
-        s.started and t >= max(s.previous_t - s.config.design.max_delay, oldest(&e.history).t)
-        and t <= newest(&e.history).t + s.config.design.max_delay
+        s.started and t >= max(s.previous_t - MAX_DELAY, oldest(&e.history).t)
+        and t <= newest(&e.history).t + MAX_DELAY
     )
 
 
@@ -177,7 +175,8 @@ cdef inline bint use_fix(Engine* e, Measurement fix) noexcept nogil:
         report(e)
     else:
         innovation = Innovation(fix.t, zero(), 1, NAN)
-        innovation.residual = correct_fixed(&s.fixed, &s.config, fix.t, pose_at(&e.history, fix.t), fix.value)
+        innovation.residual = tell_fixed(
+            e, Event(FIX_EVENT, newest(&e.history).t, fix.t, pose_at(&e.history, fix.t), fix.value))
     if e.records != NULL:
         e.records.innovations[e.records.innovation_count] = innovation
         e.records.innovation_count += 1
@@ -194,7 +193,7 @@ cdef inline bint use_field(Engine* e, Measurement field) noexcept nogil:
         s.filter.compass.sum = add(s.filter.compass.sum, rotate(integral.q, field.value))
         s.filter.compass.count += 1
     else:
-        correct_fixed_heading(&s.fixed, &s.config, field.t, integral, field.value)
+        tell_fixed(e, Event(FIELD_EVENT, newest(&e.history).t, field.t, integral, field.value))
     return True
 
 
@@ -231,7 +230,7 @@ cdef inline bint offer(Engine* e, Measurement m) noexcept nogil:
     else:
         taken = use_fix(e, m)
     # As fixes are late, the first to arrive was true before the first sample. That is no loss to tell of.
-    if not taken and not 0 < e.state.segment_t - m.t <= e.state.config.design.max_delay:
+    if not taken and not 0 < e.state.segment_t - m.t <= MAX_DELAY:
         e.state.unused_fields += is_field(m)
         e.state.unused_fixes += not is_field(m)
     return taken

@@ -97,6 +97,25 @@ cdef inline void chain(Block* block, Unshared history, Pose start, Py_ssize_t co
         put_part(history + i, 4, COLUMN, w.v)
 
 
+cdef inline Sample integrate_block(
+    Block* block, History* history, const double* t, const double* gyro, const double* accel, Py_ssize_t count,
+    Sample before, Sample bias, bint coning, int lanes,
+) noexcept nogil:
+    """Put W at these samples into the rows after the history's end, which stays. Returns the last, less the bias."""
+    cdef double* rows = place_of(history, history.end)
+    if coning:  # each call has loops of its own
+        before = exponentials(block, t, gyro, accel, count, before, bias, True)
+    else:
+        before = exponentials(block, t, gyro, accel, count, before, bias, False)
+    vaa_fetch(t + BLOCK, count * sizeof(double))  # the next block's input
+    vaa_fetch(gyro + 3 * count, count * sizeof(Vec))
+    vaa_fetch(accel + 3 * count, count * sizeof(Vec))
+    chain(block, rows, newest(history).pose, count, lanes)
+    memcpy(rows + 7 * COLUMN, t, count * sizeof(double))
+    store_turn(rows + count - 1, COLUMN, renormalise(load_turn(rows + count - 1, COLUMN)))
+    return before
+
+
 cdef inline void write_rows(
     double* quaternion, double* velocity, const double* t, const double* history, Py_ssize_t count,
     Placement placement, double gravity,

@@ -9,6 +9,8 @@ cdef enum:
     COLUMN = MOST_ROWS + 72  # from one column to the next; not a power of two, or all would share a place in the cache
     COLUMNS = 8
 
+cdef double HISTORY_MARGIN = 0.25  # s that are held beyond what is asked for
+
 cdef struct Row:
     double t
     Pose pose
@@ -75,7 +77,7 @@ cdef inline Py_ssize_t make_room(History* history, Py_ssize_t count, double need
     cdef int64_t n, size = history.size
     count = min(count, size - (history.end & (size - 1)))
     cdef int64_t first = max(history.first, history.end + count - size)
-    if first > history.first and size < MOST_ROWS and row(history, first + 2).t > needed_from:
+    if first > history.first and size < MOST_ROWS and row(history, first + 2).t > needed_from - HISTORY_MARGIN:
         for n in range(history.first, history.end):
             if n & size:
                 store_row(history.columns + (n & (2 * size - 1)), row(history, n))

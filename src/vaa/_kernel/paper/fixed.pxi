@@ -1,5 +1,7 @@
 # The paper's correction (Theorem 4.2), integrated in closed form, and the magnetometer's. Write y = v - z, ŷ = v̂ - z.
 
+cdef double COMPASS_SETTLED = magnetic.SETTLED, COMPASS_UNAIDED = magnetic.UNAIDED
+
 cdef struct Fixed:
     Placement placement
     Vec z  # at placement.t; it falls with gravity, as v̂ does
@@ -9,6 +11,7 @@ cdef struct Fixed:
     bint has_pair
     Vec y_hat, y  # at the last fix, for the magnetometer; ŷ turns with every correction of R̂
     Field field
+    SecondPair second
 
 
 cdef inline Quat closing(Vec axis, double cosine, double amount) noexcept nogil:
@@ -45,9 +48,12 @@ cdef inline void turn_fixed(Fixed* f, Quat turn, double t, Pose integral, Quat q
     follow(&f.field, turn)
 
 
-cdef inline double upward_part(Vec y, Vec y_hat) noexcept nogil:
-    """The down part of y where it is not measured: y is as long as ŷ, and the specific force points up."""
-    return -sqrt(max(norm2(y_hat) - horizontal2(y), 0))
+cdef inline Quat second_turn(const SecondPair* pair, const Gains* gains, Quat q, double span) noexcept nogil:
+    """The turn that closes ŷ₂ onto y₂, where q takes W's frame to the estimate's. It fades where they are short."""
+    cdef Vec y = sub(pair.measured.fast, pair.measured.slow)
+    cdef Vec y_hat = rotate(q, sub(pair.integrated.fast, pair.integrated.slow))
+    cdef double size = sqrt(norm2(y) * norm2(y_hat))
+    return closing(cross(y_hat, y), dot(y_hat, y), gains.r * span * size / (size + square(gains.epsilon)))
 
 
 cdef inline Vec correct_fixed(Fixed* f, const Config* config, double t, Pose integral, Vec v) noexcept nogil:
@@ -62,13 +68,19 @@ cdef inline Vec correct_fixed(Fixed* f, const Config* config, double t, Pose int
     cdef Vec innovation = sub(v, estimate.v), y = sub(v, z), y_hat = sub(estimate.v, z)
     if isnan(v.z):
         y.z = upward_part(y, y_hat)
-    if config.k * (f.corrected_at - f.started_at) >= config.design.compass_settled:
+    if config.gains.k * (f.corrected_at - f.started_at) >= COMPASS_SETTLED:
         f.has_pair, f.y_hat, f.y = True, y_hat, y
 
     # y and ŷ shrink by λ = exp(-kT), and ŷ turns toward y in their plane at the rate c |y| |ŷ| sin θ.
-    cdef double shrink = -expm1(-config.k * (t - f.corrected_at))  # 1 - λ
-    cdef double amount = config.c * sqrt(norm2(y) * norm2(y_hat)) * shrink * (2 - shrink) / (2 * config.k)
+    cdef const Gains* gains = &config.gains
+    cdef double span = t - f.corrected_at, shrink = -expm1(-gains.k * span)  # 1 - λ
+    cdef double amount = gains.c * sqrt(norm2(y) * norm2(y_hat)) * shrink * (2 - shrink) / (2 * gains.k)
     cdef Quat turn = closing(cross(y_hat, y), dot(y_hat, y), amount)
+    if config.two_pair and f.aided:
+        filter_second_pair(&f.second, config, t, span, integral.v, v)
+        turn = mul(second_turn(&f.second, gains, mul(turn, f.placement.pose.q), span), turn)
+    elif config.two_pair:
+        start_second_pair(&f.second, t, integral.v, v)
     turn_fixed(f, turn, t, integral, estimate.q, scale(1 - shrink, y_hat), along(z, shrink, y))
     f.corrected_at, f.aided = t, True
     return innovation
@@ -106,13 +118,14 @@ cdef rare correct_fixed_heading(
     """Turn R̂ and ŷ about the vertical by part of E's own heading error, which cannot raise the Lyapunov value."""
     cdef Pose estimate = placed(f.placement, config.gravity, t, integral)
     cdef Vec z = z_at(f, config.gravity, t), y_hat = sub(estimate.v, z), w = rotate(estimate.q, field)
-    cdef double span = field_span(&f.field, &config.design, t), error
-    if not accept_field(&f.field, &config.design, t, w):
+    cdef double span = sample_span(&f.field, t), error
+    if not accept_sample(&f.field, t, w):
         return
-    if not f.aided and t - f.started_at >= config.design.compass_unaided:
+    if not f.aided and t - f.started_at >= COMPASS_UNAIDED:
         error = heading_error(w, y_hat, up(), config.declination)
     elif f.has_pair:
         error = heading_error(w, f.y_hat, f.y, config.declination)
     else:
         return
-    turn_fixed(f, closing(Vec(0, 0, -sin(error)), cos(error), config.m * span), t, integral, estimate.q, y_hat, z)
+    cdef Quat turn = closing(Vec(0, 0, -sin(error)), cos(error), config.gains.m * span)
+    turn_fixed(f, turn, t, integral, estimate.q, y_hat, z)

@@ -1,4 +1,4 @@
-"""What both observers have in common: their checks, their frames, and the order of samples and measurements."""
+"""What the observers have in common: their checks, their frames, and the order of samples and measurements."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -12,7 +12,6 @@ from vaa._base import arrays, limits, rotations
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge import engine
-from vaa._bridge.design import DESIGN
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -123,17 +122,20 @@ class BaseObserver(ABC):
         for t, sample in zip(log.t.tolist(), np.hstack([log.gyro, log.accel]), strict=True):
             self._step(t, sample)
             self._catch_up(t, coming)
-            self._records.states.append(self._X)
+            self._keep_row()
         for measurement in coming:
             self._offer(measurement)
+
+    def _keep_row(self) -> None:
+        self._records.states.append(self._X)
 
     def _require_later(self, t: float) -> None:
         if self.t is not None and t <= self.t:
             raise InputError(f"t must rise: {t:.15g} follows {self.t:.15g}")
 
     def _step(self, t: float, sample: Array) -> None:
-        if self.t is not None and t - self.t <= DESIGN.max_gap:
-            self._earliest = max(self._started_at, self.t - DESIGN.max_delay)
+        if self.t is not None and t - self.t <= limits.MAX_GAP:
+            self._earliest = max(self._started_at, self.t - limits.MAX_DELAY)
             self._predict(t, sample)
         else:
             if self.t is not None:
@@ -154,13 +156,13 @@ class BaseObserver(ABC):
 
     def _offer(self, m: _Measurement) -> bool:
         taken = self._accept(m)
-        if not taken and not 0 < self._started_at - m.t <= DESIGN.max_delay:  # a late fix from before the start
+        if not taken and not 0 < self._started_at - m.t <= limits.MAX_DELAY:  # a late fix from before the start
             self._records.unused[m.kind] += 1
         return taken
 
     def _accept(self, m: _Measurement) -> bool:
         """Use a measurement, or keep it until it is due. Those that wait do not hold up an earlier one that is due."""
-        if self.t is None or not self._earliest <= m.t <= self.t + DESIGN.max_delay:
+        if self.t is None or not self._earliest <= m.t <= self.t + limits.MAX_DELAY:
             return False
         if m.kind == _FIELD and not m.value @ m.value:
             return False

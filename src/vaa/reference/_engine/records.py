@@ -1,16 +1,16 @@
 """What an estimator leaves behind as it runs, and the `Estimate` that is made of it."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge import engine
-from vaa.estimate import Estimate, Innovations, Jumps, Status, Track
+from vaa.estimate import Auxiliary, Estimate, Innovations, Jumps, Status, Track
 from vaa.reference._imu import se3
 
-Method = Literal["fixed", "adaptive", "smooth"]
+Method = engine.Method
 
 
 class Report(NamedTuple):
@@ -27,6 +27,7 @@ class Report(NamedTuple):
 @dataclass
 class Records:
     states: list[Array] = field(default_factory=list)  # X̂ at each IMU sample
+    z: list[Array] = field(default_factory=list)  # likewise, in a fixed-gain observer
     reports: list[Report] = field(default_factory=list)
     innovations: list[tuple[float, Array, float]] = field(default_factory=list)
     jumps: list[tuple[float, Array]] = field(default_factory=list)
@@ -44,6 +45,7 @@ class Records:
             innovations=Innovations(*_columns(self.innovations) or (np.empty(0), np.empty((0, 3)), np.empty(0))),
             jumps=Jumps(*_columns(self.jumps) or (np.empty(0), np.empty((0, 3)))),
             _track=track and track._replace(status=track.status.astype(np.uint8)),
+            _auxiliary=Auxiliary(t, np.array(self.z), 0.0) if self.z else None,
         )
 
 

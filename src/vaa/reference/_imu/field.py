@@ -1,9 +1,9 @@
-"""Telling the Earth's magnetic field from a disturbance, for both observers."""
+"""Telling the Earth's magnetic field from a disturbance, for every observer."""
 
 import numpy as np
 
+from vaa._base import magnetic
 from vaa._base.arrays import Array
-from vaa._bridge.design import DESIGN
 
 
 class Field:
@@ -20,15 +20,15 @@ class Field:
 
     def span(self, t: float) -> float:
         """The time that the next sample stands for, if it comes at `t`."""
-        return 0.0 if self.expected is None else min(t - self.sampled_at, DESIGN.field_longest)
+        return 0.0 if self.expected is None else min(t - self.sampled_at, magnetic.LONGEST)
 
     def accept(self, t: float, w: Array) -> bool:
         waited, self.sampled_at = t - self.accepted_at, t
-        tolerance = DESIGN.field_tolerance + DESIGN.field_drift * waited
-        if self.expected is None or waited > DESIGN.field_patience:
+        tolerance = magnetic.TOLERANCE + magnetic.DRIFT * waited
+        if self.expected is None or waited > magnetic.PATIENCE:
             self.expected = w
         elif np.linalg.norm(w - self.expected) <= tolerance * np.linalg.norm(self.expected):
-            self.expected = w + (self.expected - w) * np.exp(-waited / DESIGN.field_memory)
+            self.expected = w + (self.expected - w) * np.exp(-waited / magnetic.MEMORY)
         else:
             return False
         self.accepted_at = t

@@ -58,13 +58,18 @@ def correct(X_hat: Array, z: Array, v: Array, k: float, c: float, T: float) -> t
     """
     y, y_hat = v - z, X_hat[:3, 3] - z
     shrink = np.exp(-k * T)
-    axis = skew(y_hat) @ y
-    D = np.eye(3)
-    if sine := np.linalg.norm(axis):
-        effort = c * np.linalg.norm(y) * np.linalg.norm(y_hat) * -np.expm1(-2 * k * T) / (2 * k)
-        D = rotation(closing(float(np.arctan2(sine, y_hat @ y)), effort) * axis / sine)
+    effort = c * np.linalg.norm(y) * np.linalg.norm(y_hat) * -np.expm1(-2 * k * T) / (2 * k)
+    D = turn_toward(y_hat, y, effort)
     z = v - shrink * y
     return group(D @ X_hat[:3, :3], z + shrink * D @ y_hat), z
+
+
+def turn_toward(y_hat: Array, y: Array, effort: float) -> Array:
+    """Return the rotation that turns ŷ toward y in their common plane, by as much as `closing` says."""
+    axis = skew(y_hat) @ y
+    if not (sine := np.linalg.norm(axis)):
+        return np.eye(3)
+    return rotation(closing(float(np.arctan2(sine, y_hat @ y)), effort) * axis / sine)
 
 
 def closing(angle: float, effort: float) -> float:

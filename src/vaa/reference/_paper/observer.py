@@ -1,15 +1,16 @@
 """The paper's observer on sampled data: late fixes, gaps and the magnetometer, around `predict` and `correct`."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa._base import arrays, limits
+from vaa._base import arrays, limits, magnetic
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
-from vaa._bridge.design import DESIGN
+from vaa._bridge.gains import checked_gains
 from vaa.reference._engine.base import BaseObserver
+from vaa.reference._engine.records import Method
 from vaa.reference._imu import se3
 from vaa.reference._paper.compass import Compass
 from vaa.reference._paper.equations import correct, predict, upward_part
@@ -30,7 +31,7 @@ class Observer(BaseObserver):
     It keeps the recent states, and after a late fix it simply runs through their IMU samples again.
     """
 
-    _METHOD = "fixed"
+    _METHOD: ClassVar[Method] = "fixed"
 
     def __init__(
         self,
@@ -45,8 +46,8 @@ class Observer(BaseObserver):
         declination: float = 0.0,
         frame: Frame = "ned",
     ) -> None:
-        self._k, self._c = arrays.number("k", k, 1e-12, 1e12), arrays.number("c", c, 0, 1e12)
-        self._m = arrays.number("m", m, 0, 1e12)
+        gains = checked_gains({"k": k, "c": c, "m": m})
+        self._k, self._c, self._m = gains["k"], gains["c"], gains["m"]
         super().__init__(attitude, velocity, gravity, declination, frame)
         z0 = self._X[:3, 3] if z is None else self._world(arrays.vector("z", z, limits.MAX_SPEED))
         self._steps = [_Step(np.nan, self._X, z0, np.zeros(6))]
@@ -55,6 +56,10 @@ class Observer(BaseObserver):
     @property
     def z(self) -> Array:
         return self._world(self._steps[-1].z)
+
+    def _keep_row(self) -> None:
+        super()._keep_row()
+        self._records.z.append(self._steps[-1].z)
 
     def _begin(self, t: float, sample: Array) -> None:
         z = self._steps[-1].z
@@ -92,7 +97,7 @@ class Observer(BaseObserver):
             v = np.append(v[:2], z[2] + upward_part(v - z, v_hat - z))
         X, z_new = correct(se3.group(R, v_hat), z, v, self._k, self._c, t - self._corrected_at)
 
-        if self._k * (self._corrected_at - self._started_at) >= DESIGN.compass_settled:
+        if self._k * (self._corrected_at - self._started_at) >= magnetic.SETTLED:
             self._compass.pair = v_hat - z, v - z
         self._corrected_at, self._aided = t, True
 
@@ -106,7 +111,7 @@ class Observer(BaseObserver):
 
     def _take_field(self, t: float, field: Array) -> None:
         then, pair = self._state_at(t), self._compass.pair
-        if not self._aided and t - self._started_at >= DESIGN.compass_unaided:
+        if not self._aided and t - self._started_at >= magnetic.UNAIDED:
             pair = then.X[:3, 3] - then.z, se3.UP
         self._turn(self._compass.turn(t, then.X[:3, :3] @ field, pair))
 

@@ -1,0 +1,103 @@
+"""What every observer saves: its arguments, its counters, the IMU's history and the measurements that wait."""
+
+from itertools import pairwise
+from math import isnan, pi
+from typing import Any
+
+import numpy as np
+
+from vaa._base import limits
+from vaa._base.arrays import Array
+from vaa._bridge.saved import entries
+from vaa._bridge.saved.entries import (
+    COUNT,
+    FLAG,
+    QUATERNION,
+    TIME,
+    TIME_OR_NEVER,
+    Entry,
+    Kind,
+    Structs,
+    Values,
+    checked,
+    number,
+    require,
+    vector,
+)
+
+# Every value is in FRD and NED, whatever the observer's frame.
+ENTRIES = (
+    Entry("enu", FLAG, "config.enu"),
+    Entry("gravity", number(0, limits.MAX_ACCEL), "config.gravity"),
+    Entry("declination", number(-pi, pi), "config.declination"),
+    # Where reset() returns to, and whether the caller gave it.
+    Entry("start.attitude", QUATERNION, "start.pose.q"),
+    Entry("start.attitude_given", FLAG, "start.attitude_given"),
+    Entry("start.velocity", vector(limits.MAX_SPEED), "start.pose.v"),
+    Entry("start.velocity_given", FLAG, "start.velocity_given"),
+    Entry("started", FLAG, "started"),  # it has had a sample
+    Entry("segment_t", TIME, "segment_t"),  # the first sample since the last gap
+    Entry("last_fix_t", TIME_OR_NEVER, "fix_t"),  # when the last one that was used was true
+    Entry("last_field_t", TIME_OR_NEVER, "field_t"),
+    Entry("unused_fixes", COUNT, "unused_fixes"),
+    Entry("unused_fields", COUNT, "unused_fields"),
+    Entry("gaps", COUNT, "gaps"),
+)
+
+_FIELD = -1  # the core's mark of a magnetometer sample, in place of an accuracy
+_ACCURACY = Kind("an accuracy or NaN", lambda std: entries.within(std, 0, limits.MAX_SPEED) or isnan(std))
+_DUE = number(-limits.MAX_TIME, 2 * limits.MAX_TIME)
+
+
+def save(exported: dict[str, Any]) -> Values:
+    return entries.gather(ENTRIES, exported["state"]) | {
+        # The ring's size and the count of rows in this segment decide where blocks end, and so the rounding.
+        "history.capacity": exported["ring"],
+        "history.count": exported["end"],
+        "waiting": [_saved_measurement(m) for m in exported["waiting"]],
+    }
+
+
+def restore(values: Values, history: Array, exported: dict[str, Any]) -> None:
+    """Fill what a new observer exported."""
+    state = exported["state"]
+    entries.scatter(ENTRIES, values, state)
+    exported["ring"], exported["end"] = (checked(values, f"history.{name}", COUNT) for name in ("capacity", "count"))
+    exported["waiting"] = [_restored_measurement(m) for m in values["waiting"]]
+    _check_history(history, exported["end"], state)
+    state["previous_t"], now = history[-2:, 0][[0, -1]]
+    require(max(state["fix_t"], state["field_t"]) <= now, "it has used a measurement from after its newest sample")
+    require(state["started"] or (exported["end"] == 1 and not values["waiting"]), "it has input, but has not started")
+    due = [now, *(m["due"] for m in exported["waiting"])]
+    require(all(now < b >= a for a, b in pairwise(due)), "its waiting measurements are out of order")
+    require(all(m["t"] <= m["due"] for m in exported["waiting"]), "a waiting measurement is due before its time")
+
+
+def _saved_measurement(m: Structs) -> Values:
+    """Its kind, when it was true, and the sample time from which it is used."""
+    kind = {"kind": "field"} if m["std"] == _FIELD else {"kind": "velocity", "std": m["std"]}
+    return kind | {"t": m["t"], "due": m["due"], "value": entries.listed(m["value"])}
+
+
+def _restored_measurement(m: Values) -> Structs:
+    require(m["kind"] in ("velocity", "field"), "a waiting measurement is of no known kind")
+    is_field = m["kind"] == "field"
+    return {
+        "t": checked(m, "t", TIME),
+        "due": checked(m, "due", _DUE),
+        "value": checked(m, "value", vector(limits.MAX_FIELD) if is_field else entries.FIX),
+        "std": _FIELD if is_field else checked(m, "std", _ACCURACY),
+    }
+
+
+def _check_history(history: Array, count: int, state: Structs) -> None:
+    require(len(history) >= max(min(count, 2), 1), "its history lacks rows")
+    t, turns = history[:, 0], history[:, 1:5]
+    require(bool(np.all(np.abs(history) <= entries.HUGE)), "its history has a value that is not finite, or too large")
+    steps = np.diff(t)
+    in_order = (
+        state["segment_t"] <= t[0] and t[-1] <= limits.MAX_TIME and np.all((steps > 0) & (steps <= limits.MAX_GAP))
+    )
+    require(bool(in_order), "the stamps of its history are out of order")
+    unit = np.abs(np.sum(turns**2, axis=1) - 1) <= entries.UNIT_TOLERANCE
+    require(bool(unit.all()), "its history has a quaternion that is not of unit length")
