@@ -6,6 +6,7 @@ BENCH_VENV ?= .venv-bench
 
 BIN := $(VENV)/bin
 COMPILED := pyproject.toml setup.py $(shell find src -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
+COMPILING := Compiling vaa, which takes a minute or two. It is done again only when its sources change.
 
 .PHONY: run test lint bench clean
 
@@ -17,7 +18,7 @@ endif
 	$(BIN)/vaa run "$(or $(LOG),out/flight.ulg)" -o out/attitude.csv $(ARGS)
 
 test: $(VENV)/tools
-	$(BIN)/python -m pytest -q -n auto --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -q -n auto --dist loadfile -rfE $(ARGS)
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .
@@ -34,16 +35,19 @@ clean:
 	find src -name '*.so' -delete
 
 $(VENV)/installed: $(COMPILED)
+	@echo "$(COMPILING)"
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install -q -e .
 	@touch $@
 
 $(VENV)/tools: pyproject.toml | $(VENV)/installed  # vaa is in place by now, so pip adds only its extras
+	@echo "Installing the extras and the tools for testing."
 	$(BIN)/python -m pip install -q "pip>=25.1"
 	$(BIN)/python -m pip install -q "vaa-observer[all]" --group test --group lint
 	@touch $@
 
 $(BENCH_VENV)/installed: $(COMPILED) $(shell find src -name '*.py') bench/requirements.txt
+	@echo "$(COMPILING)"
 	$(PYTHON) -m venv $(BENCH_VENV)
 	$(BENCH_VENV)/bin/python -m pip install -q ".[plot,scipy]" -r bench/requirements.txt
 	@touch $@

@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,3 +15,11 @@ def shared():
     if not os.environ.get("VAA_SHARED"):
         pytest.skip("VAA_SHARED is not set to the folder of real recordings")
     return Path(os.environ["VAA_SHARED"]).resolve()
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for each reason to skip, unless every skip is listed anyway."""
+    if not terminalreporter.hasopt("s"):
+        reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", []))
+        for reason, count in reasons.most_common():
+            terminalreporter.line(f"{count} skipped: {reason.removeprefix('Skipped: ')}")

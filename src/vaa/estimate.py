@@ -1,10 +1,12 @@
 """`Estimate`: what an estimator made of a log."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,41 +23,52 @@ if TYPE_CHECKING:
 
     from vaa.log import Log
 
+# `Array | _MaybeNone` is None for a method or a log that cannot give it. The caller knows which that is, so, as in
+# typeshed, a type checker allows a test for None without demanding one.
+_MaybeNone: TypeAlias = Any
+
 _PLOTTER = "vaa.report._figure"  # named, as a plotting backend is, because the data does not depend on its report
 
 
 class Status(IntEnum):
-    """How far the estimate can be trusted. The numbers are stored in result files, and never change."""
+    """How far the estimate can be trusted. The numbers are stored in result files, and never change.
+
+    Attributes:
+        STARTING: tilt is not yet established.
+        HEADING_UNKNOWN: tilt and velocity are good. The motion has not revealed heading, so its value means nothing.
+        TRACKING: tilt, heading and velocity are all good.
+        COASTING: fixes have stopped, and the IMU carries the estimate alone.
+        RECOVERING: tilt is being found again, after a gap in the IMU data or a loss of track.
+        GRAVITY_ONLY: there is no GNSS. Tilt comes from gravity, so sustained acceleration bends it, and velocity
+            means nothing.
+    """
 
     STARTING = 0
-    """Tilt is not yet established."""
     HEADING_UNKNOWN = 1
-    """Tilt and velocity are good. The motion has not revealed heading, so its value means nothing."""
     TRACKING = 2
-    """Tilt, heading and velocity are all good."""
     COASTING = 3
-    """Fixes have stopped, and the IMU carries the estimate alone."""
     RECOVERING = 4
-    """Tilt is being found again, after a gap in the IMU data or a loss of track."""
     GRAVITY_ONLY = 5
-    """There is no GNSS. Tilt comes from gravity, so sustained acceleration bends it, and velocity means nothing."""
 
 
 class _Innovations(NamedTuple):
     t: Array
-    """(M,) when the fix was true."""
     residual: Array
-    """(M, 3) m/s: the fix minus its prediction; NaN where not measured."""
     weight: Array
-    """(M,) 1 for a fix taken in full, less for one that was down-weighted as an outlier."""
 
 
 class Innovations(_Innovations):
-    """One row for each fix that was used. It unpacks as `t, residual, weight`; `normalised` is reached by name."""
+    """One row for each fix that was used. It unpacks as `t, residual, weight`.
 
-    normalised: Array | None = None
-    """(M,) the causal filter's squared horizontal residual over its predicted variance, for each axis: about 1 when
-    the model fits. None for the fixed-gain observers, which predict no variance."""
+    Attributes:
+        t: (M,) when the fix was true.
+        residual: (M, 3) m/s: the fix minus its prediction; NaN where not measured.
+        weight: (M,) 1 for a fix taken in full, less for one that was down-weighted as an outlier.
+        normalised: (M,) the causal filter's squared horizontal residual over its predicted variance per axis: about 1
+            when the model fits. None for the fixed-gain observers, which predict no variance.
+    """
+
+    normalised: Array | _MaybeNone = None
 
     def __new__(cls, t: Array, residual: Array, weight: Array, normalised: Array | None = None) -> Self:
         self = super().__new__(cls, t, residual, weight)
@@ -67,12 +80,15 @@ class Innovations(_Innovations):
 
 
 class Jumps(NamedTuple):
-    """One row for each step in the attitude that is not a small correction."""
+    """One row for each step in the attitude that is not a small correction.
+
+    Attributes:
+        t: (J,) the stamp of the first row after the step.
+        rotation: (J, 3) rad: the step, as a rotation vector in the world frame.
+    """
 
     t: Array
-    """(J,) the stamp of the first row after the step."""
     rotation: Array
-    """(J, 3) rad: the step, as a rotation vector in the world frame."""
 
 
 class Track(NamedTuple):
@@ -101,25 +117,31 @@ class Estimate:
     Only `t`, `quaternion`, `velocity` and `position` are stored for each sample; the rest is computed when first
     asked for. σ, the biases, the excitation and the status change only at a correction, and are held in between.
     The fixed-gain observers do not estimate them, so they are None in their results.
+
+    Attributes:
+        t: (N,) seconds, on the log's clock.
+        quaternion: (N, 4) w, x, y, z; body to world.
+        velocity: (N, 3) m/s in the world frame.
+        method: the estimator that made it.
+        frame: "ned" (FRD body, NED world) or "enu" (FLU body, ENU world).
+        notes: what the estimator met: gaps, and fixes that it could not use.
+        innovations: how each fix differed from its prediction.
+        jumps: the steps in the attitude that were not small corrections.
+        position: (N, 3) m in the world frame, from the origin of the log's positions; None where it has none.
+        calibration: what was found out about the sensors; None for the fixed-gain observers.
     """
 
     t: Array
-    """(N,) seconds, on the log's clock."""
     quaternion: Array
-    """(N, 4) w, x, y, z; body to world."""
     velocity: Array
-    """(N, 3) m/s in the world frame."""
     method: Literal["fixed", "two-pair", "adaptive", "smooth"] = "fixed"
     frame: Frame = "ned"
     notes: tuple[str, ...] = ()
-    """What the estimator met: gaps, and fixes that it could not use."""
     innovations: Innovations = field(default_factory=lambda: Innovations(np.empty(0), np.empty((0, 3)), np.empty(0)))
     jumps: Jumps = field(default_factory=lambda: Jumps(np.empty(0), np.empty((0, 3))))
     _track: Track | None = None
-    position: Array | None = None
-    """(N, 3) m in the world frame, from the origin of the log's positions; None where it has none."""
-    calibration: Calibration | None = None
-    """What was found out about the sensors."""
+    position: Array | _MaybeNone = None
+    calibration: Calibration | _MaybeNone = None
     _corrected: Array | None = None  # (K, 4) the stamp and acceleration of each row that differences would get wrong
     _acceleration: Array | None = None  # (N, 3) for rows that were not neighbours at the full rate
     _auxiliary: Auxiliary | None = None
@@ -135,7 +157,7 @@ class Estimate:
         return rotations.to_matrix(self.quaternion)
 
     @property
-    def rotation(self) -> "Rotation":
+    def rotation(self) -> Rotation:
         """The attitudes as a SciPy `Rotation`. Needs the `scipy` extra."""
         transform = require("scipy.spatial.transform", "scipy", "Estimate.rotation")
         return transform.Rotation.from_quat(self.quaternion[:, [1, 2, 3, 0]])
@@ -157,7 +179,7 @@ class Estimate:
         return acceleration
 
     @cached_property
-    def z(self) -> Array | None:
+    def z(self) -> Array | _MaybeNone:
         """(N, 3) m/s in the world frame: the auxiliary state of a fixed-gain observer. None for the others."""
         if self._auxiliary is None:
             return None
@@ -168,27 +190,27 @@ class Estimate:
         return z
 
     @cached_property
-    def attitude_std(self) -> Array | None:
+    def attitude_std(self) -> Array | _MaybeNone:
         """(N, 3) 1σ in rad about the world axes: north, east, down."""
         return self._spread("attitude_std")
 
     @cached_property
-    def gyro_bias(self) -> Array | None:
+    def gyro_bias(self) -> Array | _MaybeNone:
         """(N, 3) rad/s: what to subtract from the gyro."""
         return self._spread("gyro_bias")
 
     @cached_property
-    def accel_bias(self) -> Array | None:
+    def accel_bias(self) -> Array | _MaybeNone:
         """(N, 3) m/s²: what to subtract from the accelerometer."""
         return self._spread("accel_bias")
 
     @cached_property
-    def excitation(self) -> Array | None:
+    def excitation(self) -> Array | _MaybeNone:
         """(N,) m/s²: the recent change in horizontal acceleration, which is what reveals heading."""
         return self._spread("excitation")
 
     @cached_property
-    def status(self) -> NDArray[np.uint8] | None:
+    def status(self) -> NDArray[np.uint8] | _MaybeNone:
         """(N,) values of `vaa.Status`."""
         return self._spread("status")
 
@@ -252,7 +274,7 @@ class Estimate:
             columns |= {name: Held(values, counts) for name, values in held.items()}
         return columns if self.position is None else columns | named("p{}_m", world, self.position)
 
-    def _part(self, rows: slice) -> "Estimate":
+    def _part(self, rows: slice) -> Estimate:
         """Some rows, with only what their table needs, so that work on it does not grow with the whole."""
         t, track = self.t[rows], self._track
         if track is not None and len(t):
@@ -262,7 +284,7 @@ class Estimate:
         position = None if self.position is None else self.position[rows]
         return Estimate(*columns, self.method, self.frame, _track=track, position=position)
 
-    def to_frame(self, frame: Frame) -> "Estimate":
+    def to_frame(self, frame: Frame) -> Estimate:
         """Return the same estimate in "ned" (FRD body, NED world) or "enu" (FLU body, ENU world)."""
         if rotations.check_frame(frame) == self.frame:
             return self
@@ -292,11 +314,11 @@ class Estimate:
             _auxiliary=auxiliary,
         )
 
-    def plot(self, log: "Log | None" = None) -> "Figure":
+    def plot(self, log: Log | None = None) -> Figure:
         """Draw the estimate, with the log's fixes and onboard attitude if it is given. Needs the `plot` extra."""
         return require(_PLOTTER, "plot", "A plot").figure(self, log)
 
-    def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> "Estimate":
+    def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> Estimate:
         selected = rows if isinstance(rows, slice) else _numbers(rows, len(self.t))
         columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position")}
         kept = {

@@ -5,6 +5,8 @@ The errors take arrays with one row for each time (or a single row for all), or 
 horizontal axis (tilt). Unlike differences of Euler angles, neither depends on how the IMU is mounted.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -73,14 +75,17 @@ def time_to_converge(t: ArrayLike, error: ArrayLike, threshold: float = _FIVE_DE
 
 
 class Agreement(NamedTuple):
-    """The difference from the onboard attitude, which is another estimate and not the truth."""
+    """The difference from the onboard attitude, which is another estimate and not the truth.
+
+    Attributes:
+        t: (L,) the onboard attitude's stamps.
+        tilt: (L,) rad.
+        heading: (L,) rad.
+    """
 
     t: Array
-    """(L,) the onboard attitude's stamps."""
     tilt: Array
-    """(L,) rad."""
     heading: Array
-    """(L,) rad."""
 
 
 def agreement(estimate: Estimate, log: Log) -> Agreement:
