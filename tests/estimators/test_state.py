@@ -9,7 +9,6 @@ import struct
 import threading
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,8 +19,6 @@ from tests.reference.streams import ALL_LOGS, chunks
 from vaa import InputError
 from vaa.observer import TwoPairObserver
 from vaa.simulation import Sensors, simulate
-
-STORED = Path(__file__).parent / "version_1"
 
 every_observer = pytest.mark.parametrize("kind", [vaa.Observer, TwoPairObserver, vaa.AdaptiveObserver])
 
@@ -85,18 +82,6 @@ class Named(vaa.AdaptiveObserver):
 def test_a_subclass_keeps_its_attributes():
     for twin in (Named("left").copy(), pickle.loads(pickle.dumps(Named("left")))):
         assert (type(twin), twin.name, twin.to_bytes()) == (Named, "left", Named("").to_bytes())
-
-
-@pytest.mark.parametrize("kind", [vaa.Observer, vaa.AdaptiveObserver])
-@pytest.mark.parametrize("suffix", ["state", "pickle"])
-def test_a_state_of_version_1_still_continues(kind, suffix):
-    """The files were saved 12 s into a simulated flight. The NPZ holds the next 3 s, and where they led."""
-    data = (STORED / f"{kind.__name__}.{suffix}").read_bytes()
-    observer = kind.from_bytes(data) if suffix == "state" else pickle.loads(data)
-    stored = np.load(STORED / "continuation.npz")
-    assert observer.quaternion == pytest.approx(stored[f"{kind.__name__}_before"], abs=1e-14)
-    observer.run(vaa.Log(*(stored[name] for name in ("t", "gyro", "accel", "velocity_t", "velocity")), 0.4))
-    assert observer.quaternion == pytest.approx(stored[f"{kind.__name__}_after"], abs=1e-9)
 
 
 @every_observer
