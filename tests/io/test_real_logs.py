@@ -7,13 +7,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import vaa
+from tests.io.records import noted
+from vaa._base import rotations
 from vaa.cli import main
 
 USABLE = {  # IMU samples, fixes, the log's delay
     "ap_copter_3.3_log171.bin": (11916, 1038, 0.2),
     "ap_copter_3.4.4.bin": (3755, 753, 0.22),
     "ap_copter_4.5.7_heavy_a.bin": (2792, 559, 0.12),
-    "ap_copter_4.7dev.bin": (1857, 366, 0.22),
+    "ap_copter_4.7dev.bin": (1857, 366, 0.2),
     "ap_text_copter_3.1_nan.log": (705, 73, 0.22),
     "px4_appended_no_gnss.ulg": (2373, 0, 0),
     "px4_octo_v1.14.ulg": (14631, 157, 0.11),
@@ -61,12 +63,57 @@ def test_any_other_gives_one_line_with_what_to_turn_on(shared, capsys, name):
 def test_a_flight_is_read_as_its_arrays(shared, name):
     path = shared / "logs" / name
     log, arrays = vaa.read(path), np.load(shared / "flights" / f"{path.stem}.npz")
-    for key in ("t", "velocity_t", "velocity"):
-        assert_allclose(getattr(log, key), arrays[key], atol=1e-5, rtol=0)
-    for key in ("gyro", "accel"):  # The arrays leave out a trim of under 0.2°.
+    # The arrays have the stamps of writing, and an accelerometer that may lag the gyro.
+    assert np.ptp(log.t - arrays["t"]) < 1e-5
+    assert np.abs(log.velocity_t - arrays["velocity_t"]).max() < (0.08 if path.suffix == ".bin" else 1e-5)
+    assert_allclose(log.velocity, arrays["velocity"], atol=1e-5, rtol=0)
+    for key in ("gyro",) if "4.5.7" in name else ("gyro", "accel"):  # They also leave out a trim of under 0.2°.
         difference = np.linalg.norm(getattr(log, key) - arrays[key], axis=1)
         assert (difference <= np.radians(0.2) * np.linalg.norm(arrays[key], axis=1)).all()
-    assert_allclose(np.abs((log.onboard_quaternion * arrays["reference"]).sum(axis=1)), 1, atol=1e-6)
+    reference = arrays["reference"][-len(log.onboard_t) :]  # from when the onboard filter had started
+    assert_allclose(np.abs((log.onboard_quaternion * reference).sum(axis=1)), 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", FLIGHTS)
+def test_the_gyro_is_in_step_with_the_onboard_attitude(shared, name):
+    log = vaa.read(shared / "logs" / name)
+    q, shifts = log.onboard_quaternion, np.arange(-20, 21) * 1e-3
+    turns = rotations.to_rotation_vector(rotations.multiply(rotations.conjugate(q[:-1]), q[1:]))[:, 0]
+    angle = np.cumsum(log.gyro[:, 0] * np.diff(log.t, prepend=log.t[0]))
+    errors = [np.diff(np.interp(log.onboard_t + shift, log.t, angle)) - turns for shift in shifts]
+    assert abs(shifts[np.argmin([np.abs(error - np.median(error)).clip(0, 0.01).mean() for error in errors])]) < 0.0055
+
+
+@pytest.mark.parametrize("name", [*FLIGHTS, "../sitl/plane-replay.bin"])
+def test_the_positions_move_as_the_velocity_says(shared, name):
+    log = vaa.read(shared / "logs" / name)
+    steps = np.diff(log.position_t)
+    middle = np.column_stack([np.interp(log.position_t[1:] - steps / 2, log.velocity_t, v) for v in log.velocity.T])
+    misfit = np.abs(np.diff(log.position, axis=0) / steps[:, None] - middle)[:, :2]
+    assert np.median(misfit) < 0.1 + 0.02 * np.median(np.abs(middle[:, :2]))
+
+
+@pytest.mark.parametrize("name", ["ap_copter_4.5.7_heavy_a.bin", "ap_copter_4.7dev.bin", "../sitl/plane-aerobatic.bin"])
+def test_ardupilots_fixes_come_at_the_receivers_own_steady_pace(shared, name):
+    steps = np.diff(vaa.read(shared / "logs" / name).velocity_t)
+    assert steps[steps < 0.3].std() < 1e-3
+
+
+def test_a_replay_log_is_read_from_its_replay_messages_and_agrees_with_its_others(shared):
+    path = shared / "sitl" / "plane-replay.bin"
+    replay, plain = vaa.read(path), vaa.read(path, imu="IMU", receiver="GPS")
+    assert noted(replay, "from RISI:0")
+    assert noted(replay, "receiver RGPJ:0")
+    assert replay.onboard_t[0] > 11  # its attitude is up to 68° off before that
+    assert_allclose(replay.velocity[-1000:], plain.velocity[-1000:], atol=0.02)
+    assert np.median(np.abs(np.interp(replay.t, plain.t, plain.gyro[:, 0]) - replay.gyro[:, 0])) < 0.005
+
+
+def test_motion_capture_gives_positions_in_the_room(shared):
+    log = vaa.read(shared / "devices" / "px4_quad_mocap.ulg")
+    assert (len(log.position_t), len(log.velocity_t)) == (1200, 0)
+    assert log.position_t[0] - log.velocity_delay == pytest.approx(849.304876 - 0.01, abs=1e-6)
+    assert noted(log, "room")
 
 
 @pytest.fixture(scope="module")

@@ -93,6 +93,8 @@ def choose_imu(sources: Sequence[Imu], choice: int | str | None, notes: list[str
 
 
 def note_unused(options: ReadOptions, notes: list[str]) -> None:
-    """Say which of the options meant for tables were given in vain."""
-    if given := [name for name in ("frame", "columns", "units", "config") if getattr(options, name)]:
+    """Say which of the options meant for other formats were given in vain."""
+    if options.flight not in (None, 1):
+        raise InputError("an autopilot's log is read whole: choose a part of the result with --start and --end")
+    if given := [name for name in ("frame", "velocity_frame", "columns", "units", "config") if getattr(options, name)]:
         notes.append(f"this format fixes its fields, units and axes: ignored {', '.join(given)}")

@@ -39,12 +39,31 @@ class Rows:
         column = self.records[name].astype(float)
         return column / self._divisors[name] if name in self._divisors else column
 
+    def has(self, *names: str, shape: tuple[int, ...] = ()) -> bool:
+        """Whether these fields are there, and numbers of this shape."""
+        records = self.records
+        return all(
+            name in self and records[name].dtype.kind in "iuf" and records[name].shape[1:] == shape for name in names
+        )
+
     def get(self, name: str, default: float) -> Array:
         """A field that only some versions of a message have."""
-        return self[name] if name in self and self.records[name].ndim == 1 else np.full(len(self), default)
+        return self[name] if self.has(name) else np.full(len(self), default)
 
     def stack(self, names: Iterable[str]) -> Array:
         return np.stack([self[name] for name in names], axis=1)
+
+    def take(self, rows: Any) -> "Rows":
+        return Rows(self.records[rows], self._divisors)
+
+    def like(self, other: "Rows") -> bool:
+        return self.records.dtype == other.records.dtype
+
+    @staticmethod
+    def join(blocks: Iterable["Rows"]) -> "Rows":
+        """Blocks of one layout, as one."""
+        parts = list(blocks)
+        return Rows(np.concatenate([part.records for part in parts]), parts[0]._divisors)
 
 
 @dataclass
@@ -62,12 +81,13 @@ class Table:
         return f"{self.name}:{self.instance}" if self.instance else self.name
 
     def has(self, *names: str, shape: tuple[int, ...] = ()) -> bool:
-        """Whether these fields are there, and numbers of this shape."""
-        records = self.head.records
-        return all(
-            name in self.head and records[name].dtype.kind in "iuf" and records[name].shape[1:] == shape
-            for name in names
-        )
+        return self.head.has(*names, shape=shape)
+
+    def whole(self) -> Rows:
+        """All the rows of a table that is too slow to be large."""
+        if len(self.head) < self.count:
+            self.head = Rows.join(self.reread())
+        return self.head
 
     def blocks(self) -> Iterable[Rows]:
         return [self.head] if len(self.head) == self.count else self.reread()

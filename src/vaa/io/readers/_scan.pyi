@@ -1,6 +1,12 @@
 from collections.abc import Callable
+from enum import IntEnum
 
 MAX_INSTANCES: int
+
+class Role(IntEnum):
+    PLAIN = 0
+    FRAME_STAMP = 1
+    UNSTAMPED = 2
 
 class Sink:
     limit: int
@@ -19,7 +25,7 @@ class Scanner:
     def skipped(self) -> int: ...
 
 class DataFlashScanner(Scanner):
-    def route(self, kind: int, length: int, instance_at: int, sinks: list[Sink]) -> None: ...
+    def route(self, kind: int, length: int, instance_at: int, sinks: list[Sink], role: Role = ...) -> None: ...
     def scan(self, block: bytes | memoryview, last: bool) -> int: ...
 
 class ULogScanner(Scanner):

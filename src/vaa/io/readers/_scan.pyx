@@ -18,6 +18,12 @@ cdef enum:
     FMT = 128
     FMT_SIZE = 89
     INSTANCES = 8
+    STAMP = 8  # bytes
+
+cpdef enum Role:  # of a kind of DataFlash record
+    PLAIN
+    FRAME_STAMP  # it begins with the stamp of a frame
+    UNSTAMPED  # it is kept with the newest such stamp in front
 
 MAX_INSTANCES = INSTANCES
 
@@ -82,16 +88,20 @@ cdef class DataFlashScanner(Scanner):
 
     cdef int lengths[256]
     cdef int instance_at[256]  # the place of the instance number in the record, or 0
+    cdef int roles[256]
+    cdef byte framed[STAMP + 256]
 
-    def route(self, byte kind, int length, int instance_at, list sinks):
+    def route(self, byte kind, int length, int instance_at, list sinks, int role=PLAIN):
         """Send records of a type to `sinks`: one sink, or one for each instance."""
         cdef Sink sink
         if not (0 <= instance_at < length and HEADER <= length <= 255 and len(sinks) <= INSTANCES):
             raise ValueError("not the layout of a DataFlash record")
+        if role == FRAME_STAMP and length < HEADER + STAMP:
+            raise ValueError("the record is too short to hold a stamp")
         for sink in sinks:
-            if sink is None or sink.size > length - HEADER:
+            if sink is None or sink.size > length - HEADER + (STAMP if role == UNSTAMPED else 0):
                 raise ValueError("a sink is wider than its record")
-        self.lengths[kind], self.instance_at[kind] = length, instance_at
+        self.lengths[kind], self.instance_at[kind], self.roles[kind] = length, instance_at, role
         for index in range(INSTANCES):
             self.place(kind * INSTANCES + index, sinks[index] if index < len(sinks) else None)
 
@@ -120,7 +130,12 @@ cdef class DataFlashScanner(Scanner):
             else:
                 instance = record[self.instance_at[record[2]]] if self.instance_at[record[2]] else 0
                 sink = self.sink(record[2] * INSTANCES + instance) if instance < INSTANCES else None
-                if sink is not None:
+                if self.roles[record[2]] == FRAME_STAMP:
+                    memcpy(self.framed, record + HEADER, STAMP)
+                if sink is not None and self.roles[record[2]] == UNSTAMPED:
+                    memcpy(self.framed + STAMP, record + HEADER, length - HEADER)
+                    sink.add(self.framed)
+                elif sink is not None:
                     sink.add(record + HEADER)
             at += length
         return at

@@ -138,7 +138,9 @@ def test_a_vertical_speed_of_always_zero_is_not_measured_unless_gpa_says_so(read
         ({"GPS_DELAY_MS": 0}, "u-blox 1 HW: 00080000 SW: 2.01", 0.12),
         ({"GPS_DELAY_MS": 0}, "u-blox 1 HW: 00040007 SW: 7.03", 0.22),
         ({"GPS1_DELAY_MS": 0}, "GPS 1: detected u-blox", 0.12),
-        ({"GPS1_DELAY_MS": 0}, "GPS 1: specified as DroneCAN1-125", 0.22),
+        ({"GPS1_DELAY_MS": 0}, "GPS 1: specified as DroneCAN1-125", 0.2),
+        ({"GPS_DELAY_MS": 0, "GPS_TYPE": 17}, "", 0.16),
+        ({}, "", 0.22),
     ],
 )
 def test_the_delay_is_a_parameter_or_the_drivers_default(read, values, text, delay):

@@ -90,13 +90,25 @@ def polar(velocity):
     return {"Spd": np.hypot(north, east), "GCrs": np.degrees(np.arctan2(east, north)) % 360, "VZ": down}
 
 
-def gps(t, velocity, instance=0, status=3, used=1):
+def gps(t, velocity, instance=0, status=3, used=1, place=(0, 0, 0), yaw=0):
     fields = {"TimeUS": micros(t), "I": instance, "Status": status, "GMS": micros(t) // 1000, "GWk": 2400}
-    return Message("GPS", t, "QBBIHfffB", **fields, **polar(velocity), U=used)
+    fields |= dict(zip(("Lat", "Lng", "Alt"), np.transpose(place), strict=True))
+    return Message("GPS", t, "QBBIHLLeffffB", **fields, **polar(velocity), Yaw=yaw, U=used)
 
 
-def gpa(t, std, vertical=1, instance=0):
-    return Message("GPA", t, "QBCB", TimeUS=micros(t), I=instance, SAcc=std, VV=vertical)
+def gpa(t, std, vertical=1, instance=0, received=None):
+    fields = {"HAcc": 1.5, "VAcc": 2.5, "SAcc": std, "YAcc": 0.5, "VV": vertical}
+    sample = np.rint(1e3 * (t if received is None else received))
+    return Message("GPA", t, "QBCCCfBI", TimeUS=micros(t), I=instance, **fields, SMS=sample)
+
+
+def core(t, degrees, instance=0):
+    roll, pitch, yaw = np.transpose(degrees)
+    return Message("XKF1", t, "QBccC", TimeUS=micros(t), C=instance, Roll=roll, Pitch=pitch, Yaw=yaw % 360)
+
+
+def core_status(t, primary=0, valid=1):
+    return Message("XKF4", t, "QBHb", TimeUS=micros(t), C=0, SS=0x2FE + np.asarray(valid), PI=primary)
 
 
 def attitude(t, degrees):

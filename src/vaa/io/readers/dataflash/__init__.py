@@ -8,19 +8,21 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._base.rotations import from_euler, to_matrix
-from vaa.io._recording import ALL_UNITS, ReadOptions, Recording, Stream
+from vaa.io._recording import ReadOptions, Recording, Stream
 from vaa.io.readers._choice import choose_imu, note_unused, stock
 from vaa.io.readers._formats import is_binary_dataflash
 from vaa.io.readers._messages import Messages, Rows
-from vaa.io.readers.dataflash import _gnss, _imu, _sensors
+from vaa.io.readers.dataflash import _gnss, _imu, _onboard, _sensors
 from vaa.io.readers.dataflash._binary import open_binary
 from vaa.io.readers.dataflash._sensors import sensors, stamps
 from vaa.io.readers.dataflash._text import open_text
 
-MESSAGES = frozenset({*_imu.MESSAGES, *_gnss.MESSAGES, *_sensors.spellings("MAG"), "ATT", "PARM", "MSG"})
+MESSAGES = frozenset({*_imu.MESSAGES, *_gnss.MESSAGES, *_onboard.MESSAGES, *_sensors.spellings("MAG"), "PARM", "MSG"})
 
 _MAX_TRIM = 0.5  # rad: far more than the autopilot allows
-_ANGLES, _FIELD = ("Roll", "Pitch", "Yaw"), ("MagX", "MagY", "MagZ")
+_TRIMS_YAW = (4, 2)  # the first firmware that applies AHRS_TRIM_Z
+_FIELD = ("MagX", "MagY", "MagZ")
+_FIRMWARE = re.compile(r"(?:Ardu|APM:)\w+ V(\d+)\.(\d+)")
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
@@ -29,41 +31,46 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     notes = messages.notes
     note_unused(options, notes)
     parameters = _sensors.parameters(messages, _middle(messages))
-    trim = _trim(parameters, notes)
+    firmware = next(filter(None, map(_FIRMWARE.match, _sensors.texts(messages, "MSG", "Message"))), None)
+    angles = _trim(parameters, firmware, notes)
+    trim = to_matrix(from_euler(angles))
     recording = Recording(
         format=f"ArduPilot DataFlash, {'binary' if binary else 'text'}",
         notes=notes,
-        contents=_contents(messages),
+        contents=[*([firmware.string] if firmware else []), *_contents(messages)],
         imu_cure=messages.cure(_imu_cure(messages)),
         gnss_cure="connect a receiver, and turn on GPS (bit 2) in LOG_BITMASK",
-        known_units=ALL_UNITS,
         holds_fixes=False,
         magnetometer=_magnetometer(messages, parameters, trim),
-        onboard=_attitude(messages),
+        onboard=_onboard.attitude(messages, parameters, angles, notes),
     )
+    _gnss.add_date(recording, messages)
     if options.onboard_velocity:
-        _gnss.add_onboard_velocity(recording, messages)
-    else:
+        _onboard.add_velocity(recording, messages)
+    if options.onboard_position:
+        _onboard.add_position(recording, messages)
+    if not (options.onboard_velocity or options.onboard_position):
         _gnss.add_gnss(recording, messages, parameters, options.receiver)
-    if imu := choose_imu(_imu.sources(messages, parameters, trim), options.imu, notes):
+    if imu := choose_imu(_imu.sources(messages, parameters, trim, notes), options.imu, notes):
         recording.gyro, recording.accel = imu.load()
         antenna = np.zeros(3) if recording.lever_arm is None else recording.lever_arm
         recording.lever_arm = antenna - _sensors.position(parameters, f"INS_POS{(imu.instance or 0) + 1}_")
+        if clipped := _imu.clipping(messages, imu.instance):
+            recording.flags["clipping"] = clipped
     return recording
 
 
 def _middle(messages: Messages) -> float:
-    """About the middle of the log: parameters are often changed on the ground, before or after the flight."""
-    for table in [*sensors(messages, "GPS"), *sensors(messages, "IMU")]:
-        return float(np.median(stamps(table.head)))
+    """The middle of the log: parameters are often changed on the ground, before or after the flight."""
+    for name in ("GPS", "IMU", "RISI", "GYR"):
+        for table in sensors(messages, name):
+            return float(np.nanmedian(table.collect(lambda rows: [stamps(rows)])))
     return 0.0
 
 
 def _contents(messages: Messages) -> list[str]:
-    firmware = [text for text in _sensors.texts(messages, "MSG", "Message") if re.match(r"(Ardu|APM:)\w+ V\d", text)]
     streams = messages.named(*sorted(MESSAGES - {"PARM", "MSG"}))
-    lines = [stock(table.label, stamps(table.head), table.count) for table in streams]
-    return [*firmware[:1], *lines, messages.other_than(MESSAGES)]
+    return [*(stock(table.label, stamps(table.head), table.count) for table in streams), messages.other_than(MESSAGES)]
 
 
 def _imu_cure(messages: Messages) -> str:
@@ -76,25 +83,19 @@ def _imu_cure(messages: Messages) -> str:
     return "turn on IMU (bit 7) in LOG_BITMASK, and leave LOG_FILE_RATEMAX at 0"
 
 
-def _trim(parameters: dict[str, float], notes: list[str]) -> Array:
-    """The rotation from the autopilot's axes to the vehicle's, which ATT includes and the sensors do not."""
-    roll, pitch = (parameters.get(f"AHRS_TRIM_{axis}", 0.0) for axis in "XY")
-    if not (abs(roll) < _MAX_TRIM and abs(pitch) < _MAX_TRIM):
-        notes.append(f"AHRS_TRIM_X and _Y, {roll:g} and {pitch:g} rad, are impossible, and were taken as 0")
-        return np.eye(3)
-    if roll or pitch:
-        notes.append(
-            f"turned the sensors by AHRS_TRIM ({np.degrees(roll):.2f}° of roll, {np.degrees(pitch):.2f}° of pitch), "
-            "so that the attitude is the vehicle's"
-        )
-    return to_matrix(from_euler([roll, pitch, 0.0]))
-
-
-def _attitude(messages: Messages) -> Stream | None:
-    for table in sensors(messages, "ATT", *_ANGLES):
-        t, quaternion = table.collect(lambda rows: (stamps(rows), from_euler(np.radians(rows.stack(_ANGLES)))))
-        return Stream(t, quaternion, table.label)
-    return None
+def _trim(parameters: dict[str, float], firmware: re.Match[str] | None, notes: list[str]) -> Array:
+    """The angles from the autopilot's axes to the vehicle's, which ATT includes and the sensors do not."""
+    angles = np.array([parameters.get(f"AHRS_TRIM_{axis}", 0.0) for axis in "XYZ"])
+    if firmware and tuple(map(int, firmware.groups())) < _TRIMS_YAW:
+        angles[2] = 0.0
+    if not (np.abs(angles) < _MAX_TRIM).all():
+        notes.append(f"AHRS_TRIM, {', '.join(f'{angle:g}' for angle in angles)} rad, is impossible, and was taken as 0")
+        return np.zeros(3)
+    if angles.any():
+        axes = zip(np.degrees(angles), ("roll", "pitch", "yaw"), strict=True)
+        turns = ", ".join(f"{angle:.2f}° of {axis}" for angle, axis in axes if angle)
+        notes.append(f"turned the sensors by AHRS_TRIM ({turns}), so that the attitude is the vehicle's")
+    return angles
 
 
 def _magnetometer(messages: Messages, parameters: dict[str, float], trim: Array) -> Stream | None:

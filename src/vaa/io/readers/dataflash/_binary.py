@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from vaa.io.readers._messages import HEAD, NO_ROWS, Key, Messages, Pass, Rows, record_type
-from vaa.io.readers._scan import MAX_INSTANCES, DataFlashScanner
+from vaa.io.readers._scan import MAX_INSTANCES, DataFlashScanner, Role
 
 _FMT = struct.Struct("BB4s16s64s")  # type, length, name, field codes, field names
 _HEADER = 3
@@ -19,7 +19,10 @@ _TYPES = {
 }
 _SIZES = {code: np.dtype(kind).itemsize for code, kind in _TYPES.items()}
 _DIVISORS = {"c": 100.0, "C": 100.0, "e": 100.0, "E": 100.0, "L": 1e7}
-_INSTANCE_FIELDS = ("I", "Instance", "C")  # C numbers the cores of the onboard filter
+_INSTANCE_FIELDS = ("I", "Instance", "IMU", "C")  # C numbers the cores of the onboard filter
+
+# The replay messages have no stamps. They belong to the frame whose header came last, and are given its TimeUS.
+FRAME_HEADER, FRAMED = "RFRH", ("RISI", "RGPH", "RGPI", "RGPJ")
 
 
 def open_binary(path: Path, wanted: Collection[str]) -> Messages:
@@ -28,8 +31,11 @@ def open_binary(path: Path, wanted: Collection[str]) -> Messages:
 
 
 def instance_column(codes: str, names: list[str]) -> int | None:
-    """Which field, if any, says which of several sensors a record is from. It comes straight after the time."""
-    return 1 if codes[1:2] in ("B", "b") and len(names) > 1 and names[1] in _INSTANCE_FIELDS else None
+    """Which field, if any, says which of several sensors a record is from. It follows the time, or comes last."""
+    fields = list(zip(codes, names, strict=False))
+    if len(fields) > 1 and fields[1][0] in "Bb" and fields[1][1] in _INSTANCE_FIELDS:
+        return 1
+    return len(fields) - 1 if fields[1:] and fields[-1] == ("B", "I") else None
 
 
 class _DataFlashPass(Pass):
@@ -59,12 +65,14 @@ class _DataFlashPass(Pass):
             # Its length is enough to step over it.
             self.scanner.route(kind, length, 0, [self.sink(Key(name, 0, None), 0, 0)])
             return
-        keys = [Key(name, 0, f"{codes} {columns}")]
-        place = 0
-        if instance_column(codes, columns.split(",", 2)) and self._wants_an_instance(keys[0]):
+        framed, place, column = name in FRAMED, 0, instance_column(codes, columns.split(","))
+        keys = [Key(name, 0, f"Q{codes} TimeUS,{columns}" if framed else f"{codes} {columns}")]
+        if column and self._wants_an_instance(keys[0]):
             keys = [keys[0]._replace(instance=instance) for instance in range(MAX_INSTANCES)]
-            place = _HEADER + _SIZES[codes[0]]
-        self.scanner.route(kind, length, place, [self.sink(key, size, size) for key in keys])
+            place = _HEADER + sum(map(_SIZES.__getitem__, codes[:column]))
+        role = Role.UNSTAMPED if framed else Role.FRAME_STAMP if (name, codes[0]) == (FRAME_HEADER, "Q") else Role.PLAIN
+        size += framed * _SIZES["Q"]
+        self.scanner.route(kind, length, place, [self.sink(key, size, size) for key in keys], role)
 
     def _wants_an_instance(self, key: Key) -> bool:
         return any(self.limit(Key(key.name, instance, key.layout)) for instance in range(MAX_INSTANCES))

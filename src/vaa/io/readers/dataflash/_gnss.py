@@ -1,119 +1,146 @@
-"""Velocity from a DataFlash log."""
+"""The aids of a DataFlash log: which receiver to follow, with its delay and its antenna, or else visual odometry."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vaa._base.arrays import Array
-from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream, counted
 from vaa.io.readers._choice import label, matching
-from vaa.io.readers._messages import Messages, Rows, Table
-from vaa.io.readers.dataflash._sensors import position, sensors, spellings, stamps, texts
+from vaa.io.readers._fixes import POSITION, VELOCITY, headings, use_fixes, utc_date
+from vaa.io.readers._messages import Messages
+from vaa.io.readers.dataflash import _fixes
+from vaa.io.readers.dataflash._fixes import Receiver
+from vaa.io.readers.dataflash._sensors import position, sensors, stamps, texts
 
-_FILTERS = ("XKF1", "NKF1", "EKF1")  # the outputs of EKF3, EKF2 and the first EKF
-MESSAGES = (*spellings("GPS", "GPA"), *_FILTERS)
+MESSAGES = (*_fixes.MESSAGES, "VISP")
 
-_MODERN_UBLOX_DELAY, _OTHER_DELAY = 0.12, 0.22  # s
-
-
-class _Receiver(NamedTuple):
-    table: Table
-    fixes: Stream
-    in_use: NDArray[np.bool_]  # for each fix, whether the autopilot was using this receiver
+_BLEND = 2  # the instance that is a weighted mean of the other two
+_MODERN_UBLOX_DELAY, _OLD_DELAY, _OTHER_DELAY, _MOVING_BASELINE_DELAY = 0.12, 0.22, 0.2, 0.04  # s
+_UBLOX, _UBLOX_MOVING_BASELINE, _ROVERS = 2, (17, 18), (18, 23)  # values of GPS1_TYPE
+_GPS_EPOCH, _WEEK = 315_964_800, 604_800  # s
 
 
 def add_gnss(recording: Recording, messages: Messages, parameters: dict[str, float], choice: int | str | None) -> None:
-    """Set the recording's velocity, delay and antenna position."""
-    tables = sensors(messages, "GPS", "Status", "Spd", "GCrs")
-    accuracies = {table.instance: table for table in sensors(messages, "GPA")}
-    receivers = [_receiver(table, accuracies.get(table.instance)) for table in matching(tables, choice, "receiver")]
-    receivers = [receiver for receiver in receivers if len(receiver.fixes.t)]
-    if not receivers:
-        if tables:
+    """Set the recording's velocity, position and heading, their delay, and the antenna's position."""
+    found = _fixes.receivers(messages)
+    allowed = [receiver for receiver in matching(found, choice, "receiver") if len(receiver.fixes.t)]
+    if not allowed:
+        if found:
             recording.gnss_cure = "GPS never has a 3D fix: wait for one before flying"
         elif messages.named("GPS"):
             recording.gnss_cure = "this firmware's GPS messages have no time since boot: update it"
+        _add_odometry(recording, messages, parameters)
         return
-    main = max(receivers, key=lambda receiver: receiver.in_use.sum())
-    if missing := main.table.count - len(main.fixes.t):
-        recording.notes.append(f"GNSS: dropped {counted(missing, 'row')} of {main.table.count} without a 3D fix")
+    allowed = [receiver for receiver in allowed if receiver.name == allowed[0].name]
+    main, notes = max(allowed, key=lambda receiver: receiver.in_use.sum()), recording.notes
+    setup = _Setup(messages, parameters, [receiver for receiver in found if receiver.name == main.name])
+    if missing := main.rows - len(main.fixes.t):
+        notes.append(f"GNSS: dropped {counted(missing, 'row')} of {main.rows} without a 3D fix")
     if np.isnan(main.fixes.values[:, 2]).all():
-        recording.notes.append("the receiver gives no vertical speed, so only north and east are used")
-    number = main.table.instance + 1
-    recording.velocity = main.fixes
-    recording.velocity_delay, origin = _delay(messages, parameters, number)
-    recording.lever_arm = position(parameters, f"GPS{number}_POS_", f"GPS_POS{number}_")
+        notes.append("the receiver gives no vertical speed, so only north and east are used")
+    recording.velocity_delay, origin = setup.delay(main.instance)
+    recording.lever_arm = setup.antenna(main.instance)
     if origin:
-        recording.notes.append(f"the log sets no GNSS delay: took {recording.velocity_delay:g} s, {origin}")
-    if others := [label(table) for table in tables if table is not main.table]:
-        recording.notes.append(
-            f"used the receiver {label(main.table)}; the receiver option can choose {', '.join(others)}"
-        )
-    for spare in receivers:
+        notes.append(f"the log sets no delay for this receiver: {origin} is {recording.velocity_delay:g} s")
+    if others := [label(receiver) for receiver in found if receiver is not main]:
+        notes.append(f"used the receiver {label(main)}; the receiver option can choose {', '.join(others)}")
+
+    def aligned(receiver: Receiver) -> Stream:
+        shift = recording.velocity_delay - setup.delay(receiver.instance)[0]
+        return receiver.fixes._replace(t=receiver.fixes.t + shift)
+
+    fixes = main.fixes
+    for spare in allowed:
         if spare is not main:
-            shift = recording.velocity_delay - _delay(messages, parameters, spare.table.instance + 1)[0]
-            recording.velocity = _filled(recording.velocity, spare, shift, recording.notes)
+            fixes = _filled(fixes, spare._replace(fixes=aligned(spare)), notes)
+    use_fixes(recording, fixes)
+    # A moving baseline's rover measures the heading. Its base repeats the rover's last one, or has none.
+    for receiver in setup.receivers.values():
+        if recording.heading is None or setup.kind(receiver.instance) in _ROVERS:
+            recording.heading = headings(aligned(receiver)) or recording.heading
 
 
-def add_onboard_velocity(recording: Recording, messages: Messages) -> None:
-    for table in messages.named(*_FILTERS):
-        if table.has("VN", "VE", "VD"):
-            t, velocity = table.collect(lambda rows: (stamps(rows), rows.stack(("VN", "VE", "VD"))))
-            recording.use_onboard_velocity(Stream(t, velocity, table.label))
-            return
-    raise InputError(f"the log has no onboard velocity ({', '.join(_FILTERS)}): leave out that option")
+def add_date(recording: Recording, messages: Messages) -> None:
+    for table in sensors(messages, "GPS"):
+        rows = table.whole()
+        week, ms = ("GWk", "GMS") if "GWk" in rows else ("Week", "TimeMS")
+        recording.date = recording.date or utc_date(_GPS_EPOCH + _WEEK * rows.get(week, 0.0) + rows.get(ms, 0.0) / 1e3)
 
 
-def _receiver(table: Table, accuracy: Table | None) -> _Receiver:
-    t, values, in_use = table.collect(_fixes)
-    if not values[:, 2].any() and values[:, :2].any():
-        values[:, 2] = np.nan  # A receiver that gives no vertical speed is logged with 0.
-    if accuracy:
-        known, std, vertical = accuracy.collect(
-            lambda rows: (stamps(rows), rows.get("SAcc", 0.0), rows.get("VV", np.nan))
-        )
-        # GPA is written with the stamp of its GPS record, but either can be lost.
-        order = np.argsort(known)
-        rows = order[np.minimum(np.searchsorted(known[order], t - 0.005), len(known) - 1)]
-        paired = np.abs(known[rows] - t) <= 0.005
-        values[paired, 3] = std[rows[paired]]
-        values[(vertical[rows] == 1) & np.isnan(values[:, 2]).all() & table.has("VZ"), 2] = 0.0
-        values[vertical[rows] == 0, 2] = np.nan
-    return _Receiver(table, Stream(t, values, table.label), in_use != 0)
+def _add_odometry(recording: Recording, messages: Messages, parameters: dict[str, float]) -> None:
+    for table in sensors(messages, "VISP", "PX", "PY", "PZ"):
+        rows = table.whole()
+        rows = rows.take(rows.get("Ign", 0.0) == 0)
+        t = rows["CTimeMS"] / 1e3 if table.has("CTimeMS") else stamps(rows)
+        std = rows.get("PErr", np.nan)
+        recording.position = Stream(t, np.column_stack([rows.stack(("PX", "PY", "PZ")), std, std]), table.label)
+        recording.true_north = False
+        recording.velocity_delay = parameters.get("VISO_DELAY_MS", 0.0) / 1e3
+        recording.lever_arm = position(parameters, "VISO_POS_")
 
 
-def _fixes(rows: Rows) -> tuple[Array, Array, Array]:
-    speed, course, good = rows["Spd"], np.radians(rows["GCrs"]), rows["Status"] >= 3
-    values = [speed * np.cos(course), speed * np.sin(course), rows.get("VZ", np.nan), np.full(len(rows), np.nan)]
-    return stamps(rows)[good], np.stack(values, axis=1)[good], rows.get("U", 0.0)[good]
-
-
-def _filled(fixes: Stream, spare: _Receiver, shift: float, notes: list[str]) -> Stream:
+def _filled(fixes: Stream, spare: Receiver, notes: list[str]) -> Stream:
     """Where the autopilot had switched to another receiver, follow it."""
     t = spare.fixes.t
     if not spare.in_use.any() or (np.diff(fixes.t) < 0).any() or (np.diff(t) < 0).any():
         return fixes
-    newest = np.maximum(np.searchsorted(t, fixes.t, side="right") - 1, 0)
-    kept = fixes.take(~(spare.in_use[newest] & (np.abs(fixes.t - t[newest]) < 0.5)))
-    added = spare.fixes._replace(t=t + shift).take(spare.in_use)
+    nearest = np.searchsorted((t[1:] + t[:-1]) / 2, fixes.t)
+    kept = fixes.take(~(spare.in_use[nearest] & (np.abs(fixes.t - t[nearest]) < 0.5)))
+    added = spare.fixes.take(spare.in_use)
     notes.append(f"GNSS: {counted(len(added.t), 'fix', 'fixes')} came from {added.source}, while it was the one in use")
     both = Stream(np.r_[kept.t, added.t], np.r_[kept.values, added.values], fixes.source)
     return both.take(np.argsort(both.t, kind="stable"))
 
 
-def _delay(messages: Messages, parameters: dict[str, float], number: int) -> tuple[float, str]:
-    """A receiver's delay and, if no parameter sets it, where it came from."""
-    names = (f"GPS{number}_DELAY_MS", f"GPS_DELAY_MS{number if number > 1 else ''}")
-    for name in (*names, "EK2_GPS_DELAY", "EKF_VEL_DELAY"):
-        if parameters.get(name, 0) > 0:
-            return parameters[name] / 1e3, ""
-    said = "\n".join(texts(messages, "MSG", "Message"))
-    hardware = re.search(rf"u-blox {number} HW: ([0-9A-Fa-f]{{4}})", said)
-    # Without a report of the hardware, firmware new enough to have the parameter is taken to have a new receiver.
-    named = re.search(rf"GPS {number}: .*u-blox", said) and any(name in parameters for name in names)
-    if int(hardware[1], 16) >= 7 if hardware else named:
-        return _MODERN_UBLOX_DELAY, "ArduPilot's default for u-blox 7 and later"
-    return _OTHER_DELAY, "ArduPilot's default"
+class _Setup:
+    """Each receiver's delay and antenna, as ArduPilot takes them."""
+
+    def __init__(self, messages: Messages, parameters: dict[str, float], receivers: list[Receiver]) -> None:
+        self.receivers = {receiver.instance: receiver for receiver in receivers if len(receiver.fixes.t)}
+        self._parameters = parameters
+        self._said = "\n".join(texts(messages, "MSG", "Message"))
+
+    def kind(self, instance: int) -> float | None:
+        return self._setting("TYPE", instance)
+
+    def antenna(self, instance: int) -> Array:
+        if (receiver := self.receivers.get(instance)) and receiver.antenna is not None:
+            return receiver.antenna
+        if instance == _BLEND:
+            return self._weights() @ np.array([self.antenna(0), self.antenna(1)])
+        return position(self._parameters, f"GPS{instance + 1}_POS_", f"GPS_POS{instance + 1}_")
+
+    def delay(self, instance: int) -> tuple[float, str]:
+        """The delay and, if the log does not set it, what it is."""
+        if (receiver := self.receivers.get(instance)) and receiver.lag is not None:
+            return receiver.lag, ""
+        if instance == _BLEND:
+            delays = [self.delay(each)[0] for each in (0, 1)]
+            return round(float(self._weights() @ delays), 4), "the blend of the two receivers' own"
+        setting = self._setting("DELAY_MS", instance)
+        for ms in (setting, *map(self._parameters.get, ("EK2_GPS_DELAY", "EKF_VEL_DELAY"))):
+            if ms and ms > 0:
+                return ms / 1e3, ""
+        hardware = re.search(rf"u-blox {instance + 1} HW: ([0-9A-Fa-f]{{4}})", self._said)
+        moving = self.kind(instance) in _UBLOX_MOVING_BASELINE
+        named = moving or self.kind(instance) == _UBLOX or re.search(rf"GPS {instance + 1}: .*u-blox", self._said)
+        # Without a report of the hardware, firmware new enough to have the parameter is taken to have a new receiver.
+        if int(hardware[1], 16) >= 7 if hardware else named and setting is not None:
+            delay = round(_MODERN_UBLOX_DELAY + moving * _MOVING_BASELINE_DELAY, 3)
+            return delay, "ArduPilot's default for u-blox 7 and later"
+        return _OLD_DELAY if hardware or setting is None else _OTHER_DELAY, "ArduPilot's default"
+
+    def _setting(self, name: str, instance: int) -> float | None:
+        """A parameter by its name from 4.6 on, or by the one before."""
+        old = self._parameters.get(f"GPS_{name}{instance + 1 if instance else ''}")
+        return self._parameters.get(f"GPS{instance + 1}_{name}", old)
+
+    def _weights(self) -> Array:
+        """The blend weights each receiver by the inverse variances of its speed and of its horizontal position."""
+        if not {0, 1} <= self.receivers.keys():
+            return np.full(2, 0.5)
+        columns = [VELOCITY.stop - 1, POSITION.stop - 2]
+        std = np.array([np.median(np.nan_to_num(self.receivers[each].fixes.values[:, columns]), 0) for each in (0, 1)])
+        precision = std[:, (std > 0).all(axis=0)] ** -2.0
+        return (precision / precision.sum(axis=0)).mean(axis=1) if precision.size else np.full(2, 0.5)

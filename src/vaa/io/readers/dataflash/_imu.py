@@ -6,44 +6,128 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._base.stamps import sample_interval
-from vaa.io._recording import Stream
+from vaa.io._recording import Stream, counted
 from vaa.io.readers._choice import Imu, pace
-from vaa.io.readers._messages import Messages, Table
+from vaa.io.readers._messages import Messages, Rows, Table
 from vaa.io.readers.dataflash._sensors import is_used, sensors, spellings, stamps
 
-MESSAGES = spellings("IMU", "GYR", "ACC")
+MESSAGES = (*spellings("IMU", "GYR", "ACC"), "RISI", "VIBE")
 
 _GYRO, _ACCEL = ("GyrX", "GyrY", "GyrZ"), ("AccX", "AccY", "AccZ")
+_ANGLE, _VELOCITY = ("DAX", "DAY", "DAZ"), ("DVX", "DVY", "DVZ")
 _HEALTH = ("GH", "AH", "GyHlt", "AcHlt")
+_USED_AND_VALID = 0b1111  # RISI.Flags, for both sensors
+_RAW_AFTER_FILTER, _RAW_BOTH, _BATCH_AFTER_FILTER = 4, 8, 2  # bits of INS_RAW_LOG_OPT and of INS_LOG_BAT_OPT
+_LEAST_CUTOFF = 1.0  # Hz
+_GLITCH = 0.1  # s in all for which an IMU may be unhealthy, and keep its rank
 
 
-def sources(messages: Messages, parameters: dict[str, float], trim: Array) -> list[Imu]:
-    """GYR and ACC, at the sensor's own rate, then IMU. Those that the autopilot is told not to use come last."""
-    found = []
+def sources(messages: Messages, parameters: dict[str, float], trim: Array, notes: list[str]) -> list[Imu]:
+    """GYR and ACC at the sensor's own rate, then the replay's increments, then IMU.
+
+    An IMU that is ever unhealthy comes after those that never are, and one that is turned off comes last.
+    """
+    lags = [_filter_lag(parameters.get(f"INS_{sensor}_FILTER")) for sensor in ("GYRO", "ACCEL")]
+    joint, unhealthy = [], dict[int | None, float]()
+    replayed = sensors(messages, "RISI", *_ANGLE, *_VELOCITY, "DADT", "DVDT")
+    for table in replayed + sensors(messages, "IMU", *_GYRO, *_ACCEL):
+        t, healthy = table.collect(lambda rows: (stamps(rows), _healthy(rows)))
+        rate, seconds = pace(t, table.count)
+        if healthy.any() or table.name == "IMU":  # The replay has a row for each IMU that could be there.
+            share = 1 - float(healthy.mean())
+            unhealthy[table.instance] = share if share * seconds > _GLITCH else 0.0
+            load = partial(_joint, table, trim, lags, notes)
+            joint.append(Imu(table.name, table.instance, rate, seconds * float(healthy.mean()), load))
+    raw = []
     accels = {table.instance: table for table in sensors(messages, "ACC", *_ACCEL)}
+    raw_lags = [lag if after else None for lag, after in zip(lags, _raw_is_filtered(parameters), strict=True)]
     for gyro in sensors(messages, "GYR", *_GYRO):
         if accel := accels.get(gyro.instance):
             rate, seconds = np.min([pace(stamps(table.head), table.count) for table in (gyro, accel)], axis=0)
-            found.append(Imu("GYR", gyro.instance, rate, seconds, partial(_raw, gyro, accel, trim)))
-    for table in sensors(messages, "IMU", *_GYRO, *_ACCEL):
-        rate, seconds = pace(stamps(table.head), table.count)
-        healthy = np.all([table.head.get(flag, 1.0) != 0 for flag in _HEALTH], axis=0).mean()
-        found.append(Imu("IMU", table.instance, rate, seconds * healthy, partial(_joint, table, trim)))
-    return sorted(found, key=lambda imu: not is_used(parameters, "INS_USE", imu.instance))
+            seconds *= 1 - unhealthy.get(gyro.instance, 0.0)
+            raw.append(Imu("GYR", gyro.instance, rate, seconds, partial(_raw, gyro, accel, trim, raw_lags, notes)))
+    found = sorted(
+        raw + joint, key=lambda imu: (not is_used(parameters, "INS_USE", imu.instance), unhealthy.get(imu.instance, 0))
+    )
+    notes += [
+        f"the autopilot calls IMU {instance} unhealthy for {share:.1%} of the log"
+        for instance, share in unhealthy.items()
+        if share
+    ]
+    return found
 
 
-def _joint(table: Table, trim: Array) -> tuple[Stream, Stream]:
-    t, gyro, accel = table.collect(lambda rows: (stamps(rows), rows.stack(_GYRO) @ trim.T, rows.stack(_ACCEL) @ trim.T))
-    return Stream(t, gyro, table.label), Stream(t, accel, table.label)
+def clipping(messages: Messages, instance: int | None) -> Stream | None:
+    """Where the accelerometer's count of clipped samples rose. The filtered records no longer show them."""
+    for table in sensors(messages, "VIBE"):
+        name = "Clip" if table.instance == instance and table.has("Clip") else f"Clip{instance}"
+        if table.has(name):
+            rows = table.whole()
+            return Stream(stamps(rows)[1:], (np.diff(rows[name]) > 0)[:, None].astype(float), f"VIBE.{name}")
+    return None
 
 
-def _raw(gyro: Table, accel: Table, trim: Array) -> tuple[Stream, Stream]:
-    return _raw_stream(gyro, _GYRO, trim), _raw_stream(accel, _ACCEL, trim)
+def _healthy(rows: Rows) -> Array:
+    if "DADT" in rows:
+        return 1.0 * (rows.get("Flags", _USED_AND_VALID) % (_USED_AND_VALID + 1) == _USED_AND_VALID)
+    return 1.0 * np.all([rows.get(flag, 1.0) != 0 for flag in _HEALTH], axis=0)
+
+
+def _rates(rows: Rows) -> tuple[Array, Array]:
+    if "DADT" in rows:
+        return rows.stack(_ANGLE) / rows["DADT"][:, None], rows.stack(_VELOCITY) / rows["DVDT"][:, None]
+    return rows.stack(_GYRO), rows.stack(_ACCEL)
+
+
+def _joint(table: Table, trim: Array, lags: list[float | None], notes: list[str]) -> tuple[Stream, Stream]:
+    t, healthy, gyro, accel = table.collect(
+        lambda rows: (stamps(rows), _healthy(rows), *(part @ trim.T for part in _rates(rows)))
+    )
+    if healthy.any() and not healthy.all():
+        notes.append(f"{table.label}: dropped {counted(int((healthy == 0).sum()), 'row')} marked as unhealthy")
+        t, gyro, accel = (part[healthy != 0] for part in (t, gyro, accel))
+    streams = Stream(t, gyro, table.label), Stream(t, accel, table.label)
+    return streams if table.name == "RISI" else _on_time(*streams, lags, notes)
+
+
+def _raw(gyro: Table, accel: Table, trim: Array, lags: list[float | None], notes: list[str]) -> tuple[Stream, Stream]:
+    return _on_time(_raw_stream(gyro, _GYRO, trim), _raw_stream(accel, _ACCEL, trim), lags, notes)
 
 
 def _raw_stream(table: Table, fields: tuple[str, ...], trim: Array) -> Stream:
     t, values = table.collect(lambda rows: (stamps(rows), rows.stack(fields) @ trim.T))
     return Stream(_grouped(t), values, table.label)
+
+
+def _raw_is_filtered(parameters: dict[str, float]) -> tuple[bool, bool]:
+    """Whether GYR and ACC were set to be logged after the filters."""
+    raw, batch = (int(np.nan_to_num(parameters.get(f"INS_{name}_OPT", 0))) for name in ("RAW_LOG", "LOG_BAT"))
+    both = bool(parameters.get("INS_LOG_BAT_MASK") and batch & _BATCH_AFTER_FILTER)
+    if "INS_RAW_LOG_OPT" in parameters:
+        return raw & (_RAW_AFTER_FILTER | _RAW_BOTH) == _RAW_AFTER_FILTER, both
+    return both, both
+
+
+def _filter_lag(cutoff: float | None) -> float | None:
+    """The delay of slow motion in ArduPilot's low-pass, a Butterworth filter of the second order. 0 Hz is off."""
+    if cutoff is None:
+        return None
+    return float(np.sqrt(2) / (2 * np.pi * cutoff)) if cutoff >= _LEAST_CUTOFF else 0.0
+
+
+def _on_time(gyro: Stream, accel: Stream, lags: list[float | None], notes: list[str]) -> tuple[Stream, Stream]:
+    """Stamp each filtered value with the end of the interval in whose middle it was true."""
+    if lags[0] is None:
+        return gyro, accel
+    shifts = [
+        0.0 if lag is None else sample_interval(stream.t) / 2 - lag
+        for stream, lag in zip((gyro, accel), lags, strict=True)
+    ]
+    notes.append(
+        f"{gyro.source} holds values that the autopilot's low-pass delays by {1e3 * lags[0]:.0f} ms: "
+        f"moved the stamps by {1e3 * shifts[0]:+.1f} ms, to the end of the interval that each stands for"
+    )
+    return gyro._replace(t=gyro.t + shifts[0]), accel._replace(t=accel.t + shifts[1])
 
 
 def _grouped(t: Array) -> Array:

@@ -32,6 +32,13 @@ def sensors(messages: Messages, name: str, *fields: str) -> list[Table]:
     ]
 
 
+def in_force(rows: Rows, t: Array) -> Rows:
+    """The newest row at each of these times, and before any the first."""
+    known = stamps(rows)
+    order = np.argsort(known, kind="stable")
+    return rows.take(order[np.maximum(np.searchsorted(known[order], t, side="right") - 1, 0)])
+
+
 def texts(messages: Messages, name: str, field: str) -> list[str]:
     return [
         text.partition(b"\0")[0].decode(errors="replace").strip()

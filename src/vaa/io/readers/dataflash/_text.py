@@ -12,7 +12,7 @@ from vaa.io._recording import counted
 from vaa.io.readers._formats import text_encoding
 from vaa.io.readers._messages import NO_ROWS, Messages, Rows, Table, one_layout_each
 from vaa.io.readers._scan import MAX_INSTANCES
-from vaa.io.readers.dataflash._binary import instance_column
+from vaa.io.readers.dataflash._binary import FRAME_HEADER, FRAMED, instance_column
 
 _BATCH = 1 << 14  # lines of one kind that are parsed at a time
 _SEPARATOR = re.compile(r'^[ \t"]*FMT[ "]*(, |[,;\t])', re.MULTILINE)
@@ -38,7 +38,7 @@ class _Kind:
             records = np.loadtxt(lines, self.dtype, delimiter=",", comments=None, ndmin=1)
         except ValueError:
             records = np.array([row for line in lines if (row := self._row(line))], self.dtype)
-        instances = records[self.names[1]] if self.by_instance else np.zeros(len(records))
+        instances = records[self.names[self.by_instance]] if self.by_instance else np.zeros(len(records))
         self.damaged += len(lines)
         for instance in range(MAX_INSTANCES):
             if len(part := records[instances == instance]):
@@ -72,18 +72,22 @@ def open_text(path: Path, wanted: Collection[str]) -> Messages:
     current: dict[str, _Kind | None] = {}
     others: Counter[str] = Counter()
     notes: list[str] = []
-    undefined = 0
+    undefined, frame = 0, "0"
     for line in _lines(path, notes):
         name, _, rest = line.partition(",")
         name = name.strip()
+        if name == FRAME_HEADER:
+            frame = rest.partition(",")[0]
         if kind := current.get(name):
-            kind.lines.append(rest.rstrip(", ") or "?")
+            kind.lines.append((f"{frame},{rest}" if name in FRAMED else rest).rstrip(", ") or "?")
             if len(kind.lines) == _BATCH:
                 kind.parse()
         elif name == "FMT":
             definition = tuple(cell.strip() for cell in rest.rstrip(", ").split(",")[2:])
             if len(definition) > 2:
                 name, codes, *names = definition
+                if name in FRAMED:
+                    codes, names = f"Q{codes}", ["TimeUS", *names]
                 if name in wanted and len(codes) == len(names) == len(set(names) - {""}):
                     kinds.setdefault(definition, _Kind(name, codes, names))
                 current[name] = kinds.get(definition)

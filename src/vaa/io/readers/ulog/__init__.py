@@ -7,13 +7,13 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._base.text import TRUTH_NOTE
-from vaa.io._recording import ALL_UNITS, ReadOptions, Recording, Stream
-from vaa.io.readers._choice import choose_imu, note_unused, stock
+from vaa.io._recording import ReadOptions, Recording, Stream
+from vaa.io.readers._choice import choose_imu, matching, note_unused, stock
 from vaa.io.readers._messages import Rows
-from vaa.io.readers.ulog import _gnss, _imu
+from vaa.io.readers.ulog import _gnss, _imu, _local
 from vaa.io.readers.ulog._file import ULogFile, open_ulog
 
-TOPICS = frozenset({*_imu.TOPICS, *_gnss.TOPICS, "vehicle_magnetometer", "vehicle_attitude"})
+TOPICS = frozenset({*_imu.TOPICS, *_gnss.TOPICS, *_local.TOPICS, "vehicle_magnetometer", "vehicle_attitude"})
 
 _IMU_CURE = (
     "log sensor_combined at its full rate: turn on the default set and estimator replay (bits 0 and 1) in "
@@ -30,7 +30,6 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
         contents=_contents(file),
         imu_cure=file.messages.cure(_IMU_CURE) if file.messages.tables else _NO_TOPIC,
         gnss_cure="connect a receiver, and keep the default set in SDLOG_PROFILE",
-        known_units=ALL_UNITS,
         holds_fixes=False,
         magnetometer=_magnetometer(file),
         onboard=_attitude(file),
@@ -40,11 +39,29 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
         recording.notes.append(TRUTH_NOTE)
     if imu := choose_imu(_imu.sources(file, recording.notes), options.imu, recording.notes):
         recording.gyro, recording.accel = imu.load()
+        if clipped := _imu.clipping(file, imu):
+            recording.flags["clipping"] = clipped
+    _gnss.add_date(recording, file)
     if options.onboard_velocity:
-        _gnss.add_onboard_velocity(recording, file)
-    else:
-        _gnss.add_gnss(recording, file, options.receiver)
+        _local.add_onboard_velocity(recording, file)
+    if options.onboard_position:
+        _local.add_onboard_position(recording, file)
+    if not (options.onboard_velocity or options.onboard_position):
+        _add_aids(recording, file, options.receiver)
     return recording
+
+
+def _add_aids(recording: Recording, file: ULogFile, choice: int | str | None) -> None:
+    """Odometry has a north and a delay of its own, so it aids only in place of a receiver."""
+    receivers, odometries = _gnss.receivers(file, choice), _local.odometries(file)
+    allowed = matching(
+        receivers if receivers and isinstance(choice, int) else receivers + odometries, choice, "receiver"
+    )
+    local = [table for table in allowed if table.name in _local.TOPICS]
+    if not _gnss.add_gnss(recording, file, [table for table in allowed if table.name in _gnss.TOPICS], receivers):
+        _local.add_odometry(recording, file, local)
+    elif local:
+        recording.notes.append(f"the receiver option can choose {local[0].name} in place of GNSS")
 
 
 def _contents(file: ULogFile) -> list[str]:

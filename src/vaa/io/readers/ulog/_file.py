@@ -3,7 +3,7 @@
 import io
 import re
 import struct
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyulog
 
+from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.io._recording import counted
 from vaa.io.readers._messages import HEAD, NO_ROWS, Key, Messages, Pass, Rows, record_type
@@ -25,7 +26,8 @@ _TYPES = {"float": "<f4", "double": "<f8", "bool": "u1", "char": "i1"} | {
 }
 # pyulog prints to standard output when a definition is damaged, so it is given only those that are whole.
 _WHOLE = re.compile(
-    rb"F\w+:(?:\w+(?:\[\d{1,4}\])? \w+(?:;|\Z))+|P.(?:float|int32_t) \w+.{4}|I.uint32_t \w+.{4}|I.char\[\d+\] \w.*",
+    rb"F[\w/-]+:(?:[\w/-]+(?:\[\d{1,4}\])? \w+(?:;|\Z))+"
+    rb"|P.(?:float|int32_t) [\w/-]+.{4}|I.uint32_t \w+.{4}|I.char\[\d+\] \w.*",
     re.S,
 )
 
@@ -39,6 +41,10 @@ class ULogFile(NamedTuple):
     def version(self) -> tuple[int, ...] | None:
         release = self.info.get("ver_sw_release")
         return tuple(release.to_bytes(4)[:3]) if isinstance(release, int) and release > 0xFF else None
+
+
+def vector(parameters: Mapping[str, float], prefix: str) -> Array:
+    return np.array([parameters.get(prefix + axis, 0.0) for axis in "XYZ"], dtype=float)
 
 
 class _Layout(NamedTuple):

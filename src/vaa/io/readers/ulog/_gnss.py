@@ -1,38 +1,51 @@
-"""Velocity from a ULog, in the layouts that PX4 has used."""
+"""A receiver's fixes from a ULog, in the layouts that PX4 has used."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaa._base.arrays import Array
 from vaa._base.limits import MAX_DELAY
-from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream, counted
-from vaa.io.readers._choice import label, matching
+from vaa.io.readers._choice import label
+from vaa.io.readers._fixes import use_fixes, utc_date
 from vaa.io.readers._messages import Rows, Table
-from vaa.io.readers.ulog._file import ULogFile
+from vaa.io.readers.ulog._file import ULogFile, vector
 from vaa.io.readers.ulog._imu import stamps
 
 _SELECTED = ("vehicle_gnss", "vehicle_gps_position")  # the receiver that the autopilot uses
 _EACH = ("sensor_gnss", "sensor_gps")  # every receiver, usually logged more slowly
-TOPICS = (*_SELECTED, *_EACH, "vehicle_local_position")
+TOPICS = (*_SELECTED, *_EACH, "vehicle_gnss_heading")
 
-_NEW_FIELDS = ("vel_north", "vel_east", "vel_down", "speed_accuracy", "fix_type", "vel_ned_valid")
-_LAYOUTS = (  # north, east, down, σ, the type of fix, and whether the velocity is valid
-    ("vel_n_m_s", "vel_e_m_s", "vel_d_m_s", "s_variance_m_s", "fix_type", "vel_ned_valid"),
-    _NEW_FIELDS,
-    tuple(f"receiver.{name}" for name in _NEW_FIELDS),
-)
+_NAMES = {  # each quantity's fields from the newest layout to the oldest, with their counts in one unit
+    "north": {"vel_north": 1, "vel_n_m_s": 1},
+    "east": {"vel_east": 1, "vel_e_m_s": 1},
+    "down": {"vel_down": 1, "vel_d_m_s": 1},
+    "speed_std": {"speed_accuracy": 1, "s_variance_m_s": 1},
+    "latitude": {"latitude": 1, "latitude_deg": 1, "lat": 10**7},
+    "longitude": {"longitude": 1, "longitude_deg": 1, "lon": 10**7},
+    "height": {"altitude_msl": 1, "altitude_msl_m": 1, "alt": 1000},
+}
+_VELOCITY = ("north", "east", "down")
+_COLUMNS = (*_VELOCITY, "speed_std", "latitude", "longitude", "height", "eph", "epv")
+_INDICATED, _DETECTED = 2, 3  # states of jamming and spoofing
 _LEAST_LATENCY = 0.02  # s: before PX4 1.18, a sample stamp any closer than this is only the time of parsing
 _SAME_ANTENNA = 0.02  # m
 
 
-def add_gnss(recording: Recording, file: ULogFile, choice: int | str | None) -> None:
-    """Set the recording's velocity, delay and lever arm from the first topic that has a fix."""
-    tables = [table for table in file.messages.named(*_SELECTED, *_EACH) if _layout(table)]
-    if isinstance(choice, int):
-        tables = [table for table in tables if table.name in _EACH] or tables
-    allowed = matching(tables, choice, "receiver")
+def receivers(file: ULogFile, choice: int | str | None = None) -> list[Table]:
+    """A number chooses among the topics that every receiver has, if they are logged."""
+    tables = [
+        table
+        for table in file.messages.named(*_SELECTED, *_EACH)
+        if table.has("timestamp") and all(_name(table.head, quantity) for quantity in _VELOCITY)
+    ]
+    return [table for table in tables if table.name in _EACH or not isinstance(choice, int)] or tables
+
+
+def add_gnss(recording: Recording, file: ULogFile, allowed: Sequence[Table], tables: Sequence[Table]) -> bool:
+    """Set the recording's aids from the first allowed topic that has a fix. Return whether one has."""
     for table in allowed:
         notes: list[str] = []
         rows = _good_rows(table, notes)
@@ -40,69 +53,117 @@ def add_gnss(recording: Recording, file: ULogFile, choice: int | str | None) -> 
             if table is not allowed[0]:
                 notes.insert(0, f"passed over {label(allowed[0])}, which never has a usable 3D fix")
             recording.notes += notes
-            _use(recording, file.parameters, table, rows)
+            _use(recording, file, table, rows)
             if len({other.instance for other in tables}) > 1:
                 others = ", ".join(label(other) for other in tables if other is not table)
                 recording.notes.append(f"used the receiver {label(table)}; the receiver option can choose {others}")
-            return
+            _add_flags(recording, table)
+            return True
     if allowed:
         recording.gnss_cure = f"{allowed[0].label} never has a usable 3D fix: wait for one before flying"
+        _add_flags(recording, allowed[0])
+        if "spoofing" in recording.flags and recording.flags["spoofing"].values.any():
+            recording.gnss_cure = f"{allowed[0].label} marks every fix as spoofed"
+    return False
 
 
-def add_onboard_velocity(recording: Recording, file: ULogFile) -> None:
-    tables = [table for table in file.messages.named("vehicle_local_position") if table.has("vx", "vy", "vz")]
-    if not tables:
-        raise InputError("the log has no onboard velocity (vehicle_local_position): leave out that option")
-
-    def decode(rows: Rows) -> tuple[Array, Array]:
-        velocity, valid = rows.stack(("vx", "vy", "vz")), rows.get("v_xy_valid", 1.0) != 0
-        velocity[rows.get("v_z_valid", 1.0) == 0, 2] = np.nan
-        return stamps(rows)[valid], velocity[valid]
-
-    t, velocity = tables[0].collect(decode)
-    recording.use_onboard_velocity(Stream(t, velocity, tables[0].label))
-    recording.lever_arm = -_vector(file.parameters, "EKF2_IMU_POS_")  # it is the velocity of the body's origin
+def add_date(recording: Recording, file: ULogFile) -> None:
+    for table in receivers(file):
+        recording.date = recording.date or utc_date(_field(table.whole(), "time_utc_usec", 0.0) / 1e6)
 
 
-def _layout(table: Table) -> tuple[str, ...]:
-    return next((names for names in _LAYOUTS if table.has("timestamp", *names[:3])), ())
+def _name(rows: Rows, quantity: str) -> str | None:
+    """The field that holds a quantity, which the newest layout nests."""
+    names = (prefix + name for name in _NAMES.get(quantity, [quantity]) for prefix in ("", "receiver."))
+    return next((name for name in names if rows.has(name)), None)
+
+
+def _field(rows: Rows, quantity: str, default: float = np.nan) -> Array:
+    name = _name(rows, quantity)
+    if name is None:
+        return np.full(len(rows), default)
+    return rows[name] / _NAMES.get(quantity, {}).get(name, 1)
+
+
+def _spoofed(rows: Rows) -> NDArray[np.bool_]:
+    """In the layouts that report authentication, the lesser state means that the receiver has overcome it."""
+    return _field(rows, "spoofing_state") >= (_DETECTED if _name(rows, "authentication_state") else _INDICATED)
+
+
+def _add_flags(recording: Recording, table: Table) -> None:
+    rows = table.whole()
+    t = rows["timestamp"] / 1e6
+    if _field(rows, "spoofing_state", 0.0).any():  # 0 is "unknown"
+        recording.flags["spoofing"] = Stream(t, 1.0 * _spoofed(rows)[:, None], table.label)
+    if (jamming := _field(rows, "jamming_state", 0.0)).any():
+        recording.flags["jamming"] = Stream(t, 1.0 * (jamming >= _INDICATED)[:, None], table.label)
 
 
 def _good_rows(table: Table, notes: list[str]) -> Rows:
-    *velocity, _, fix_type, valid = _layout(table)
-    rows = Rows(np.concatenate([block.records for block in table.blocks()]), {})
-    kind = rows.get(fix_type, 3.0)
-    good = (kind >= 3) & (kind < 8)  # 8 is extrapolated
-    for flag in (valid, "usable"):
-        marked = good & (rows.get(flag, 1.0) != 0)
-        # Some simulators and drivers never set vel_ned_valid.
-        if flag == valid and not marked.any() and rows.stack(velocity)[good].any():
-            notes.append(f"{table.label}.{flag} is false on every fix, though they have a velocity, and was ignored")
-        else:
-            good = marked
-    if not good.all():
-        notes.append(f"GNSS: dropped {counted(int((~good).sum()), 'row')} of {len(good)} without a usable 3D fix")
-    return Rows(rows.records[good], {})
+    rows = table.whole()
+    kind, spoofed = _field(rows, "fix_type", 3.0), _spoofed(rows)
+    good = (kind >= 3) & (kind < 8) & (_field(rows, "usable") != 0)  # 8 is extrapolated
+    valid = good & (_field(rows, "vel_ned_valid") != 0)
+    if valid.any():
+        good = valid
+    elif any(_field(rows, axis)[good].any() for axis in _VELOCITY):  # Some simulators and drivers never set it.
+        notes.append(f"{table.label}.vel_ned_valid is false on every fix, though they have a velocity, and was ignored")
+    else:  # This receiver gives positions at most.
+        good &= np.nan_to_num(_field(rows, "latitude")) != 0
+    if (lacking := ~good & ~spoofed).any():
+        notes.append(f"GNSS: dropped {counted(int(lacking.sum()), 'row')} of {len(good)} without a usable 3D fix")
+    if spoofed.any():
+        notes.append(f"GNSS: left out {counted(int(spoofed.sum()), 'fix', 'fixes')} that the receiver marks as spoofed")
+    return rows.take(good & ~spoofed)
 
 
-def _use(recording: Recording, parameters: Mapping[str, float], table: Table, rows: Rows) -> None:
-    *velocity, accuracy, _, _ = _layout(table)
+def _use(recording: Recording, file: ULogFile, table: Table, rows: Rows) -> None:
+    parameters = file.parameters
     slot = _slot(parameters, table, rows)
     antenna = _antenna(parameters, table, rows, slot, recording.notes)
-    recording.lever_arm = antenna - _vector(parameters, "EKF2_IMU_POS_")
+    recording.lever_arm = antenna - vector(parameters, "EKF2_IMU_POS_")
 
+    setting = next((name for name in (f"{slot}DELAY", "EKF2_GPS_DELAY") if name in parameters), None)
+    t, latency = arrivals(rows)
+    if latency > (_LEAST_LATENCY if setting == "EKF2_GPS_DELAY" else 0.0):
+        recording.velocity_delay = latency
+    elif setting:
+        t, recording.velocity_delay = rows["timestamp"] / 1e6, parameters[setting] / 1e3
+    else:
+        recording.notes.append("the log does not give the receiver's delay")
+    values = np.column_stack([*(_field(rows, name) for name in _COLUMNS), _headings(rows, parameters)])
+    if not (values[:, :3].any() or _field(rows, "vel_ned_valid").any()):
+        values[:, :3] = np.nan
+    use_fixes(recording, Stream(t, values, table.label))
+
+    # The selected receiver need not be the one that measures heading, and later firmware gives that its own topic.
+    for other in file.messages.named("vehicle_gnss_heading", *_EACH):
+        if recording.heading is None and other.has("timestamp", "heading"):
+            rows = other.whole()
+            t = rows["timestamp"] / 1e6 if other.name in _EACH else stamps(rows) + recording.velocity_delay
+            heading = Stream(t, _headings(rows, parameters), other.label)
+            if (known := ~np.isnan(heading.values[:, 0]) & ~_spoofed(rows)).any():
+                recording.heading = heading.take(known)
+
+
+def arrivals(rows: Rows) -> tuple[Array, float]:
+    """The rows' times of arrival, and how long after their sample stamps that usually is, or 0 if they have none.
+
+    A log has one delay, so each arrival moves by its jitter and the time of measurement stays exact.
+    """
     t, sample = rows["timestamp"] / 1e6, rows.get("timestamp_sample", 0.0) / 1e6
     stamped = (sample > 0) & (sample < t) & (sample >= t - MAX_DELAY)
     latency = float(np.median((t - sample)[stamped])) if stamped.any() else 0.0
-    setting = next((name for name in (f"{slot}DELAY", "EKF2_GPS_DELAY") if name in parameters), None)
-    if latency > (_LEAST_LATENCY if setting == "EKF2_GPS_DELAY" else 0.0):
-        # A log has one delay, so each arrival moves by its jitter and the time of measurement stays exact.
-        t, recording.velocity_delay = np.where(stamped, sample + latency, t), latency
-    elif setting:
-        recording.velocity_delay = parameters[setting] / 1e3
-    else:
-        recording.notes.append("the log does not give the receiver's delay, which was taken as 0")
-    recording.velocity = Stream(t, np.column_stack([rows.stack(velocity), rows.get(accuracy, np.nan)]), table.label)
+    return np.where(stamped, sample + latency, t), latency
+
+
+def _headings(rows: Rows, parameters: Mapping[str, float]) -> Array:
+    """The body's heading and its σ. A driver that gives the antennas' mounting offset has taken it out already."""
+    heading = _field(rows, "heading")
+    if not np.nan_to_num(heading).any():  # Some drivers leave it at 0.
+        heading[:] = np.nan
+    heading[np.isnan(_field(rows, "heading_offset"))] -= np.radians(parameters.get("EKF2_GPS_YAW_OFF", 0.0))
+    return np.column_stack([heading, _field(rows, "heading_accuracy")])
 
 
 def _antenna(parameters: Mapping[str, float], table: Table, rows: Rows, slot: str, notes: list[str]) -> Array:
@@ -112,7 +173,7 @@ def _antenna(parameters: Mapping[str, float], table: Table, rows: Rows, slot: st
     elif table.name in _SELECTED and table.has(*(names := [f"antenna_offset_{axis}" for axis in "xyz"])):
         positions = rows.stack(names)
     else:
-        return _vector(parameters, f"{slot}OFF" if f"{slot}OFFX" in parameters else "EKF2_GPS_POS_")
+        return vector(parameters, f"{slot}OFF" if f"{slot}OFFX" in parameters else "EKF2_GPS_POS_")
     if np.ptp(positions, axis=0).max() > _SAME_ANTENNA:
         notes.append("the antenna's position changes, as the autopilot switches or blends receivers: took the median")
     return np.median(positions, axis=0)
@@ -121,10 +182,6 @@ def _antenna(parameters: Mapping[str, float], table: Table, rows: Rows, slot: st
 def _slot(parameters: Mapping[str, float], table: Table, rows: Rows) -> str:
     """The prefix of this receiver's parameters, from PX4 1.18 on: by its device id, or else by its instance."""
     family = "SENS_GNSS" if "SENS_GNSS0_DELAY" in parameters else "SENS_GPS"
-    device = rows.get("device_id", 0.0)[0]
+    device = _field(rows, "device_id", 0.0)[0]
     by_id = [slot for slot in (0, 1) if device and parameters.get(f"{family}{slot}_ID", 0) % 2**32 == device]
     return f"{family}{by_id[0] if by_id else table.instance}_"
-
-
-def _vector(parameters: Mapping[str, float], prefix: str) -> Array:
-    return np.array([parameters.get(prefix + axis, 0.0) for axis in "XYZ"], dtype=float)

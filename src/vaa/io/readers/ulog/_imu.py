@@ -19,6 +19,7 @@ TOPICS = (
     *("vehicle_angular_velocity", "vehicle_acceleration", "sensor_selection"),
 )
 NO_SAMPLE = 0x7FFFFFFF  # a relative stamp in sensor_combined that marks its values as invalid
+_CLIPPING = ("gyro_clipping", "accelerometer_clipping", "delta_angle_clipping", "delta_velocity_clipping")
 
 _Decode = Callable[[Rows], tuple[Array, Array]]
 
@@ -50,6 +51,19 @@ def sources(file: ULogFile, notes: list[str]) -> list[Imu]:
     ]
     # The FIFO topics are read as PX4 has written them since 1.12, so in an older log they are not the first choice.
     return [*(combined + fifo if _is_before(file, 1, 12) else fifo + combined), *increments, *raw, *filtered]
+
+
+def clipping(file: ULogFile, imu: Imu) -> Stream | None:
+    """Which samples the driver found clipped. A mean over its interval no longer shows that."""
+    for table in file.messages.named(imu.name):
+        fields = [name for name in _CLIPPING if table.has(name)]
+        if fields and imu.instance in (None, table.instance):
+            return _stream(table, partial(_any_set, fields))
+    return None
+
+
+def _any_set(fields: list[str], rows: Rows) -> tuple[Array, Array]:
+    return stamps(rows), np.sign(rows.stack(fields).max(axis=1, keepdims=True))
 
 
 def _is_before(file: ULogFile, *version: int) -> bool:
