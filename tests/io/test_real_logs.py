@@ -84,7 +84,7 @@ def test_the_gyro_is_in_step_with_the_onboard_attitude(shared, name):
     assert abs(shifts[np.argmin([np.abs(error - np.median(error)).clip(0, 0.01).mean() for error in errors])]) < 0.0055
 
 
-@pytest.mark.parametrize("name", [*FLIGHTS, "../sitl/plane-replay.bin"])
+@pytest.mark.parametrize("name", [*FLIGHTS, "../sitl/plane-replay.bin", "../sitl/plane-link.tlog"])
 def test_the_positions_move_as_the_velocity_says(shared, name):
     log = vaa.read(shared / "logs" / name)
     steps = np.diff(log.position_t)

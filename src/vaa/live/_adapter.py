@@ -178,10 +178,12 @@ class MavlinkAdapter:
         return True
 
     def _take_fix(self, fix: Fix) -> None:
-        velocity = swap_world(np.array(fix.velocity)) if self.observer.frame == "enu" else fix.velocity
-        if self.observer.update_velocity(fix.t - self._delay, velocity, fix.std):
+        if fix.values.velocity is None:
+            return
+        velocity = swap_world(np.array(fix.values.velocity)) if self.observer.frame == "enu" else fix.values.velocity
+        if self.observer.update_velocity(fix.t - self._delay, velocity, fix.values.std):
             self._fix_stamps.append(fix.t)
-            if not self._delay and self._decoder.has_late_fixes:
+            if not self._delay and self._decoder.delay[0]:
                 self._decoder.note("the receiver's delay is taken as 0, but a real one's is 0.1 to 0.2 s: set it")
         else:
             self._decoder.skipped["fix too old for the observer"] += 1

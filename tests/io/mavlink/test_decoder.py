@@ -50,12 +50,12 @@ def test_every_imu_message_gives_si_units(name, version):
 
 def test_a_fix_is_horizontal_with_its_accuracy():
     (fix,) = decode([VEHICLE.imu(5), VEHICLE.fix(4.9, vel=200, cog=12000, vel_acc=150)], Fix)
-    assert (fix.t, *fix.velocity, fix.std) == near((4.9, -1, math.sqrt(3), math.nan, 0.15))
+    assert (fix.t, *fix.values.velocity, fix.values.std) == near((4.9, -1, math.sqrt(3), math.nan, 0.15))
 
 
 @pytest.mark.parametrize("accuracy", [0, 2**32 - 1])
 def test_an_unknown_accuracy_is_not_a_number(accuracy):
-    assert decode([VEHICLE.imu(5), VEHICLE.fix(5, vel_acc=accuracy)], Fix)[0].std is None
+    assert decode([VEHICLE.imu(5), VEHICLE.fix(5, vel_acc=accuracy)], Fix)[0].values.std is None
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_an_unknown_accuracy_is_not_a_number(accuracy):
 )
 def test_unknown_values_are_never_read_as_numbers(autopilot, fields, velocity):
     fixes = decode([VEHICLE.heartbeat(autopilot), VEHICLE.imu(5), VEHICLE.fix(5, **fields)], Fix)
-    assert [fix.velocity[:2] for fix in fixes] == ([] if velocity is None else [velocity])
+    assert [fix.values.velocity[:2] for fix in fixes if fix.values.velocity] == ([] if velocity is None else [velocity])
 
 
 @pytest.mark.parametrize(
@@ -83,15 +83,28 @@ def test_only_the_chosen_source_gives_fixes(options, north):
     decoder = new(**options)
     messages = [VEHICLE.imu(5), onboard, VEHICLE.fix(5, (2, 0), name="GPS2_RAW"), VEHICLE.fix(5, (1, 0))]
     (fix,) = decode(messages, Fix, decoder)
-    assert fix.velocity == near((north, 0, -0.5 if north == 3 else math.nan))
+    assert fix.values.velocity == near((north, 0, -0.5 if north == 3 else math.nan))
     assert any("own estimate" in note for note in decoder.notes) == (north == 3)
+
+
+def test_a_fix_has_its_position_and_heading_with_their_accuracy():
+    fields = {"place": (-35.5, 149.25, 584.5), "h_acc": 300, "v_acc": 600, "yaw": 36000, "hdg_acc": 50_000}
+    (fix,) = decode([VEHICLE.imu(5), VEHICLE.fix(5, **fields)], Fix)
+    _, _, place, place_std, heading, heading_std = fix.values
+    assert (*place, *place_std, heading, heading_std) == near((-35.5, 149.25, 584.5, 0.3, 0.6, 2 * math.pi, 0.0087266))
+
+
+@pytest.mark.parametrize("yaw", [0, 65535])
+def test_a_missing_heading_and_a_position_that_is_held_are_none(yaw):
+    fixes = decode([VEHICLE.imu(5), *(VEHICLE.fix(t, place=(47, 8, 400), yaw=yaw) for t in (4.9, 5))], Fix)
+    assert [(fix.values.place, fix.values.heading) for fix in fixes] == [((47, 8, 400), None), (None, None)]
 
 
 def test_a_fix_that_is_sent_again_or_late_counts_once():
     decoder = new()
     fixes = [VEHICLE.fix(t) for t in (4.6, 4.6, 5.0, 4.8, 4.6, 5.2, 1.0)]
     assert times([VEHICLE.imu(5), *fixes], Fix, decoder) == [4.6, 5.0, 5.2]
-    assert decoder.skipped == {"fix sent again": 2, "fix out of order": 1, "fix with no IMU sample near it": 1}
+    assert decoder.skipped == {"fix out of order": 1, "fix with no IMU sample near it": 1}
 
 
 def test_fixes_without_stamps_are_timed_on_arrival():

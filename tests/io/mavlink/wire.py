@@ -1,6 +1,7 @@
 """MAVLink messages as an autopilot sends them, written from the message definitions and not from vaa's replay."""
 
 import math
+import struct
 
 from pymavlink.dialects.v10 import common as v1
 from pymavlink.dialects.v20 import common as v2
@@ -30,14 +31,18 @@ class Sender:
         stamp = round(t * 1e6) if name == "RAW_IMU" else round(t * 1e6) // 1000
         return self.make(name, stamp, *(round(1000 * x) for x in (*(a / G for a in accel), *gyro, *field)), **named)
 
-    def fix(self, t, velocity=(1, 0), fix_type=3, name="GPS_RAW_INT", **named):
+    def fix(self, t, velocity=(1, 0), fix_type=3, name="GPS_RAW_INT", place=(0, 0, 0), **named):
         named.setdefault("vel", round(100 * math.hypot(*velocity[:2])))
         named.setdefault("cog", round(100 * math.degrees(math.atan2(velocity[1], velocity[0]))) % 36000)
         if name == "GPS2_RAW":
             named.update(dgps_numch=0, dgps_age=0)
-        return self.make(name, round(t * 1e6), fix_type, 47, 8, 400, 100, 100, satellites_visible=12, **named)
+        position = (round(value * unit) for value, unit in zip(place, (1e7, 1e7, 1e3), strict=True))
+        return self.make(name, round(t * 1e6), fix_type, *position, 100, 100, satellites_visible=12, **named)
 
     def parameter(self, name, value):
+        """Bytes are an integer as PX4 sends it."""
+        if isinstance(value, bytes):
+            return self.make("PARAM_VALUE", name.encode(), *struct.unpack("<f", value), v2.MAV_PARAM_TYPE_INT32, 1, 0)
         return self.make("PARAM_VALUE", name.encode(), value, v2.MAV_PARAM_TYPE_REAL32, 1, 0)
 
 

@@ -64,13 +64,48 @@ def test_the_onboard_attitude_and_the_magnetometer_are_carried(read):
 
 @pytest.mark.parametrize(
     ("parameters", "delay"),
-    [({"EKF2_GPS_DELAY": 110}, 0.11), ({"GPS2_DELAY_MS": 50, "GPS1_DELAY_MS": 200}, 0.2), ({"GPS_DELAY_MS": 0}, 0)],
+    [
+        ({"EKF2_GPS_DELAY": 90}, 0.09),
+        ({"SENS_GPS0_DELAY": (80).to_bytes(4, "little"), "SENS_GPS1_DELAY": 50}, 0.08),
+        ({"SENS_GNSS0_DELAY": 0}, 0),
+        ({"GPS2_DELAY_MS": 50, "GPS1_DELAY_MS": 200}, 0.2),
+        ({"GPS_DELAY_MS": 0}, 0.12),
+    ],
 )
-def test_the_delay_comes_from_the_vehicles_parameters(read, parameters, delay):
+def test_the_delay_comes_from_the_vehicles_parameters_or_is_the_usual_one(read, parameters, delay):
+    sent = messages(autopilot=ARDUPILOT if next(iter(parameters)).startswith("GPS") else PX4)
     other_vehicle = Sender(2).parameter("EKF2_GPS_DELAY", 500)
-    log = read([*messages(), *(Sender().parameter(*pair) for pair in parameters.items()), other_vehicle])
+    log = read([*sent, *(Sender().parameter(*pair) for pair in parameters.items()), other_vehicle])
     assert log.velocity_delay == pytest.approx(delay)
-    assert noted(log, "does not give the receiver's delay") == (delay == 0)
+    assert noted(log, "does not give the receiver's delay") == (delay == 0.12)
+
+
+def test_the_parameters_give_the_lever_arm_and_the_lag_of_the_low_pass(read):
+    settings = {"GPS1_POS_X": 0.5, "INS_POS1_X": 0.125, "INS_GYRO_FILTER": 10, "INS_ACCEL_FILTER": 10}
+    log = read([*messages(autopilot=ARDUPILOT), *(Sender().parameter(*pair) for pair in settings.items())])
+    assert log.lever_arm.tolist() == [0.375, 0, 0]
+    assert_allclose(log.t, LOG.t + 10 + 0.01 - 0.0225, atol=1e-4)
+
+
+def test_positions_and_headings_are_carried(read):
+    sender, rows = Sender(), np.arange(5)
+    fixes = [sender.fix(14.01 + row / 100, place=(47 + row * 1e-5, 8, 400 + row), h_acc=500, yaw=9000) for row in rows]
+    log = read([*messages(), *fixes])
+    assert_allclose(log.position, np.c_[1.1118 * rows, 0 * rows, -rows], atol=0.01)
+    assert_allclose([log.position_std[:, 0], log.heading], [[0.5] * 5, [np.pi / 2] * 5])
+
+
+@pytest.mark.parametrize(("autopilot", "rows"), [(PX4, 0), (ARDUPILOT, 1)])
+def test_the_raw_field_in_px4s_scaled_imu_is_left_out(read, autopilot, rows):
+    first = Sender().imu(9.98, field=(0.2, 0, 0.4), name="SCALED_IMU")  # before the first heartbeat
+    log = read([first, *messages(autopilot=autopilot, name="SCALED_IMU")])
+    assert len(log.magnetometer_t) == rows
+    assert noted(log, "neither calibrates") == (not rows)
+
+
+def test_a_tailsitters_attitude_message_is_left_out(read):
+    extra = [Sender().make("ATTITUDE", 14000, 0, 0, 0, 0, 0, 0), Sender().parameter("Q_TAILSIT_ENABLE", 1)]
+    assert len(read([*messages(autopilot=ARDUPILOT), *extra]).onboard_t) == 0
 
 
 def test_a_trim_that_is_left_out_is_noted(read):

@@ -3,15 +3,22 @@
 from collections import Counter, deque
 from typing import NamedTuple
 
+from vaa._base import limits
 from vaa.errors import InputError
 from vaa.io.mavlink import messages
 from vaa.io.mavlink.clock import VehicleClock
-from vaa.io.mavlink.messages import ImuValues, Message, Vector
+from vaa.io.mavlink.messages import FixValues, ImuValues, Message, Vector
 
 DAMAGED = "damaged packet"
 
 _POLL = 20  # messages of one IMU stream, after which the streams' rates are compared
 _MAX_NOTES = 100
+_MAX_PARAMETERS = 10_000
+_USUAL_DELAYS = {messages.ARDUPILOT: 0.12, messages.PX4: 0.11}  # s: each one's default for a u-blox receiver
+_DELAYS = {  # the parameters that give each receiver's delay in ms. In ArduPilot's, 0 leaves it to the driver
+    "GPS_RAW_INT": ("SENS_GNSS0_DELAY", "SENS_GPS0_DELAY", "EKF2_GPS_DELAY", "GPS1_DELAY_MS", "GPS_DELAY_MS"),
+    "GPS2_RAW": ("SENS_GNSS1_DELAY", "SENS_GPS1_DELAY", "EKF2_GPS_DELAY", "GPS2_DELAY_MS", "GPS_DELAY_MS2"),
+}
 
 
 class Imu(NamedTuple):
@@ -23,8 +30,7 @@ class Imu(NamedTuple):
 
 class Fix(NamedTuple):
     t: float  # when the autopilot received it
-    velocity: Vector
-    std: float | None
+    values: FixValues
 
 
 class Restart(NamedTuple):
@@ -48,12 +54,18 @@ class Decoder:
     """The options are those of `vaa.live.MavlinkAdapter`, which documents them."""
 
     def __init__(
-        self, imu: int | str | None, receiver: int | str | None, onboard_velocity: bool, system: int | None = None
+        self,
+        imu: int | str | None,
+        receiver: int | str | None,
+        onboard_velocity: bool,
+        system: int | None = None,
+        onboard_position: bool = False,
     ) -> None:
         if system is not None and system not in range(1, 256):
             raise InputError(f"system must be a MAVLink system ID from 1 to 255, not {system!r}")
         self.imu = messages.chosen_imu(imu)
-        self.velocity_message = messages.velocity_message(receiver, onboard_velocity)
+        self.velocity_message = messages.velocity_message(receiver, onboard_velocity or onboard_position)
+        self._onboard = onboard_velocity, onboard_position
         self.system = system
         self.sender: tuple[int, int] | None = None  # system and component
         self.autopilot: int | None = None  # its MAV_AUTOPILOT, once its heartbeat was seen
@@ -61,12 +73,14 @@ class Decoder:
         self.notes: list[str] = []
         self.skipped: Counter[str] = Counter()
         self._start()
-        if onboard_velocity:
-            self.note("velocity is the autopilot's own estimate, so the result is no independent check of it")
+        for quantity, onboard in zip(("velocity", "position"), self._onboard, strict=True):
+            if onboard:
+                self.note(f"{quantity} is the autopilot's own estimate, so the result is no independent check of it")
 
     def _start(self) -> None:
         self.clock: VehicleClock[ImuValues] = VehicleClock(self.skipped)
         self.stream: ImuStream | None = None
+        self.parameters: dict[str, float] = {}  # those that the vehicle has sent to anyone
         self._poll: Counter[ImuStream] = Counter()
         self._forget_readings()
 
@@ -75,6 +89,7 @@ class Decoder:
         self._field: Vector | None = None
         self._fixes: deque[object] = deque(maxlen=32)
         self._fix_t = -float("inf")
+        self._place: Vector | None = None
 
     @property
     def imu_message(self) -> str | None:
@@ -88,10 +103,24 @@ class Decoder:
         return {messages.ARDUPILOT: "RAW_IMU", messages.PX4: "HIGHRES_IMU"}.get(self.autopilot or messages.GENERIC)
 
     @property
-    def has_late_fixes(self) -> bool:
-        """PX4 and ArduPilot stamp a receiver's fix when it reaches them, not when it was true."""
-        from_receiver = self.velocity_message != messages.ONBOARD_VELOCITY
-        return from_receiver and self.autopilot in (messages.ARDUPILOT, messages.PX4)
+    def delay(self) -> tuple[float, str | None]:
+        """How late the fixes are taken to be, and the parameter that says so, if one does.
+
+        PX4 and ArduPilot stamp a receiver's fix when it reaches them, not when it was true.
+        """
+        for name in _DELAYS.get(self.velocity_message, ()):
+            ms = self.parameters.get(name, -1)
+            if 0 <= ms <= 1e3 * limits.MAX_DELAY and (ms or not name.startswith("GPS")):
+                return ms / 1e3, name
+        late = self.velocity_message != messages.ONBOARD_VELOCITY
+        return late * _USUAL_DELAYS.get(self.autopilot or messages.GENERIC, 0.0), None
+
+    @property
+    def field_is_raw(self) -> bool | None:
+        """PX4 puts its magnetometer into SCALED_IMU neither calibrated nor rotated. None until the sender is known."""
+        if self.stream is None or not self.stream.message.startswith("SCALED_IMU"):
+            return False
+        return None if self.autopilot is None else self.autopilot == messages.PX4
 
     def note(self, text: str) -> None:
         if text not in self.notes and len(self.notes) < _MAX_NOTES:
@@ -103,6 +132,8 @@ class Decoder:
         if name not in messages.IMU_MESSAGES and name not in (self.velocity_message, "HEARTBEAT"):
             if name == "BAD_DATA":
                 self.skipped[DAMAGED] += 1
+            elif name == "PARAM_VALUE" and self.is_from_vehicle(message) and len(self.parameters) < _MAX_PARAMETERS:
+                self.parameters[message.param_id] = messages.parameter(message)
             return []
         self.heard = True
         readings: list[Imu | Fix | Restart] = []
@@ -185,14 +216,17 @@ class Decoder:
         return stream == self.stream
 
     def _fix(self, name: str, message: Message) -> list[Fix]:
-        values = messages.fix_values(name, message, self.autopilot)
-        if values is None:
+        if name == messages.ONBOARD_VELOCITY:
+            values, (velocity, position) = messages.onboard_values(message), self._onboard
+            values = FixValues(values.velocity if velocity else None, place=values.place if position else None)
+        else:
+            values = messages.receiver_values(message, self.autopilot)
+        if not (values.velocity or values.place or values.heading):
             self.skipped["GNSS message without a 3D fix or a velocity"] += 1
             return []
         stamp = messages.stamp(message)
-        identity = stamp or (message.lat, message.lon, message.alt, values[0][:2])
-        if identity in self._fixes:
-            self.skipped["fix sent again"] += 1
+        identity = stamp or (message.lat, message.lon, message.alt, values.velocity and values.velocity[:2])
+        if identity in self._fixes:  # ArduPilot sends its newest fix as often as it is asked to.
             return []
         t = self.clock.place(name, stamp)
         if t is None or t <= self._fix_t:
@@ -202,4 +236,6 @@ class Decoder:
             self.note(f"{name} is not stamped on the IMU's clock (PX4 may use UTC), so its fixes are timed on arrival")
         self._fixes.append(identity)
         self._fix_t = t
-        return [Fix(t, *values)]
+        # Beside a velocity, a position that stands still to the last digit is held, or is a sender's filler.
+        held, self._place = values.velocity and values.place == self._place, values.place
+        return [Fix(t, values._replace(place=None) if held else values)]

@@ -1,6 +1,7 @@
 """What single MAVLink messages say, in SI units. Their stamps are left in whole microseconds."""
 
 import math
+import struct
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -21,7 +22,14 @@ RECEIVER_MESSAGES = ("GPS_RAW_INT", "GPS2_RAW")
 ONBOARD_VELOCITY = "GLOBAL_POSITION_INT"
 ATTITUDE_MESSAGES = ("ATTITUDE_QUATERNION", "ATTITUDE")
 
+RAW_FIELD_NOTE = (
+    "the magnetometer is left out: in SCALED_IMU, PX4 neither calibrates nor rotates it. HIGHRES_IMU has it"
+)
+NO_HEIGHT = 10**9  # mm: from this vertical accuracy up, the height is taken as not measured
+
 _GROUND_STATION = 6  # MAV_TYPE
+_INT32 = 6  # MAV_PARAM_TYPE
+_UNKNOWN_ACCURACY = 2**32 - 1
 _STANDING = 10  # cm/s: up to this speed, a fix without a course is a velocity of 0
 _FIX_3D, _PX4_EXTRAPOLATED = 3, 8  # to other senders, 8 is precise point positioning
 
@@ -31,6 +39,17 @@ class ImuValues(NamedTuple):
     accel: Vector
     field: Vector | None  # gauss
     field_is_new: bool  # the sender says so; most messages cannot
+
+
+class FixValues(NamedTuple):
+    """Each is None where the message does not give it."""
+
+    velocity: Vector | None = None  # a receiver's has no vertical part, which is then NaN
+    std: float | None = None
+    place: Vector | None = None  # latitude and longitude in degrees, and the height in m or NaN
+    place_std: tuple[float, float] | None = None  # m, horizontal and vertical
+    heading: float | None = None  # rad, of the body, from two antennas
+    heading_std: float | None = None
 
 
 def dialect(purpose: str) -> ModuleType:
@@ -52,11 +71,11 @@ def chosen_imu(imu: int | str | None) -> int | str | None:
     raise InputError(f"imu must be an instance number from 0 or one of {', '.join(IMU_MESSAGES)}, not {imu!r}")
 
 
-def velocity_message(receiver: int | str | None, onboard_velocity: bool) -> str:
+def velocity_message(receiver: int | str | None, onboard: bool) -> str:
     """The name of the message that gives the fixes."""
-    if onboard_velocity:
+    if onboard:
         if receiver is not None:
-            raise InputError("the onboard velocity takes the place of a receiver: ask for one or the other")
+            raise InputError("the onboard estimate takes the place of a receiver: ask for one or the other")
         return ONBOARD_VELOCITY
     for instance, name in enumerate(RECEIVER_MESSAGES):
         if str(receiver or 0).upper() in (str(instance), name):
@@ -99,15 +118,51 @@ def imu_values(name: str, m: Message) -> ImuValues | None:
     return ImuValues(gyro, accel, field if measured else None, si and bool(m.fields_updated & MAGNETOMETER_UPDATED))
 
 
-def fix_values(name: str, m: Message, autopilot: int | None) -> tuple[Vector, float | None] | None:
-    """The velocity and its reported σ, or None if the message holds none."""
-    if name == ONBOARD_VELOCITY:  # all zeros until the autopilot has a position
-        return ((m.vx / 100, m.vy / 100, m.vz / 100), None) if any((m.lat, m.lon, m.vx, m.vy, m.vz)) else None
-    if m.fix_type < _FIX_3D or (m.fix_type == _PX4_EXTRAPOLATED and autopilot == PX4) or m.vel == UNKNOWN:
+def parameter(m: Message) -> float:
+    """PX4 sends an integer's bytes in the place of the float, where ArduPilot converts it."""
+    if m.param_type == _INT32 and 0 < m.param_value < 1e-30:
+        return float(struct.unpack("<i", struct.pack("<f", m.param_value))[0])
+    return float(m.param_value)
+
+
+def onboard_values(m: Message) -> FixValues:
+    """GLOBAL_POSITION_INT is all zeros until the autopilot has a position."""
+    known = any((m.lat, m.lon, m.vx, m.vy, m.vz))
+    return FixValues((m.vx / 100, m.vy / 100, m.vz / 100) if known else None, place=_place(m))
+
+
+def receiver_values(m: Message, autopilot: int | None) -> FixValues:
+    if m.fix_type < _FIX_3D or (m.fix_type == _PX4_EXTRAPOLATED and autopilot == PX4):
+        return FixValues()
+    horizontal, vertical = (_accuracy(m, name, 1e-3, limits.MAX_DISTANCE) for name in ("h_acc", "v_acc"))
+    yaw = getattr(m, "yaw", 0)  # 0 is none, and north is 36000
+    return FixValues(
+        _horizontal_velocity(m),
+        _accuracy(m, "vel_acc", 1e-3, limits.MAX_SPEED),
+        _place(m),
+        (horizontal, vertical or math.nan) if horizontal else None,
+        math.radians(yaw / 100) if 0 < yaw <= 36000 else None,
+        _accuracy(m, "hdg_acc", math.radians(1e-5), math.pi),
+    )
+
+
+def _accuracy(m: Message, name: str, unit: float, limit: float) -> float | None:
+    """MAVLink 1 has no such fields, and 0 is unknown too."""
+    count = getattr(m, name, 0)
+    return count * unit if 0 < count < _UNKNOWN_ACCURACY and count * unit <= limit else None
+
+
+def _horizontal_velocity(m: Message) -> Vector | None:
+    if m.vel == UNKNOWN:
         return None
-    accuracy = getattr(m, "vel_acc", 0)
-    std = accuracy / 1000 if 0 < accuracy <= 1000 * limits.MAX_SPEED else None  # 0 and 2³² − 1 are unknown
     if m.cog > 36000:  # unknown
-        return ((0.0, 0.0, math.nan), std) if m.vel <= _STANDING else None
+        return (0.0, 0.0, math.nan) if m.vel <= _STANDING else None
     speed, course = m.vel / 100, math.radians(m.cog / 100)
-    return (speed * math.cos(course), speed * math.sin(course), math.nan), std
+    return speed * math.cos(course), speed * math.sin(course), math.nan
+
+
+def _place(m: Message) -> Vector | None:
+    latitude, longitude = m.lat / 1e7, m.lon / 1e7
+    if not (m.lat or m.lon) or abs(latitude) > 90 or abs(longitude) > 180:
+        return None
+    return latitude, longitude, math.nan if NO_HEIGHT <= getattr(m, "v_acc", 0) < _UNKNOWN_ACCURACY else m.alt / 1e3

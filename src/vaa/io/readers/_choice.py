@@ -1,6 +1,6 @@
 """Choosing among the IMUs and receivers of an autopilot log."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -90,6 +90,12 @@ def choose_imu(sources: Sequence[Imu], choice: int | str | None, notes: list[str
     if others := [label(source) for source in usable if source is not chosen]:
         notes.append(f"gyro and accelerometer are from {label(chosen)}; the imu option can choose {', '.join(others)}")
     return chosen
+
+
+def vector(parameters: Mapping[str, float], *prefixes: str) -> Array:
+    """A vector parameter, under the first of its names that the log has."""
+    found = [prefix for prefix in prefixes if any(prefix + axis in parameters for axis in "XYZ")]
+    return np.array([parameters.get(found[0] + axis, 0.0) if found else 0.0 for axis in "XYZ"], dtype=float)
 
 
 def note_unused(options: ReadOptions, notes: list[str]) -> None:

@@ -14,29 +14,34 @@ from pathlib import Path
 import numpy as np
 
 from vaa._base.rotations import from_euler
-from vaa.io._recording import ALL_UNITS, ReadOptions, Recording, Stream, counted
+from vaa.io._recording import ReadOptions, Recording, Stream, counted
 from vaa.io.mavlink import messages
 from vaa.io.mavlink.decoder import Decoder, Fix, Imu
 from vaa.io.mavlink.messages import Message
+from vaa.io.readers import _ardupilot, _fixes
+from vaa.io.readers._choice import note_unused, vector
 
 _RECORD = re.compile(rb"\x00[\x00-\x0f].{6}[\xfd\xfe]", re.DOTALL)  # a stamp before the year 2112, and a packet's mark
 _STAMP, _V1_MARK, _V1_FRAME, _V2_FRAME, _SIGNATURE = 8, 0xFE, 8, 12, 13
 _SENSORS = (*messages.IMU_MESSAGES, *messages.RECEIVER_MESSAGES, messages.ONBOARD_VELOCITY, *messages.ATTITUDE_MESSAGES)
-_DELAYS = {  # the parameters that give each receiver's delay in ms; 0 leaves it to the driver
-    "GPS_RAW_INT": ("EKF2_GPS_DELAY", "GPS1_DELAY_MS", "GPS_DELAY_MS"),
-    "GPS2_RAW": ("EKF2_GPS_DELAY", "GPS2_DELAY_MS", "GPS_DELAY_MS2"),
+_ANTENNAS = {  # the prefixes of the parameters that give each receiver's antenna, the newest of each autopilot first
+    "GPS_RAW_INT": ("SENS_GNSS0_OFF", "SENS_GPS0_OFF", "EKF2_GPS_POS_", "GPS1_POS_", "GPS_POS1_"),
+    "GPS2_RAW": ("SENS_GNSS1_OFF", "SENS_GPS1_OFF", "EKF2_GPS_POS_", "GPS2_POS_", "GPS_POS2_"),
 }
+_NO_VECTOR = (nan, nan, nan)
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
-    decoder = Decoder(options.imu, options.receiver, options.onboard_velocity)
-    recording = Recording(format="MAVLink telemetry log", known_units=ALL_UNITS, holds_fixes=False)
+    decoder = Decoder(options.imu, options.receiver, options.onboard_velocity, None, options.onboard_position)
+    recording = Recording(format="MAVLink telemetry log", holds_fixes=False)
+    note_unused(options, recording.notes)
     gathered, held = _Gathered(), Counter[tuple[str, int, int]]()
     with paths[0].open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         for message in _messages(data, recording.notes):
             held[message.get_type(), message.get_srcSystem(), message.get_srcComponent()] += 1
             gathered.add(message, decoder)
     gathered.fill(recording, decoder)
+    _apply_parameters(recording, decoder)
     recording.contents = [
         f"{name}: {counted(count, 'message')} from system {system}, component {component}"
         for (name, system, component), count in sorted(held.items())
@@ -60,24 +65,26 @@ class _Gathered:
     def _clear(self) -> None:
         self._rows: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._imu_sources: Counter[object] = Counter()
-        self._parameters: dict[str, float] = {}
 
     def add(self, message: Message, decoder: Decoder) -> None:
         for reading in decoder.decode(message):
             if isinstance(reading, Imu):
                 self._rows["imu"].extend((reading.t, *reading.gyro, *reading.accel))
                 self._imu_sources[decoder.stream] += 1
-                if reading.field is not None:
-                    self._rows["field"].extend((reading.t, *reading.field))
+                if reading.field is not None:  # Whether SCALED_IMU's is of use may be known only later.
+                    kind = "field" if decoder.field_is_raw is False else "doubtful"
+                    self._rows[kind].extend((reading.t, *reading.field))
             elif isinstance(reading, Fix):
-                self._rows["fix"].extend((reading.t, *reading.velocity, reading.std or nan))
+                velocity, std, place, place_std, heading, heading_std = reading.values
+                self._rows["fix"].extend((reading.t, *(velocity or _NO_VECTOR), std or nan, *(place or _NO_VECTOR)))
+                self._rows["fix"].extend((*(place_std or (nan, nan)), heading or nan, heading_std or nan))
             elif not reading.same_vehicle:
                 self._clear()
         name, m = message.get_type(), message
         if not decoder.is_from_vehicle(message):
             return
-        if name == "PARAM_VALUE":
-            self._parameters[m.param_id] = m.param_value
+        if name == "SYSTEM_TIME":
+            self._rows[name].append(m.time_unix_usec / 1e6)
         elif name in messages.ATTITUDE_MESSAGES and (t := decoder.clock.place(name, messages.stamp(m))) is not None:
             self._rows[name].extend((t, m.roll, m.pitch, m.yaw) if name == "ATTITUDE" else (t, m.q1, m.q2, m.q3, m.q4))
 
@@ -85,24 +92,20 @@ class _Gathered:
         source = ", then ".join(map(str, self._imu_sources))
         if imu := self._stream("imu", 6, source):
             recording.gyro, recording.accel = (Stream(imu.t, part, source) for part in np.hsplit(imu.values, 2))
+        if decoder.autopilot != messages.PX4:
+            self._rows["field"] = self._rows["doubtful"] + self._rows["field"]
+        elif not self._rows["field"] and self._rows["doubtful"]:
+            recording.notes.append(messages.RAW_FIELD_NOTE)
         recording.magnetometer = self._stream("field", 3, source)
-        recording.velocity = self._stream("fix", 4, decoder.velocity_message)
+        if fixes := self._stream("fix", _fixes.WIDTH, decoder.velocity_message):
+            _fixes.use_fixes(recording, fixes)
+        recording.date = _fixes.utc_date(np.array(self._rows["SYSTEM_TIME"]))
         quaternions, angles = self._stream("ATTITUDE_QUATERNION", 4), self._stream("ATTITUDE", 3)
         recording.onboard = quaternions
-        if angles and (not quaternions or len(angles.t) > len(quaternions.t)):
-            with np.errstate(invalid="ignore"):  # rows that are not finite are dropped later
-                recording.onboard = angles._replace(values=from_euler(angles.values))
-        self._apply_parameters(recording, decoder)
-
-    def _apply_parameters(self, recording: Recording, decoder: Decoder) -> None:
-        """The log has them only if a ground station fetched them."""
-        delays = [ms for name in _DELAYS.get(decoder.velocity_message, ()) if (ms := self._parameters.get(name, 0)) > 0]
-        if delays:
-            recording.velocity_delay = delays[0] / 1e3
-        elif recording.velocity and decoder.has_late_fixes:
-            recording.notes.append("the log does not give the receiver's delay, which was taken as 0")
-        if any(self._parameters.get(f"AHRS_TRIM_{axis}") for axis in "XY"):
-            recording.notes.append("the attitude is the IMU's: it leaves out AHRS_TRIM, which ArduPilot's own includes")
+        if angles and _ardupilot.is_tailsitter(decoder.parameters):
+            recording.notes.append("ATTITUDE is left out, as a tailsitter's is turned in hover")
+        elif angles and (not quaternions or len(angles.t) > len(quaternions.t)):
+            recording.onboard = angles._replace(values=from_euler(angles.values))
 
     def _stream(self, name: str, width: int, source: str = "") -> Stream | None:
         if not self._rows[name]:
@@ -111,11 +114,28 @@ class _Gathered:
         return Stream(rows[:, 0].copy(), rows[:, 1:], source or name)
 
 
+def _apply_parameters(recording: Recording, decoder: Decoder) -> None:
+    """The log has them only if a ground station fetched them."""
+    parameters, notes = decoder.parameters, recording.notes
+    recording.velocity_delay, setting = decoder.delay
+    if (recording.velocity or recording.position) and recording.velocity_delay and not setting:
+        notes.append(f"the log does not give the receiver's delay: this autopilot's usual is {decoder.delay[0]:g} s")
+    imu = vector(parameters, "EKF2_IMU_POS_", f"INS_POS{(decoder.stream.instance if decoder.stream else 0) + 1}_")
+    recording.lever_arm = vector(parameters, *_ANTENNAS.get(decoder.velocity_message, ())) - imu
+    if recording.gyro and recording.accel:
+        lags = _ardupilot.filter_lags(parameters)
+        recording.gyro, recording.accel = _ardupilot.on_time(recording.gyro, recording.accel, lags, notes)
+    if any(parameters.get(f"AHRS_TRIM_{axis}") for axis in "XYZ"):
+        notes.append("the attitude is the IMU's: it leaves out AHRS_TRIM, which ArduPilot's own includes")
+
+
 def _messages(data: mmap.mmap, notes: list[str]) -> Iterator[Message]:
     """Decode the messages that are of use, step over the rest, and find the next record after damage."""
     dialect = messages.dialect("Reading a .tlog")
     codec = dialect.MAVLink(None)
-    wanted = {getattr(dialect, f"MAVLINK_MSG_ID_{name}") for name in (*_SENSORS, "HEARTBEAT", "PARAM_VALUE")}
+    wanted = {
+        getattr(dialect, f"MAVLINK_MSG_ID_{name}") for name in (*_SENSORS, "HEARTBEAT", "PARAM_VALUE", "SYSTEM_TIME")
+    }
     position = good_to = damaged = 0
     while (record := _RECORD.search(data, position)) and record.end() + _V1_FRAME <= len(data):
         start = record.start() + _STAMP

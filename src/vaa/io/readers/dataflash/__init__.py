@@ -9,7 +9,7 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa._base.rotations import from_euler, to_matrix
 from vaa.io._recording import ReadOptions, Recording, Stream
-from vaa.io.readers._choice import choose_imu, note_unused, stock
+from vaa.io.readers._choice import choose_imu, note_unused, stock, vector
 from vaa.io.readers._formats import is_binary_dataflash
 from vaa.io.readers._messages import Messages, Rows
 from vaa.io.readers.dataflash import _gnss, _imu, _onboard, _sensors
@@ -54,7 +54,7 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     if imu := choose_imu(_imu.sources(messages, parameters, trim, notes), options.imu, notes):
         recording.gyro, recording.accel = imu.load()
         antenna = np.zeros(3) if recording.lever_arm is None else recording.lever_arm
-        recording.lever_arm = antenna - _sensors.position(parameters, f"INS_POS{(imu.instance or 0) + 1}_")
+        recording.lever_arm = antenna - vector(parameters, f"INS_POS{(imu.instance or 0) + 1}_")
         if clipped := _imu.clipping(messages, imu.instance):
             recording.flags["clipping"] = clipped
     return recording

@@ -6,12 +6,12 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa.io._recording import Recording, Stream, counted
-from vaa.io.readers._choice import label, matching
+from vaa.io.readers._choice import label, matching, vector
 from vaa.io.readers._fixes import POSITION, VELOCITY, headings, use_fixes, utc_date
 from vaa.io.readers._messages import Messages
 from vaa.io.readers.dataflash import _fixes
 from vaa.io.readers.dataflash._fixes import Receiver
-from vaa.io.readers.dataflash._sensors import position, sensors, stamps, texts
+from vaa.io.readers.dataflash._sensors import sensors, stamps, texts
 
 MESSAGES = (*_fixes.MESSAGES, "VISP")
 
@@ -77,7 +77,7 @@ def _add_odometry(recording: Recording, messages: Messages, parameters: dict[str
         recording.position = Stream(t, np.column_stack([rows.stack(("PX", "PY", "PZ")), std, std]), table.label)
         recording.true_north = False
         recording.velocity_delay = parameters.get("VISO_DELAY_MS", 0.0) / 1e3
-        recording.lever_arm = position(parameters, "VISO_POS_")
+        recording.lever_arm = vector(parameters, "VISO_POS_")
 
 
 def _filled(fixes: Stream, spare: Receiver, notes: list[str]) -> Stream:
@@ -109,7 +109,7 @@ class _Setup:
             return receiver.antenna
         if instance == _BLEND:
             return self._weights() @ np.array([self.antenna(0), self.antenna(1)])
-        return position(self._parameters, f"GPS{instance + 1}_POS_", f"GPS_POS{instance + 1}_")
+        return vector(self._parameters, f"GPS{instance + 1}_POS_", f"GPS_POS{instance + 1}_")
 
     def delay(self, instance: int) -> tuple[float, str]:
         """The delay and, if the log does not set it, what it is."""

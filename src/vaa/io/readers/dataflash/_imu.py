@@ -7,6 +7,7 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa._base.stamps import sample_interval
 from vaa.io._recording import Stream, counted
+from vaa.io.readers._ardupilot import filter_lags, on_time
 from vaa.io.readers._choice import Imu, pace
 from vaa.io.readers._messages import Messages, Rows, Table
 from vaa.io.readers.dataflash._sensors import is_used, sensors, spellings, stamps
@@ -18,7 +19,6 @@ _ANGLE, _VELOCITY = ("DAX", "DAY", "DAZ"), ("DVX", "DVY", "DVZ")
 _HEALTH = ("GH", "AH", "GyHlt", "AcHlt")
 _USED_AND_VALID = 0b1111  # RISI.Flags, for both sensors
 _RAW_AFTER_FILTER, _RAW_BOTH, _BATCH_AFTER_FILTER = 4, 8, 2  # bits of INS_RAW_LOG_OPT and of INS_LOG_BAT_OPT
-_LEAST_CUTOFF = 1.0  # Hz
 _GLITCH = 0.1  # s in all for which an IMU may be unhealthy, and keep its rank
 
 
@@ -27,7 +27,7 @@ def sources(messages: Messages, parameters: dict[str, float], trim: Array, notes
 
     An IMU that is ever unhealthy comes after those that never are, and one that is turned off comes last.
     """
-    lags = [_filter_lag(parameters.get(f"INS_{sensor}_FILTER")) for sensor in ("GYRO", "ACCEL")]
+    lags = filter_lags(parameters)
     joint, unhealthy = [], dict[int | None, float]()
     replayed = sensors(messages, "RISI", *_ANGLE, *_VELOCITY, "DADT", "DVDT")
     for table in replayed + sensors(messages, "IMU", *_GYRO, *_ACCEL):
@@ -87,11 +87,11 @@ def _joint(table: Table, trim: Array, lags: list[float | None], notes: list[str]
         notes.append(f"{table.label}: dropped {counted(int((healthy == 0).sum()), 'row')} marked as unhealthy")
         t, gyro, accel = (part[healthy != 0] for part in (t, gyro, accel))
     streams = Stream(t, gyro, table.label), Stream(t, accel, table.label)
-    return streams if table.name == "RISI" else _on_time(*streams, lags, notes)
+    return streams if table.name == "RISI" else on_time(*streams, lags, notes)
 
 
 def _raw(gyro: Table, accel: Table, trim: Array, lags: list[float | None], notes: list[str]) -> tuple[Stream, Stream]:
-    return _on_time(_raw_stream(gyro, _GYRO, trim), _raw_stream(accel, _ACCEL, trim), lags, notes)
+    return on_time(_raw_stream(gyro, _GYRO, trim), _raw_stream(accel, _ACCEL, trim), lags, notes)
 
 
 def _raw_stream(table: Table, fields: tuple[str, ...], trim: Array) -> Stream:
@@ -106,28 +106,6 @@ def _raw_is_filtered(parameters: dict[str, float]) -> tuple[bool, bool]:
     if "INS_RAW_LOG_OPT" in parameters:
         return raw & (_RAW_AFTER_FILTER | _RAW_BOTH) == _RAW_AFTER_FILTER, both
     return both, both
-
-
-def _filter_lag(cutoff: float | None) -> float | None:
-    """The delay of slow motion in ArduPilot's low-pass, a Butterworth filter of the second order. 0 Hz is off."""
-    if cutoff is None:
-        return None
-    return float(np.sqrt(2) / (2 * np.pi * cutoff)) if cutoff >= _LEAST_CUTOFF else 0.0
-
-
-def _on_time(gyro: Stream, accel: Stream, lags: list[float | None], notes: list[str]) -> tuple[Stream, Stream]:
-    """Stamp each filtered value with the end of the interval in whose middle it was true."""
-    if lags[0] is None:
-        return gyro, accel
-    shifts = [
-        0.0 if lag is None else sample_interval(stream.t) / 2 - lag
-        for stream, lag in zip((gyro, accel), lags, strict=True)
-    ]
-    notes.append(
-        f"{gyro.source} holds values that the autopilot's low-pass delays by {1e3 * lags[0]:.0f} ms: "
-        f"moved the stamps by {1e3 * shifts[0]:+.1f} ms, to the end of the interval that each stands for"
-    )
-    return gyro._replace(t=gyro.t + shifts[0]), accel._replace(t=accel.t + shifts[1])
 
 
 def _grouped(t: Array) -> Array:

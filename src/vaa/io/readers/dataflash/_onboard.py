@@ -6,6 +6,7 @@ from vaa._base.arrays import Array
 from vaa._base.rotations import conjugate, from_euler, interpolate, multiply
 from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream
+from vaa.io.readers._ardupilot import is_tailsitter
 from vaa.io.readers._messages import Messages, Rows, Table
 from vaa.io.readers.dataflash._sensors import in_force, sensors, stamps
 
@@ -13,7 +14,6 @@ _FILTERS = {"XKF1": "XKF4", "NKF1": "NKF4", "EKF1": "EKF4"}  # the output and st
 MESSAGES = ("ATT", "POS", *_FILTERS, *_FILTERS.values())
 
 _ANGLES, _VELOCITY, _POSITION = ("Roll", "Pitch", "Yaw"), ("VN", "VE", "VD"), ("Lat", "Lng", "Alt")
-_TAILSITTER_FRAME = 10  # Q_FRAME_CLASS
 
 
 def attitude(messages: Messages, parameters: dict[str, float], trim: Array, notes: list[str]) -> Stream | None:
@@ -38,7 +38,7 @@ def attitude(messages: Messages, parameters: dict[str, float], trim: Array, note
     if (early := shown.t < start).any():
         notes.append(f"the onboard attitude is left out before {start:.1f} s, when its filter started")
         shown = shown.take(~early)
-    tailsitter = parameters.get("Q_TAILSIT_ENABLE") or parameters.get("Q_FRAME_CLASS") == _TAILSITTER_FRAME
+    tailsitter = is_tailsitter(parameters)
     if core and (tailsitter or parameters.get("Q_TRIM_PITCH") or _pitched(shown, core)):
         notes.append(f"the onboard attitude is from {core.source}, as ATT is turned in the hover modes")
         return core

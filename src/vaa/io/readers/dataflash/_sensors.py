@@ -61,12 +61,6 @@ def parameters(messages: Messages, when: float) -> dict[str, float]:
     return values
 
 
-def position(parameters: dict[str, float], *prefixes: str) -> Array:
-    """A vector parameter, under the first of its names that the log has."""
-    prefix = next((prefix for prefix in prefixes if f"{prefix}X" in parameters), "")
-    return np.array([parameters.get(f"{prefix}{axis}", 0.0) for axis in "XYZ"])
-
-
 def is_used(parameters: dict[str, float], switch: str, instance: int | None) -> bool:
     """Whether a sensor's switch, such as INS_USE or INS_USE2, is on."""
     return bool(parameters.get(f"{switch}{instance + 1 if instance else ''}", 1))

@@ -3,7 +3,7 @@
 import io
 import re
 import struct
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyulog
 
-from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.io._recording import counted
 from vaa.io.readers._messages import HEAD, NO_ROWS, Key, Messages, Pass, Rows, record_type
@@ -41,10 +40,6 @@ class ULogFile(NamedTuple):
     def version(self) -> tuple[int, ...] | None:
         release = self.info.get("ver_sw_release")
         return tuple(release.to_bytes(4)[:3]) if isinstance(release, int) and release > 0xFF else None
-
-
-def vector(parameters: Mapping[str, float], prefix: str) -> Array:
-    return np.array([parameters.get(prefix + axis, 0.0) for axis in "XYZ"], dtype=float)
 
 
 class _Layout(NamedTuple):

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from vaa._base.arrays import Array
 from vaa._base.limits import MAX_DELAY
 from vaa.io._recording import Recording, Stream, counted
-from vaa.io.readers._choice import label
+from vaa.io.readers._choice import label, vector
 from vaa.io.readers._fixes import use_fixes, utc_date
 from vaa.io.readers._messages import Rows, Table
-from vaa.io.readers.ulog._file import ULogFile, vector
+from vaa.io.readers.ulog._file import ULogFile
 from vaa.io.readers.ulog._imu import stamps
 
 _SELECTED = ("vehicle_gnss", "vehicle_gps_position")  # the receiver that the autopilot uses
@@ -173,7 +173,7 @@ def _antenna(parameters: Mapping[str, float], table: Table, rows: Rows, slot: st
     elif table.name in _SELECTED and table.has(*(names := [f"antenna_offset_{axis}" for axis in "xyz"])):
         positions = rows.stack(names)
     else:
-        return vector(parameters, f"{slot}OFF" if f"{slot}OFFX" in parameters else "EKF2_GPS_POS_")
+        return vector(parameters, f"{slot}OFF", "EKF2_GPS_POS_")
     if np.ptp(positions, axis=0).max() > _SAME_ANTENNA:
         notes.append("the antenna's position changes, as the autopilot switches or blends receivers: took the median")
     return np.median(positions, axis=0)

@@ -7,8 +7,9 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream
+from vaa.io.readers._choice import vector
 from vaa.io.readers._messages import Rows, Table
-from vaa.io.readers.ulog._file import ULogFile, vector
+from vaa.io.readers.ulog._file import ULogFile
 from vaa.io.readers.ulog._gnss import arrivals
 from vaa.io.readers.ulog._imu import stamps
 
