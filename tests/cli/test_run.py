@@ -212,5 +212,5 @@ def test_simulate_takes_each_of_its_flags(vaa):
 
 def test_paper_draws_its_two_figures(vaa):
     code, _, err = vaa("paper", "-o", "figures", "--integrator", "euler", "--step", 0.1)
-    assert (code, sorted(os.listdir("figures"))) == (0, ["paper-errors.png", "paper-states.png"])
+    assert (code, sorted(os.listdir("figures"))) == (0, ["paper-errors.png", "paper-states.png", "paper.csv"])
     assert "Euler steps, h = 0.1 s\nat 0 s: attitude error 154.274°" in err

@@ -1,5 +1,7 @@
 """`Flight`: a simulated log with its truth."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,11 @@
 """What the vehicle does: its attitude and velocity in closed form, as functions of time."""
 
+from __future__ import annotations
+
+import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +19,8 @@ from vaa.simulation._random import stream
 
 Signal = Callable[[Array], ArrayLike | Sequence[ArrayLike]] | ArrayLike
 
+_Arguments = ParamSpec("_Arguments")
+
 _DRAG = 0.15  # 1/s: a multirotor's deceleration for each m/s of speed
 _EASE = 2.0  # s: how long it takes to take off, or to roll into a turn
 
@@ -24,7 +30,8 @@ class Motion:
     """A motion of your own. Each part is a constant, or a smooth function of an array of N times.
 
     A function returns an array of N rows, or a tuple of columns, of which some may be constants:
-    `Motion(attitude=lambda t: (0, 0, 2 * t))` spins on the spot at 2 rad/s.
+    `Motion(attitude=lambda t: (0, 0, 2 * t))` spins on the spot at 2 rad/s. To pickle it, or a flight made from it,
+    give functions that are defined at the top level of a module.
     """
 
     attitude: Signal = (0.0, 0.0, 0.0)
@@ -67,6 +74,45 @@ def _evaluate(name: str, signal: Signal, t: Array, widths: tuple[int, ...]) -> A
     return rows
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The attitude or the velocity of a built-in motion. It is a closure, so it is pickled as the call that made it."""
+
+    function: Callable[[Array], Any]
+    recipe: tuple[Any, ...]
+
+    def __call__(self, t: Array) -> Any:
+        return self.function(t)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _part_of, self.recipe
+
+
+def _part_of(maker: Callable[..., Motion], args: tuple[Any, ...], kwargs: dict[str, Any], name: str) -> Signal:
+    return getattr(maker(*args, **kwargs), name)
+
+
+def _picklable(maker: Callable[_Arguments, Motion]) -> Callable[_Arguments, Motion]:
+    @functools.wraps(maker)
+    def make(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Motion:
+        motion = maker(*args, **kwargs)
+        signals = {name: getattr(motion, name) for name in ("attitude", "velocity")}
+        parts = {
+            name: _Part(signal, (make, args, kwargs, name)) for name, signal in signals.items() if callable(signal)
+        }
+        return replace(motion, **parts)  # type: ignore[arg-type]
+
+    return make
+
+
+@_picklable
+def mounted(motion: Motion, mounting: Array) -> Motion:
+    """The motion of an IMU whose attitude in the vehicle is a unit quaternion."""
+    vehicle = Motion(motion.attitude)
+    return Motion(lambda t: rotations.multiply(vehicle.at(t)[0], mounting), motion.velocity, motion.step)
+
+
+@_picklable
 def paper() -> Motion:
     """The paper's scenario: a level spin at 1 rad/s, with 5 sin(5t) m/s² along the body's x axis."""
 
@@ -82,6 +128,7 @@ def rest(attitude: ArrayLike = (0.0, 0.0, 0.0)) -> Motion:
     return Motion(attitude, step=1.0)
 
 
+@_picklable
 def multirotor(
     seed: int = 0, *, ground_time: float = 0.0, velocity: Signal | None = None, heading: float | None = None
 ) -> Motion:
@@ -116,6 +163,7 @@ def multirotor(
     return Motion(attitude, flown)
 
 
+@_picklable
 def fixed_wing(seed: int = 0, *, airspeed: float = 20.0, wind: ArrayLike = (3.0, -4.0, 0.0)) -> Motion:
     """An aeroplane in random coordinated turns and gentle climbs. `wind` is the air's velocity, in m/s."""
     rng = stream(seed, "fixed wing")
@@ -124,6 +172,7 @@ def fixed_wing(seed: int = 0, *, airspeed: float = 20.0, wind: ArrayLike = (3.0,
     return _coordinated(heading, heading.rate, _Waves(rng, [0.15, 0.5], [0.08, 0.04]), airspeed, wind)
 
 
+@_picklable
 def turn(
     bank: float = np.pi / 6,
     *,
@@ -170,6 +219,7 @@ def _coordinated(
     )
 
 
+@_picklable
 def car(seed: int = 0) -> Motion:
     """A car on a winding, hilly road, at 4 to 20 m/s. It leans out of its bends."""
     rng = stream(seed, "car")
@@ -181,6 +231,7 @@ def car(seed: int = 0) -> Motion:
     )
 
 
+@_picklable
 def coning(angle: float = 0.02, frequency: float = 10.0, vibration: float = 5.0) -> Motion:
     """The body's z axis sweeps a cone, with a vibration in phase with it (sculling), and goes nowhere.
 

@@ -1,5 +1,7 @@
 """What the observers have in common: their checks, their frames, and the order of samples and measurements."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections import deque
 from operator import attrgetter

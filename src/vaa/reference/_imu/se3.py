@@ -1,5 +1,7 @@
 """The groups SO(3) and SE(3), as 3x3 and 4x4 matrices."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -4,6 +4,8 @@ X = (R, v) is the true state, X_hat = (R̂, v̂) the estimate, and Z = (I, z) th
 The inputs are U = (Ω, a) and G = (0, g), with g pointing down. Throughout, y = v - z and ŷ = v̂ - z.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """The paper's observer on sampled data: late fixes, gaps and the magnetometer, around `predict` and `correct`."""
 
+from __future__ import annotations
+
 from typing import ClassVar, NamedTuple
 
 import numpy as np

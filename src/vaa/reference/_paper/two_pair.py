@@ -4,6 +4,8 @@ The paper's y and ŷ are one linear filter of the specific force, as the fixes s
 estimate's frame. Any other filter gives another pair with y₂ = R_E ŷ₂, and turning ŷ₂ toward y₂ lowers tr(I - R_E).
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
