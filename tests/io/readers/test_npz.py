@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import vaa
 from tests.io.readers.tables.samples import (
@@ -10,6 +10,7 @@ from tests.io.readers.tables.samples import (
     FLIGHT,
     FLU,
     GYRO,
+    POSITION,
     VELOCITY,
     T,
     assert_flight,
@@ -40,6 +41,17 @@ def test_settings_and_other_arrays(read):
     assert_flight(log)
     assert (log.velocity_delay, set(log.velocity_std), log.lever_arm.tolist()) == (0.2, {0.3}, [1, 0, 0])
     assert noted(log, "not used: the arrays position")
+
+
+@pytest.mark.parametrize("frame", ["ned", "enu"])
+@pytest.mark.parametrize("std", [0.5, np.tile([0.5, 2], (len(FIX_T), 1))])
+def test_positions_and_headings_mean_what_they_do_in_a_log(read, frame, std):
+    aids = {"position_t": FIX_T, "position": POSITION, "position_std": std, "frame": frame}
+    aids |= {"heading_t": FIX_T, "heading": FIX_T / 4, "heading_std": FIX_T + 1}
+    alone = {"velocity_t": None, "velocity": None}
+    log, direct = read(**aids, **alone), vaa.Log(**ARRAYS, **aids, check=False)
+    for name in aids.keys() - {"frame"}:
+        assert_allclose(getattr(log, name), getattr(direct, name), atol=1e-12)
 
 
 def test_frame(read):

@@ -4,19 +4,17 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from vaa._base.files import is_own_output
-from vaa.errors import InputError
 from vaa.io._recording import ReadOptions
 from vaa.io.readers._formats import recognise
 
 # A file with such a name was meant as a log. If it is none, that is a failure, and gets a row.
 _LOG_SUFFIXES = {".ulg", ".ulge", ".bin", ".tlog", ".bag", ".mcap", ".db3", ".npz", ".gz", ".xz", ".zst"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".parquet"}
-_MAYBE_TABLES = {".txt", ".tab", ".dat", ".log", ".pq"}
+_MAYBE_TABLES = {".txt", ".tab", ".dat", ".log", ".pq", ".gz", ".xlsx", ".mat", ".pos", ".nmea", ".nma", ".ubx"}
 _ULOG2CSV_IMU = re.compile(r"(.*_)(?:sensor_combined|vehicle_imu|sensor_gyro(?:_fifo)?)_\d+\.csv")
 
 
@@ -79,27 +77,17 @@ def _in_folder(folder: Path, files: list[Path], reader: Mapping[str, Any]) -> It
 
 def _recordings(folder: Path, files: list[Path], options: ReadOptions) -> Iterator[Found]:
     """A phone's export is one recording. Otherwise each table with a gyro is one, with those that complete it."""
-    from vaa.io.readers.tables import _fields, _files, _sources, _spec
+    from vaa.io.readers.tables import survey
 
-    spec, tables = _spec.from_options(options), {}
-    for file in files:
-        with suppress(Exception):  # no one file may end the batch: its worker will report it
-            tables[file] = _files.open_table(file, spec)
-    with suppress(InputError):
-        if tables and _sources.recognise(list(tables.values()), options).phone:
-            yield Found(folder, list(tables))
-            return
-
-    holds: dict[Path, set[str]] = {file: set() for file in files}
-    for file, table in tables.items():
-        for quantity in ("gyro", "accel", "velocity", "speed", "magnetometer", "attitude", "euler"):
-            named = {key: names for key, names in spec.columns.items() if key == quantity}
-            with suppress(InputError):  # the named columns are in another table
-                if any(field.complete for field in _fields.candidates([table], replace(spec, columns=named))[quantity]):
-                    holds[file].add("velocity" if quantity == "speed" else quantity)
+    tables, is_export = survey(files, options)
+    if is_export:
+        yield Found(folder, list(tables))
+        return
+    holds = {file: tables.get(file, set()) for file in files}
     logs = {file: Found(file, [file]) for file in files if "gyro" in holds[file]}
     for file in files:
-        likeness = {imu: _likeness(file, imu) for imu in logs if holds[file] and not holds[file] & holds[imu]}
+        new = holds[file] - {"position"} or holds[file]  # A table of velocities adds to an IMU's that has positions.
+        likeness = {imu: _likeness(file, imu) for imu in logs if new and not new & holds[imu]}
         nearest = [imu for imu, value in likeness.items() if value == max(0, *likeness.values())]
         if len(nearest) == 1:
             logs[nearest[0]].files.append(file)

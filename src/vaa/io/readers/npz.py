@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from vaa._base import arrays, limits
-from vaa._base.rotations import check_frame
+from vaa._base.rotations import check_frame, swap_heading
 from vaa.errors import InputError
-from vaa.io._recording import ALL_UNITS, ReadOptions, Recording, Stream
+from vaa.io._recording import ReadOptions, Recording, Stream
 from vaa.io.readers._choice import note_unused
 
 _VERSION = 1
@@ -29,9 +29,13 @@ _STREAMS = {  # for each array: its stamps and its width
     "velocity": ("velocity_t", 3),
     "magnetometer": ("magnetometer_t", 3),
     "onboard_quaternion": ("onboard_t", 4),
+    "position": ("position_t", 3),
+    "heading": ("heading_t", 1),
 }
+_ACCURACIES = {"velocity": 1, "position": 2, "heading": 1}  # how many columns each has
 _KNOWN = {*_STREAMS, *(stamps for stamps, _ in _STREAMS.values())}
-_KNOWN |= {"velocity_delay", "velocity_std", "lever_arm", "notes", "frame", "format", "version"}
+_KNOWN |= {f"{name}_std" for name in _ACCURACIES}
+_KNOWN |= {"velocity_delay", "lever_arm", "notes", "frame", "format", "version"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, ValueError, EOFError, RuntimeError, MemoryError)
 
 
@@ -67,15 +71,15 @@ def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -
     if kind == "vaa-log" and "format" in named and not np.array_equal(version, _VERSION):
         raise InputError(f"its version is {version}, and this vaa reads {_VERSION}: upgrade vaa")
     stamps: dict[str, arrays.Array] = {}
+    for name in ("position", "heading"):  # Without their own stamps they may be anything, such as the truth.
+        if f"{name}_t" not in named and named.pop(name, None) is not None:
+            others.append(name)
     streams = {name: _stream(named, name, stamps) for name in _STREAMS}
-    fixes = streams["velocity"]
-    if fixes and "velocity_std" in named:
-        std = arrays.floats("velocity_std", named["velocity_std"])
-        if std.shape not in ((), fixes.t.shape):
-            raise InputError(f"velocity_std must be one value or have shape {fixes.t.shape}, not {std.shape}")
-        fixes = fixes._replace(values=np.column_stack([fixes.values, np.broadcast_to(std, fixes.t.shape)]))
+    frame, heading = options.frame or check_frame(str(named.get("frame", "ned"))), streams["heading"]
+    if heading and frame == "enu":
+        heading = heading._replace(values=np.column_stack([swap_heading(heading.values[:, 0]), heading.values[:, 1:]]))
     notes = [str(note) for note in np.ravel(named.get("notes", []))]
-    note_unused(replace(options, frame=None), notes)
+    note_unused(replace(options, frame=None, velocity_frame=None), notes)
     if others:
         notes.append(f"not used: the arrays {', '.join(others[:16])}")
     delay = np.squeeze(named.get("velocity_delay", 0.0))
@@ -83,17 +87,19 @@ def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -
         format="NPZ",
         gyro=streams["gyro"],
         accel=streams["accel"],
-        velocity=fixes,
+        velocity=streams["velocity"],
+        position=streams["position"],
+        heading=heading,
         magnetometer=streams["magnetometer"],
         onboard=streams["onboard_quaternion"],
         velocity_delay=arrays.number("velocity_delay", delay, -limits.MAX_DELAY, limits.MAX_DELAY),
         lever_arm=arrays.vector("lever_arm", named.get("lever_arm", np.zeros(3)), limits.MAX_LEVER_ARM),
-        frame=options.frame or check_frame(str(named.get("frame", "ned"))),
+        frame=frame,
+        velocity_frame=options.velocity_frame,
         notes=notes,
         contents=[f"{name}: {array.dtype}, shape {array.shape}" for name, array in named.items()],
         imu_cure="save arrays named t (in seconds), gyro and accel, at 50 Hz or more",
         gnss_cure="save arrays named velocity_t and velocity",
-        known_units=ALL_UNITS,
         holds_fixes=False,
     )
 
@@ -111,4 +117,18 @@ def _stream(named: dict[str, Any], name: str, stamps: dict[str, arrays.Array]) -
             raise InputError(f"{stamps_name} must have shape (N,), not {t.shape}")
         stamps[stamps_name] = t.reshape(-1)
     t = stamps[stamps_name]
-    return Stream(t, arrays.rows(name, named[name], stamps_name, len(t), width), name)
+    given = named[name][:, None] if width == named[name].ndim == 1 else named[name]
+    values = arrays.rows(name, given, stamps_name, len(t), width)
+    if f"{name}_std" in named:
+        values = np.column_stack([values, _accuracy(f"{name}_std", named[f"{name}_std"], len(t), _ACCURACIES[name])])
+    return Stream(t, values, name)
+
+
+def _accuracy(name: str, given: Any, rows: int, width: int) -> arrays.Array:
+    """One value, or one for each row, is the first column's alone."""
+    std, columns = arrays.floats(name, given), np.full((rows, width), np.nan)
+    if std.shape not in ((), (rows,), (rows, width)):
+        shapes = f"({rows},)" + f" or ({rows}, {width})" * (width > 1)
+        raise InputError(f"{name} must be one value or have shape {shapes}, not {std.shape}")
+    columns[:, slice(None) if std.ndim == 2 else 0] = std
+    return columns

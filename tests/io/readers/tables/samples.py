@@ -16,6 +16,9 @@ SPEED, COURSE = np.hypot(*VELOCITY.T[:2]), np.degrees(np.arctan2(VELOCITY[:, 1],
 FLU = np.array([1, -1, -1])
 ENU_VELOCITY = VELOCITY[:, [1, 0, 2]] * [1, 1, -1]
 IMU = "t,gx,gy,gz,ax,ay,az"
+POSITION = np.cumsum(np.r_[np.zeros((1, 3)), (VELOCITY[1:] + VELOCITY[:-1]) / 2 * np.diff(FIX_T)[:, None]], axis=0)
+# South of the equator and west of Greenwich. A degree at 33.5° is 110,913.3 m of latitude and 92,922.4 m of longitude.
+GEODETIC = [-33.5, -70.6, 40] + POSITION / [110_913.3, 92_922.4, -1]
 
 
 def table(header, *columns, separator=","):
@@ -58,6 +61,16 @@ def assert_flight(log, *, start=0.0, fixes="3d"):
         assert_allclose(log.velocity, VELOCITY * [1, 1, 1 if fixes == "3d" else np.nan], atol=2e-5)
 
 
+def assert_positions(log, *, start=0.0, height=True, atol=0.02):
+    assert_allclose(log.position_t - start, FIX_T, rtol=0, atol=2e-6)
+    assert_allclose(log.position, POSITION * [1, 1, 1 if height else np.nan], atol=atol)
+
+
+def digits(values):
+    """For `table`, where six decimals are too few."""
+    return np.where(np.isnan(values), "", np.char.mod("%.10f", values))
+
+
 def noted(log, text):
     return any(text in note for note in log.notes)
 
@@ -92,7 +105,7 @@ def phyphox(accel="Acceleration"):
     return {
         "Gyroscope.csv": sensor("Gyroscope", "rad/s", GYRO),
         "Accelerometer.csv": sensor(accel, "m/s^2", ACCEL if accel == "Acceleration" else ACCEL - GRAVITY),
-        "Location.csv": table(location, FIX_T, np.tile([50.8, 6.1, 200], (len(FIX_T), 1)), SPEED, COURSE),
+        "Location.csv": table(location, FIX_T, digits(GEODETIC), SPEED, COURSE),
     }
 
 
@@ -150,3 +163,11 @@ velocity = "km/h"
 def with_config():
     columns = ticks(T, 1000), np.degrees(GYRO * FLU), ACCEL * FLU / G, sparse(ENU_VELOCITY * 3.6)
     return {"log.csv": table("clock,p,q,r,f1,f2,f3,u,v,w", *columns), "log.toml": CONFIG}
+
+
+def to_ecef(geodetic):
+    latitude, longitude = np.radians(geodetic[:, :2].T)
+    radius = 6378137 / np.sqrt(1 - 0.00669437999014 * np.sin(latitude) ** 2)
+    across = (radius + geodetic[:, 2]) * np.cos(latitude)
+    along = (radius * (1 - 0.00669437999014) + geodetic[:, 2]) * np.sin(latitude)
+    return np.c_[across * np.cos(longitude), across * np.sin(longitude), along]

@@ -21,9 +21,11 @@ from tests.io.readers.tables.samples import (
     G,
     T,
     assert_flight,
+    digits,
     noted,
     sparse,
     table,
+    ticks,
 )
 from vaa._base.rotations import to_euler
 
@@ -58,7 +60,7 @@ def test_plain_headers(read, header):
 
 
 def test_assumed_units_are_noted(read):
-    assert noted(read(table(IMU, T, GYRO, ACCEL)), "took gyro as rad/s, accel as m/s^2")
+    assert noted(read(table(f"{IMU},speed,course", T, GYRO, ACCEL, T, T * 10)), "took course as deg")
 
 
 def test_units_at_the_end_of_names(read):
@@ -72,7 +74,7 @@ def test_lookalikes_are_left_alone(read):
 
 
 @pytest.mark.parametrize(
-    "header", ["tow,gx,gy,gz,ax,ay,az", "t,mpu_gx,mpu_gy,mpu_gz,ax,ay,az", "t,gx,gy,gz,bmi acc x,bmi acc y,bmi acc z"]
+    "header", ["clk,gx,gy,gz,ax,ay,az", "t,mpu_gx,mpu_gy,mpu_gz,ax,ay,az", "t,gx,gy,gz,bmi acc x,bmi acc y,bmi acc z"]
 )
 def test_the_suggested_option_is_the_cure(read, refusal, header):
     text = table(header, T, GYRO, ACCEL)
@@ -86,7 +88,8 @@ def test_named_columns_keep_their_own_axes_and_units(read):
 
 def test_no_header(read, refusal):
     text = table("", T, GYRO, ACCEL, FIXES).lstrip()
-    assert "--column gyro=2,3,4" in refusal(text)
+    assert_flight(read(text, **suggested(refusal(text))))
+    assert "time=7 --column gyro=4,5,6 --column accel=1,2,3" in refusal(table("", ACCEL, GYRO, T).lstrip())
     assert_flight(read(text, columns={"time": 1, "gyro": "2,3,4", "accel": [5, 6, 7], "velocity": "8,9,10"}))
 
 
@@ -95,10 +98,69 @@ def test_axes_swapped_and_negated(read):
     assert_flight(read(text, columns={"gyro": "gy,gx,-gz", "accel": "ay,ax,-az"}), fixes=None)
 
 
-def test_factors_for_raw_counts(read, refusal):
+def test_factors_for_raw_counts(read):
     text = table("t,gx,gy,gz,ax (LSB),ay (LSB),az (LSB)", T, GYRO, ACCEL / G * 16384)
-    assert "has the unit 'LSB'" in refusal(text)
     assert_flight(read(text, units={"accel": G / 16384}), fixes=None)
+
+
+def test_an_unknown_unit(refusal):
+    assert "has the unit 'V'" in refusal(table("t,gx,gy,gz,ax (V),ay (V),az (V)", T, GYRO, ACCEL))
+
+
+EVERYTHING = {"time", "gyro", "accel", "accel_sign", "frame", "velocity", "velocity_frame"}
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "stated"),
+    [
+        (f"{IMU},vx,vy,vz", {}, ""),
+        ("t,gx,gy,gz,ax (LSB),ay (LSB),az (LSB),vn,ve,vd", {}, "velocity_frame"),
+        ("t_s,gx_dps,gy_dps,gz_dps,ax_g,ay_g,az_g,vx_kn,vy_kn,vz_kn", {}, "time gyro accel velocity"),
+        (f"{IMU},vx,vy,vz", {"frame": "enu"}, "frame velocity_frame"),
+        (f"{IMU},vx,vy,vz", {"velocity_frame": "nwu"}, "velocity_frame"),
+        (f"{IMU},vx,vy,vz", {"units": {"accel": "g", "velocity": 0.5}}, "accel accel_sign velocity"),
+    ],
+)
+def test_what_nothing_states_is_listed(record, header, options, stated):
+    assert record(table(header, T, GYRO, ACCEL, FIXES), **options).assumed == EVERYTHING - set(stated.split())
+
+
+def test_values_with_no_unit_are_passed_as_they_stand(record):
+    recording = record(table(f"{IMU},vx,vy,vz", T, GYRO * 7500, ACCEL * FLU * 1670, FIXES * 1000))
+    assert_allclose(np.c_[recording.gyro.values, recording.accel.values], np.c_[GYRO * 7500, ACCEL * FLU * 1670], 1e-4)
+    assert_allclose(recording.velocity.values[:, :3], VELOCITY * 1000, atol=1e-6)
+
+
+@pytest.mark.parametrize(("frame", "values"), [("enu", ENU_VELOCITY), ("nwu", VELOCITY * FLU)])
+def test_the_fixes_in_a_frame_of_their_own(read, frame, values):
+    text = table(f"{IMU},vx,vy,vz", T, GYRO, ACCEL, sparse(values))
+    assert_flight(read(text, velocity_frame=frame))
+    assert_flight(read({"log.csv": text, "log.toml": f'velocity_frame = "{frame}"'}))
+
+
+@pytest.mark.parametrize(
+    ("names", "per_radian"),
+    [("dtheta_{},dvel_{}", 1), ("DeltaAngle{} (deg),DeltaVelocity{} (m/s)", 180 / np.pi), ("Δθ_{},Δv_{}", 1)],
+)
+def test_increments(read, names, per_radian):
+    header = ",".join(["t", *(name.format(axis) for name in names.split(",") for axis in "xyz")])
+    assert_flight(read(table(header, T, digits(GYRO * per_radian / 50), digits(ACCEL / 50))), fixes=None)
+
+
+@pytest.mark.parametrize("uneven", ["stamps", "sampling", "lost rows"])
+def test_increments_under_uneven_stamps(read, uneven):
+    steps = np.random.default_rng(0).uniform(0.015, 0.025, len(T))
+    t = T + steps - 0.02 if uneven == "stamps" else np.cumsum(steps) if uneven == "sampling" else T
+    increments = digits(np.c_[GYRO, ACCEL] * (steps[:, None] if uneven == "sampling" else 0.02))
+    rows = np.delete(np.arange(len(T)), [50, 51, 120] if uneven == "lost rows" else [])
+    log = read(table("t,dang_x,dang_y,dang_z,dv_x,dv_y,dv_z", t[rows], increments[rows]))
+    assert_allclose(np.c_[log.gyro, log.accel][1:], np.c_[GYRO, ACCEL][rows[1:]], rtol=0.02, atol=1e-6)
+
+
+def test_the_finer_clock_is_taken_and_named(record):
+    recording = record(table(f"time,uptime{IMU[1:]}", np.floor(T), ticks(T, 1000), GYRO, ACCEL))
+    assert_allclose(recording.gyro.t, T)
+    assert recording.gyro.source.endswith("stamped by uptime")
 
 
 def test_two_imus_in_one_table(read, refusal):

@@ -6,10 +6,8 @@ from numpy.testing import assert_allclose
 
 from tests.io.readers.tables.samples import (
     ACCEL,
-    ENU_VELOCITY,
     EPOCH,
     FIX_T,
-    FLU,
     GRAVITY,
     GYRO,
     IMU,
@@ -22,7 +20,6 @@ from tests.io.readers.tables.samples import (
     table,
     ticks,
 )
-from vaa.simulation import simulate
 
 CLEAN = table(IMU, T, GYRO, ACCEL)
 ROWS = np.arange(len(T))
@@ -64,24 +61,6 @@ def test_clocks_that_do_not_overlap(refusal):
     assert "500.000 to 504.000" in message
 
 
-@pytest.mark.parametrize(
-    ("gyro", "accel", "units"),
-    [(np.degrees(GYRO), ACCEL, {"gyro": "deg/s"}), (GYRO, ACCEL / G, {"accel": "g"}),
-     (GYRO, ACCEL / G * 1000, {"accel": "mg"})],
-)  # fmt: skip
-def test_unstated_unit_that_is_not_si(read, refusal, gyro, accel, units):
-    text = table(IMU, T, gyro, accel)
-    assert f"units={units}" in refusal(text)
-    assert_flight(read(text, units=units), fixes=None)
-
-
-@pytest.mark.parametrize("motion", ["car", "multirotor", "coning"])
-def test_degrees_are_told_from_radians(read, refusal, motion):
-    log = simulate(motion, duration=30, rate=25).log
-    assert "gyro=deg/s" in refusal(table(IMU, log.t, np.degrees(log.gyro), log.accel))
-    assert_allclose(read(table(IMU, log.t, log.gyro, log.accel)).gyro, log.gyro, atol=1e-6)
-
-
 def test_a_quick_roll_in_radians_is_believed(read):
     accel = -G * np.c_[0 * T, np.sin(8 * T), np.cos(8 * T)]
     assert_allclose(read(table(IMU, T, np.tile([8.0, 0, 0], (len(T), 1)), accel)).gyro[:, 0], 8)
@@ -89,11 +68,6 @@ def test_a_quick_roll_in_radians_is_believed(read):
 
 def test_gravity_removed(refusal):
     assert "gravity was probably removed" in refusal(table(IMU, T, GYRO, ACCEL - GRAVITY))
-
-
-def test_z_up(read, refusal):
-    assert noted(read(table(IMU, T, GYRO * FLU, ACCEL * FLU)), "z is probably up")
-    assert "--input-frame enu" in refusal(table(f"{IMU},vx,vy,vz", T, GYRO * FLU, ACCEL * FLU, sparse(ENU_VELOCITY)))
 
 
 def test_opposite_sign(read):

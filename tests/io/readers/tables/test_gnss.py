@@ -6,6 +6,7 @@ from tests.io.readers.tables.samples import (
     ACCEL,
     COURSE,
     FIX_T,
+    FLU,
     GYRO,
     IMU,
     SPEED,
@@ -61,6 +62,7 @@ def test_fixes_follow_the_imu_under_a_clock_of_whole_seconds(read):
         ("SOG (kn),COG (°)", SPEED * 3600 / 1852, COURSE),
         ("ground_speed_kmh,track_rad", SPEED * 3.6, np.radians(COURSE)),
         ("vel_cm_s,cog_cdeg", SPEED * 100, COURSE * 100),
+        ("speed (0.01 m/s),headMot", SPEED * 100, COURSE * 1e5),
     ],
 )
 def test_speed_and_course(read, names, speed, course):
@@ -123,10 +125,32 @@ def test_a_number_that_stands_for_empty(read):
     assert noted(log, "180 rows of -999")
 
 
-def test_velocity_in_an_unstated_small_unit(read, refusal):
-    text = table(f"{IMU},vn,ve,vd", T, GYRO, ACCEL, sparse(VELOCITY * 100))
-    assert "velocity=cm/s" in refusal(text)
-    assert_flight(read(text, units={"velocity": "cm/s"}))
+def test_the_accuracy_has_the_unit_of_the_velocity(read):
+    text = table(f"{IMU},velN,velE,velD,sAcc", T, GYRO, ACCEL, sparse(VELOCITY * 1000), T * 0 + 200)
+    assert_flight(log := read(text, units={"velocity": "mm/s"}))
+    assert_allclose(log.velocity_std, 0.2)
+
+
+@pytest.mark.parametrize(("imu", "fixes"), [(1, 1000), (1000, 1), (1000, 10**6)])
+def test_the_unit_of_another_clock(record, imu, fixes):
+    files = {"imu.csv": table(IMU, T * imu, GYRO, ACCEL)}
+    recording = record(files | {"gps.csv": table("tow,vn,ve,vd", (FIX_T + 388800) * fixes, VELOCITY)})
+    assert_allclose(recording.velocity.t, FIX_T + 388800)
+    assert "velocity_time" in recording.assumed
+
+
+@pytest.mark.parametrize(
+    ("name", "values"), [("hdg", COURSE), ("hdg (deg)", COURSE + 720), ("hdg", np.radians(COURSE))]
+)
+@pytest.mark.parametrize("frame", ["ned", "enu"])
+def test_an_outside_heading_is_used_only_if_named(read, name, values, frame):
+    axes = FLU if frame == "enu" else 1
+    text = table(f"{IMU},{name},heading_std", T, GYRO * axes, ACCEL * axes, held(values), held(values) * 0 + 0.5)
+    assert not len(read(text, frame=frame).heading)
+    log = read(text, frame=frame, columns={"heading": "hdg"})
+    assert_allclose(log.heading_t, FIX_T)
+    assert_allclose(np.exp(1j * log.heading), np.exp(1j * np.radians(COURSE)), atol=1e-5)
+    assert_allclose(log.heading_std, 0.5 if values.max() < 7 else np.radians(0.5))
 
 
 def test_a_vertical_velocity_that_is_always_zero(read):

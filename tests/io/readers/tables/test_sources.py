@@ -25,7 +25,7 @@ from tests.io.readers.tables.samples import (
     table,
     ticks,
 )
-from vaa.io.readers.tables import _files
+from vaa.io.readers.tables import _packed
 
 
 def without(files, *names):
@@ -155,7 +155,7 @@ def test_zip_archives_that_are_refused(refusal, monkeypatch):
     data = zipped({"log.csv": text})
     assert "several folders" in refusal(zipped({"a/log.csv": text, "b/log.csv": text}))
     assert "cannot be unpacked" in refusal(data[:500] + bytes(100) + data[600:])
-    monkeypatch.setattr(_files, "_LARGEST_ARCHIVE", 1000)
+    monkeypatch.setattr(_packed, "LARGEST", 1000)
     assert "unpack it" in refusal(data)
 
 

@@ -19,6 +19,8 @@ _STATUS = {  # what a receiver's status may say in words; A and V are NMEA's
     **dict.fromkeys(("true", "yes", "valid", "a"), 1.0),
     **{f"{axes}d{word}": float(axes) for axes in (2, 3) for word in ("", " fix", "_fix")},
 }
+_SIDES = {"n": 1.0, "e": 1.0, "s": -1.0, "w": -1.0}
+_WORDS = {"fix": _STATUS, "north_south": _SIDES, "east_west": _SIDES}
 _PLAIN = r"^ *-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})? *$"
 
 
@@ -42,7 +44,7 @@ class Column:
         self.notes: list[str] = []
         cells = [cell for cell in sample if cell.strip().lower() not in _cells.MISSING]
         self.mark = spec.decimal or _only(_cells.marks_shown(cells[:50]) or marks)
-        self._words = _STATUS if quantity == "fix" else {}
+        self._words = _WORDS.get(quantity, {})
         self._file_has_commas = "," in marks
         if quantity.endswith("time") and cells:
             self._learn_clock(cells, spec)
@@ -104,10 +106,11 @@ class Column:
             self.mark = _only(_cells.marks_shown(texts))
         which = _numbers(distinct.indices, 0).astype(int)
         counts = np.bincount(which).tolist()
-        values[_places(odd)] = np.array([*map(self._float, texts, counts)])[which]
+        values[_places(odd)] = np.array([*map(self.number, texts, counts)])[which]
         return values
 
-    def _float(self, cell: str, count: int) -> float:
+    def number(self, cell: str, count: int = 1) -> float:
+        """Convert one cell, which stands `count` times in the column."""
         value = self._exact(cell)
         if value is not None:
             return float(value - self.origin)

@@ -12,7 +12,6 @@ import pyarrow as pa
 from pyarrow import csv
 
 from vaa.errors import InputError
-from vaa.io._recording import counted
 from vaa.io.readers._formats import text_encoding
 from vaa.io.readers.tables import _cells, _layout
 from vaa.io.readers.tables._column import Column
@@ -40,7 +39,6 @@ class TextTable(Table):
         self._width = max(widths.most_common(1)[0][0] if widths else 0, len(self.headers))
         # Some writers end a row early when it has no fix. A width that is rare in the first rows is damage.
         self._widths = {width for width, count in widths.items() if count > max(2, len(layout.rows) / 400)}
-        self._skipped: list[str] = []
 
     def sample(self, index: int) -> list[str]:
         return [row[index] for row in self._layout.rows if index < len(row)]
@@ -56,14 +54,10 @@ class TextTable(Table):
 
     def pieces(self, columns: Mapping[int, Column]) -> Iterator[dict[int, Any]]:
         self._require_matching_header()
+        self.skipped.clear()
         for text in self._texts(columns):
             for batch in self._parse(text, columns).to_batches() if not text.isspace() else ():
                 yield dict(zip(columns, batch.columns, strict=True))
-        if self._skipped:
-            self.notes.append(
-                f"{self.path.name}: skipped {counted(len(self._skipped), 'cut or damaged line')}, "
-                f"the first being {self._skipped[0]!r}"
-            )
 
     def _require_matching_header(self) -> None:
         rows, named = self._layout.rows, len(self.headers)
@@ -118,7 +112,7 @@ class TextTable(Table):
             if whole and not extra and len(line) < _LONGEST_LINE:
                 rows.append(separator.join(cells[: self._width]) + separator * (self._width - len(cells)))
             elif line.strip(b'"` \t\0\x1a' + separator) and not line.startswith((b"#", b"//")):
-                self._skipped.append(line[:40].decode(errors="replace"))
+                self.skipped.append(line[:40].decode(errors="replace"))
         return b"\n".join(rows) + b"\n"
 
     def _texts(self, columns: Mapping[int, Column]) -> Iterator[bytes]:
@@ -139,7 +133,7 @@ class TextTable(Table):
                 rest = data[end:]
         rest = self._spaced(rest.rstrip(b"\0\x1a"))
         if rest.strip() and self._is_cut(rest, text, columns):
-            self._skipped.append(rest[:40].decode(errors="replace"))
+            self.skipped.append(rest[:40].decode(errors="replace"))
         elif rest.strip():
             self.notes.append(f"{self.path.name}: the last line has no line end, so the file may have been cut")
             yield rest + b"\n"

@@ -14,7 +14,7 @@ DAY = 86400 * SECOND
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(?P<date>\w{1,9}[-/. ]\w{1,9}(?:[-/. ]|, )\d{1,4})(?:t|_|,? +))?"
-    r"(?:(?P<hour>\d{1,2}):)?(?P<minute>\d\d?):(?P<second>\d\d)(?:(?P<mark>[.,:])(?P<fraction>\d{1,12}))?"
+    r"(?:(?P<hour>\d{1,2}):)?(?P<minute>\d\d?):(?P<second>\d\d?)(?:(?P<mark>[.,:])(?P<fraction>\d{1,12}))?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
     re.ASCII,
 )

@@ -1,8 +1,11 @@
 """Deciding which columns of which tables hold each quantity."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
+
+import numpy as np
 
 from vaa.errors import InputError
 from vaa.io.readers.tables import _cells, _names
@@ -35,9 +38,14 @@ class Field:
     @property
     def complete(self) -> bool:
         axes = "".join(self.columns)
-        if self.quantity == "velocity":
+        if self.quantity in _names.IN_THE_WORLD:
             return axes.startswith(("ne", "xy"))
-        return axes == ("wxyz" if self.quantity == "attitude" else "xyz" * (self.quantity in _names.VECTORS))
+        return axes == ("wxyz" if self.quantity in _names.QUATERNIONS else "xyz" * (self.quantity in _names.VECTORS))
+
+    @property
+    def index(self) -> int:
+        """Of its first column."""
+        return next(iter(self.columns.values()))
 
     def __str__(self) -> str:
         return f"{', '.join(self.headers)} in {self.table.path.name}"
@@ -74,6 +82,16 @@ def choose(fields: Sequence[Field], option: str = "", choice: int | str | None =
     return best
 
 
+def beside(main: Field, fields: Sequence[Field]) -> Field | None:
+    """The best of `fields` in the table of `main`. A number in the names, as in gps2_lat, tells receivers apart."""
+
+    def number(found: Field) -> list[str]:
+        return re.findall(r"(?:gps|gnss)(\d)", squash(found.headers[0]))
+
+    own = [found for found in fields if found.table is main.table]
+    return min(own, key=lambda found: (number(found) not in ([], number(main)), found.rank), default=None)
+
+
 def ambiguity(fields: Sequence[Field], option: str = "") -> AmbiguityError:
     first = fields[0]
     names = first.headers
@@ -95,10 +113,36 @@ def naming(tables: Sequence[Table], quantity: str, *stand_ins: str) -> str:
         names = [header for header in table.headers[:200] if _names.within(header, quantity)]
         if len(names) >= width:
             return column_option(quantity, *names[:width])
-    if tables and _is_numbered(tables[0]):
-        first = {"time": 1, "gyro": 2, "accel": 5}.get(quantity, 8)
-        return column_option(quantity, *map(str, range(first, first + width)))
+    for table in filter(_is_numbered, tables):
+        likely = {key: ",".join(str(index + 1) for index in run) for key, run in _likely_columns(table).items()}
+        if quantity in likely:
+            unnamed = {key: numbers for key, numbers in likely.items() if key not in table.spec.columns}
+            options = " ".join(f"--column {key}={numbers}" for key, numbers in unnamed.items())
+            return f"{options} (in Python, columns={unnamed})"
     return column_option(quantity, *stand_ins)
+
+
+def _likely_columns(table: Table) -> dict[str, list[int]]:
+    """For a message: time rises, the accelerometer's length is the steadiest, and the gyro stands beside it."""
+    rest = list(range(min(len(table.headers), 40)))
+    time = max(rest, key=lambda index: rises(table, index))
+    rest.remove(time)
+
+    def unsteadiness(run: list[int]) -> float:
+        cells = [table.first_values(index) for index in run]
+        length = np.linalg.norm([axis[: min(map(len, cells))] for axis in cells], axis=0)
+        return float(np.nan_to_num(length.std() / length.mean(), nan=np.inf)) if len(length) else np.inf
+
+    if len(rest) < 6:
+        return {"time": [time]}
+    accel, gyro = sorted((rest[:3], rest[3:6]), key=unsteadiness)
+    return {"time": [time], "gyro": gyro, "accel": accel} | ({"velocity": rest[6:]} if len(rest) == 9 else {})
+
+
+def rises(table: Table, index: int) -> int:
+    """How often a column rises in the first rows, or 0 if it falls too often to be a clock."""
+    steps = np.diff(table.first_values(index, "time"))
+    return int((steps > 0).sum()) if 10 * (steps < 0).sum() <= (steps > 0).sum() else 0
 
 
 def _is_numbered(table: Table) -> bool:
@@ -106,7 +150,7 @@ def _is_numbered(table: Table) -> bool:
 
 
 def is_filled(found: Field) -> bool:
-    cells = found.table.sample(next(iter(found.columns.values())))
+    cells = found.table.sample(found.index)
     return any(cell.lower() not in _cells.MISSING for cell in cells)
 
 
@@ -118,7 +162,10 @@ def _offered(table: Table, taken: set[int]) -> list[Field]:
         twins = families.setdefault((meaning.quantity, meaning.family), [])
         if all(meaning.axis in twin.columns for twin in twins):
             twins.append(Field(table, meaning.quantity, meaning.rank))
-        next(twin for twin in twins if meaning.axis not in twin.columns).columns[meaning.axis] = index
+        twin = next(twin for twin in twins if meaning.axis not in twin.columns)
+        twin.columns[meaning.axis] = index
+        if index in table.negated:
+            twin.negated.add(meaning.axis)
     for first, *others in families.values():
         for other in others:  # a name that stands twice makes a second candidate
             other.columns = first.columns | other.columns
@@ -128,7 +175,7 @@ def _offered(table: Table, taken: set[int]) -> list[Field]:
 def _in_order(found: Field) -> Field:
     """Spell numbered axes as letters, and sort them."""
     digits = "".join(sorted(found.columns))
-    letters = {"0123": "wxyz"} if found.quantity == "attitude" else {"012": "xyz", "123": "xyz"}
+    letters = {"0123": "wxyz"} if found.quantity in _names.QUATERNIONS else {"012": "xyz", "123": "xyz"}
     axes = dict(zip(digits, letters.get(digits, ""), strict=False))
     columns = {axes.get(axis, axis): index for axis, index in found.columns.items()}
     found.columns = dict(sorted(columns.items(), key=lambda item: "neduwxyz0123".find(item[0])))
@@ -137,7 +184,7 @@ def _in_order(found: Field) -> Field:
 
 def _given(tables: Sequence[Table], quantity: str, names: dict[str, str]) -> list[Field]:
     fields = []
-    places = {axis: {table: _find(table, name) for table in tables} for axis, name in names.items()}
+    places = {axis: {table: _find(table, name, tables) for table in tables} for axis, name in names.items()}
     for axis, name in names.items():
         if all(index is None for index in places[axis].values()):
             raise InputError(f"there is no column {name!r} for {quantity}: {listing(tables)}")
@@ -154,7 +201,7 @@ def _given(tables: Sequence[Table], quantity: str, names: dict[str, str]) -> lis
             if len(set(columns.values())) < len(columns):
                 raise InputError(f"columns: {quantity} names one column twice, in {', '.join(names.values())}")
             own = [hint.axis if hint else "" for hint in hints]
-            if quantity == "velocity" and not negated and all(own) and "".join(sorted(own)) in ("en", "den", "enu"):
+            if not negated and all(own) and "".join(sorted(own)) in ("en", "den", "enu"):
                 columns = dict(zip(own, columns.values(), strict=True))  # north is north in any frame
             fields.append(_in_order(Field(table, quantity, GIVEN, columns, negated)))
     if names and not fields:
@@ -162,7 +209,7 @@ def _given(tables: Sequence[Table], quantity: str, names: dict[str, str]) -> lis
     return fields
 
 
-def _find(table: Table, name: str) -> int | None:
+def _find(table: Table, name: str, tables: Sequence[Table]) -> int | None:
     """A column by its name, with or without its unit, or by its number from 1; "file:name" confines it to a file."""
     name = name.removeprefix("-")
     file, _, rest = name.partition(":")
@@ -170,6 +217,8 @@ def _find(table: Table, name: str) -> int | None:
         if not (table.path.match(file or ".*") or table.path.stem.casefold() == PurePath(file).stem.casefold()):
             return None
         name = rest
+    elif name.isdecimal() and (table.is_track or (table.has("time") and any(map(_is_numbered, tables)))):
+        return None  # The number is meant for a table that needs it.
     for spelled in (str.strip, squash, lambda text: squash(_names.split_unit(text)[0])):
         found = [index for index, header in enumerate(table.headers) if spelled(header) == spelled(name) != ""]
         if len(found) > 1:

@@ -1,84 +1,96 @@
-"""Opening the tables in the files, folders and zip archives that were given."""
+"""Opening the tables in the files, folders and archives that were given."""
 
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from pathlib import Path, PurePosixPath
-from shutil import copyfileobj
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import get_args
 
 from vaa.errors import InputError
+from vaa.io.readers._formats import TableFormat, format_of
+from vaa.io.readers.tables import _packed
 from vaa.io.readers.tables._csv import TextTable
+from vaa.io.readers.tables._loader import GYROS
 from vaa.io.readers.tables._spec import Spec
 from vaa.io.readers.tables._table import NotATableError, Table
 from vaa.io.readers.tables._units import squash
 
-_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".parquet", ".pq", "")  # looked at in a folder
 _RESULT_COLUMNS = {"t", "qw", "qx", "qy", "qz", "rolldeg", "vnms"}
-_LARGEST_ARCHIVE = 2 << 30  # bytes, unpacked
+_PLAIN = ("text", "parquet")
+_MODULES = {"parquet": "_arrow", "mat": "_matlab", "pos": "_rtklib", "nmea": "_receiver", "ubx": "_receiver"}
+_AIDS = ("velocity", "speed", "latitude", "position")
 
 
 @contextmanager
 def opened(paths: Sequence[Path], spec: Spec, notes: list[str]) -> Iterator[list[Table]]:
     """A file that was given alone must be a log's table. Otherwise whatever is not is passed over."""
-    tables: dict[Path, Table] = {}
+    tables: list[Table] = []
     with ExitStack() as stack:
-        for path in paths:
-            is_zip = path.is_file() and _magic(path) == b"PK\x03\x04"
-            place = _unpacked(path, Path(stack.enter_context(TemporaryDirectory()))) if is_zip else path
-            for file in sorted(filter(_is_listed, place.iterdir())) if place.is_dir() else [path]:
-                try:
-                    if file.is_file():
-                        tables.setdefault(file.resolve(), open_table(file, spec))
-                except NotATableError as error:
-                    if [file] == list(paths):
-                        raise InputError(f"{file} {error}") from None
-                    if file == path:
-                        notes.append(f"passed over {file.name}, which {str(error).partition(':')[0]}")
+        for path in {path.resolve(): path for path in paths}.values():
+            try:
+                tables += (
+                    _in_folder(path, spec, stack, notes) if path.is_dir() else open_tables(path, spec, stack, notes)
+                )
+            except NotATableError as error:
+                if len(paths) == 1:
+                    raise InputError(f"{path} {error}") from None
+                notes.append(f"passed over {path.name}, which {str(error).partition(':')[0]}")
         if not tables:
             raise InputError(f"there is no table of sensor data in {', '.join(map(str, paths))}")
-        yield list(tables.values())
+        yield list({table.path.resolve(): table for table in tables}.values())
 
 
-def _is_listed(path: PurePosixPath | Path) -> bool:
-    return path.suffix.lower() in _SUFFIXES and path.name[:1] not in ("", ".", "~")
+def _in_folder(folder: Path, spec: Spec, stack: ExitStack, notes: list[str]) -> list[Table]:
+    """Plain tables come first. A workbook or a receiver's raw file beside them often holds the same data again."""
+    kinds = {}
+    for file in sorted(filter(_packed.is_listed, folder.iterdir())):
+        with suppress(InputError):
+            kinds[file] = format_of(file)
+    tables: list[Table] = []
+    for file, kind in kinds.items():
+        with suppress(NotATableError):
+            tables += open_tables(file, spec, stack, notes) if kind in _PLAIN else []
+    stems = {table.path.stem for table in tables}
+    has_imu, has_aid = (any(table.has(*quantities) for table in tables) for quantities in (GYROS, _AIDS))
+    for file, kind in kinds.items():
+        if kind in _PLAIN or kind == "zip" or kind not in get_args(TableFormat):
+            continue
+        try:
+            is_copy = kind in ("gzip", "xlsx", "mat") and file.name.partition(".")[0] in stems
+            found = [] if is_copy or (has_imu and has_aid) else open_tables(file, spec, stack, notes)
+        except NotATableError:
+            continue
+        if new := [table for table in found if not (has_imu and table.has(*GYROS))]:
+            tables += new
+        else:
+            notes.append(f"passed over {file.name} for the plain tables beside it: to use it, name the files")
+    return tables
 
 
-def _magic(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4)
-
-
-def _unpacked(path: Path, folder: Path) -> Path:
-    """Put the tables of the archive's topmost level that has any into `folder`."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = {entry: PurePosixPath(entry.filename.replace("\\", "/")) for entry in archive.infolist()}
-            names = {entry: name for entry, name in names.items() if name.suffix and _is_listed(name)}
-            top = min((len(name.parts) for name in names.values()), default=0)
-            names = {entry: name for entry, name in names.items() if len(name.parts) == top}
-            if len({name.parent for name in names.values()}) > 1:
-                raise InputError(f"{path} holds several folders of tables: unpack it, and give one")
-            if sum(entry.file_size for entry in names) > _LARGEST_ARCHIVE:
-                raise InputError(f"{path} holds over {_LARGEST_ARCHIVE >> 30} GiB: unpack it, and give the folder")
-            for entry, name in names.items():
-                with archive.open(entry) as source, (folder / name.name.replace(":", "_")).open("wb") as target:
-                    copyfileobj(source, target)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be unpacked ({str(error)[:80]}): unpack it, and give the folder") from None
-    return folder
-
-
-def open_table(path: Path, spec: Spec) -> Table:
-    table: Table
-    if _magic(path) == b"PAR1":
-        from vaa.io.readers.tables._parquet import ParquetTable
-
-        table = ParquetTable(path, spec)
+def open_tables(path: Path, spec: Spec, stack: ExitStack, notes: list[str], only_headers: bool = False) -> list[Table]:
+    """The tables in one file. What is unpacked for them lasts as long as `stack`."""
+    kind = format_of(path)
+    if kind in ("zip", "gzip", "xlsx"):
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        if kind == "gzip":
+            return open_tables(_packed.gunzip(path, folder, notes, only_headers), spec, stack, notes)
+        if kind == "zip":
+            return _in_folder(_packed.unzip(path, folder), spec, stack, notes)
+        tables: list[Table] = []
+        for sheet in _packed.sheets(path, folder):
+            with suppress(NotATableError):
+                tables.append(TextTable(sheet, replace(spec, encoding="utf-8")))
+    elif kind == "text":
+        tables = [TextTable(path, spec)]
+    elif kind in _MODULES:
+        tables = import_module(f"{__package__}.{_MODULES[kind]}").tables(path, spec)
     else:
-        table = TextTable(path, spec)
-    has_gyro = any(meaning and meaning.quantity == "gyro" for meaning in table.meanings)
-    if set(map(squash, table.headers)) >= _RESULT_COLUMNS and not has_gyro:
+        raise NotATableError("is a log in a format of its own: give it alone")
+    logs = [table for table in tables if table.has(*GYROS) or not set(map(squash, table.headers)) >= _RESULT_COLUMNS]
+    if tables and not logs:
         raise NotATableError("is a result of `vaa run`, not a log: give the recording that it was made from")
-    return table
+    if not logs:
+        raise NotATableError("holds no table of numbers: give a log, or a table with a header row")
+    return logs

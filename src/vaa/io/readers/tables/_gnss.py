@@ -1,4 +1,4 @@
-"""GNSS velocity from a table's columns: a vector, or speed and course."""
+"""GNSS velocity from a table's columns, as a vector or as speed and course, and an outside heading."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vaa._base.arrays import Array
-from vaa._base.rotations import Frame, swap_world
 from vaa.errors import InputError
-from vaa.io._recording import Stream, counted
+from vaa.io._recording import Stream, VelocityFrame, counted
 from vaa.io.readers.tables import _fields
 from vaa.io.readers.tables._fields import GIVEN, Field
-from vaa.io.readers.tables._loader import Loader, filled
+from vaa.io.readers.tables._loader import Loader, filled, without_held_rows
+from vaa.io.readers.tables._sources import Source
 from vaa.io.readers.tables._spec import column_option, unit_option
 from vaa.io.readers.tables._table import Table
 from vaa.io.readers.tables._units import DEGREE, squash
 
-_EXTRAPOLATED = 8  # a fix type of PX4's
+_REST = 0.1  # m/s: below this a receiver may give no course, and none is needed
+_AXES = {"ned": "north, east, down", "enu": "east, north, up", "nwu": "north, west, up"}
 
 
 class Receiver(NamedTuple):
@@ -29,6 +30,11 @@ class Receiver(NamedTuple):
     vertical: Field | None
     std: Field | None
     fix: Field | None
+
+    @property
+    def has_own_axes(self) -> bool:
+        """Whether its names say north and east, and not just x and y."""
+        return "x" not in self.main.columns
 
 
 def choose(offered: dict[str, list[Field]], choice: int | str | None) -> list[Receiver]:
@@ -60,17 +66,20 @@ def choose(offered: dict[str, list[Field]], choice: int | str | None) -> list[Re
             main,
             _fields.choose(beside(main, "course"))[0] if is_speed else None,
             lone[0] if len(lone) == 1 and len(main.columns) < 3 else None,
-            *(min(beside(main, name), key=lambda found: found.rank, default=None) for name in ("velocity_std", "fix")),
+            *(_fields.beside(main, offered[name]) for name in ("velocity_std", "fix")),
         )
 
     return [receiver(main) for main in mains]
 
 
-def cure(tables: Sequence[Table], offered: dict[str, list[Field]], frame: Frame) -> str:
+def cure(tables: Sequence[Table], offered: dict[str, list[Field]], world: VelocityFrame) -> str:
     """What to do when no fixes were found."""
     if not offered["speed"]:
-        axes = ("NORTH", "EAST", "DOWN") if frame == "ned" else ("EAST", "NORTH", "UP")
-        return f"if a table holds it, name its columns, as in {_fields.naming(tables, 'velocity', *axes)}"
+        axes = ("X", "Y", "Z") if world == "body" else _AXES[world].upper().split(", ")
+        return (
+            "if a table holds a position or a velocity, name its columns, as in --column latitude=LAT "
+            f"--column longitude=LON, or {_fields.naming(tables, 'velocity', *axes)}"
+        )
     speed = offered["speed"][0]
     heading = next((header for header in speed.table.headers if "head" in header.lower()), "NAME")
     return (
@@ -79,75 +88,92 @@ def cure(tables: Sequence[Table], offered: dict[str, list[Field]], frame: Frame)
     )
 
 
-def fixes(receiver: Receiver, loader: Loader, frame: Frame, phone: bool, notes: list[str]) -> Stream:
-    """The fixes in `frame`, with their accuracy as a fourth column."""
+def fixes(
+    receiver: Receiver, latitude: Field | None, loader: Loader, world: VelocityFrame, source: Source, notes: list[str]
+) -> Stream:
+    """The fixes, with their accuracy as a fourth column. `latitude` is the same receiver's."""
     main = loader.stream(receiver.main)
     rows = np.flatnonzero(~np.isnan(main.values[:, :2]).all(axis=1))
     axes: dict[str, Array] = {}
     for found in filter(None, (receiver.vertical, receiver.main)):
         axes |= zip(found.columns, loader.stream(found).values[rows].T, strict=True)
-
-    def scalar(found: Field | None) -> Array:
-        return loader.stream(found).values[rows, 0] if found else np.full(len(rows), np.nan)
-
-    valid = _has_fix(scalar(receiver.fix), receiver.fix)
-    source = main.source
+    valid = has_fix(loader.scalar(receiver.fix, rows), receiver.fix, source)
+    name = main.source
     if receiver.course:
-        speed, course = axes[""], _course(scalar(receiver.course), receiver.course, phone)
-        course[speed == 0] = 0.0  # At rest there is no course, and none is needed.
+        speed, course = axes[""], _direction(loader.scalar(receiver.course, rows), receiver.course, source.phone)
+        at_rest = np.isnan(course) & (speed >= 0) & (speed < _REST)
+        speed[at_rest] = course[at_rest] = 0.0
         valid &= (speed >= 0) & np.isfinite(course) & np.isfinite(speed)
         with np.errstate(invalid="ignore"):
             axes |= {"n": speed * np.cos(course), "e": speed * np.sin(course)}
-        source = f"{receiver.main.headers[0]}, {receiver.course}"
-    velocity = _north_east_down(axes, frame, source, notes)
+        name = f"{receiver.main.headers[0]}, {receiver.course}"
+    velocity = vectors(axes, world, "velocity", notes)
+    _check_vertical(velocity, name, notes)
+    if np.nan_to_num(latitudes := loader.scalar(latitude, rows)).any():
+        valid &= (latitudes != 0) | velocity[:, :2].any(axis=1)  # Zeros for both are no fix, and not rest.
     if not valid.all():
         notes.append(f"GNSS: dropped {counted(int((~valid).sum()), 'row')} with no valid fix")
-    valid &= ~_is_padding(velocity, notes)
-    values = np.column_stack([swap_world(velocity) if frame == "enu" else velocity, scalar(receiver.std)])
-    return filled(Stream(main.t[rows][valid], values[valid], source))
+    valid &= ~is_padding(velocity, "GNSS", notes)
+    values = np.column_stack([velocity, loader.scalar(receiver.std, rows)])
+    return filled(Stream(main.t[rows][valid], values[valid], name))
 
 
-def _north_east_down(axes: dict[str, Array], frame: Frame, source: str, notes: list[str]) -> Array:
-    letters = dict(zip("xyz", "ned" if frame == "ned" else "enu", strict=True))
-    if "n" not in axes or ("z" in axes and not {"d", "u"} & set(axes)):
-        notes.append(
-            f"the velocity's x, y and z are taken as {'north, east, down' if frame == 'ned' else 'east, north, up'}"
-        )
-    axes = {letters[axis]: values for axis, values in axes.items() if axis in letters} | axes
-    down = axes["d"] if "d" in axes else -axes["u"] if "u" in axes else np.full(len(axes["n"]), np.nan)
-    if not down.any() and axes["n"].any() and "twist" in source.lower():  # as ROS drivers leave it
-        down = np.full(len(down), np.nan)
-    elif not down.any() and axes["n"].any():
+def heading(found: Field, std: Field | None, loader: Loader) -> Stream:
+    """The outside heading, with its accuracy as a second column."""
+    t, values, name = loader.stream(found)
+    # With its unit stated, a heading need not be wrapped.
+    angles = _direction(values[:, 0], found, False) if found in loader.unstated else values[:, 0]
+    values = np.column_stack([angles, loader.scalar(std, np.arange(len(t)))])
+    return without_held_rows(Stream(t, values, name).take(np.isfinite(values[:, 0])), 1)
+
+
+def vectors(axes: dict[str, Array], world: VelocityFrame, quantity: str, notes: list[str]) -> Array:
+    """North, east and down if the columns' names say so. Otherwise x, y and z, which are those of `world`."""
+    first, second = (axes["n"], axes["e"]) if "n" in axes else (axes["x"], axes["y"])
+    z_down = 1 if world == "ned" else -1
+    if "n" in axes and "z" in axes and not {"d", "u"} & set(axes):
+        notes.append(f"the {quantity}'s z is taken as {'down' if z_down > 0 else 'up'}")
+    down = axes["d"] if "d" in axes else -axes["u"] if "u" in axes else z_down * axes.get("z", first * np.nan)
+    return np.column_stack([first, second, down if "n" in axes else z_down * down])
+
+
+def _check_vertical(velocity: Array, name: str, notes: list[str]) -> None:
+    is_flat = not velocity[:, 2].any() and velocity[:, 0].any()
+    if is_flat and "twist" in name.lower():  # as ROS drivers leave it
+        velocity[:, 2] = np.nan
+    elif is_flat:
         notes.append("the vertical velocity is always 0: if it was not measured, name only the other two in --column")
-    if np.isnan(down).all() and len(down):
-        notes.append(f"the fixes ({source}) have no vertical velocity: only the horizontal is used")
-    return np.column_stack([axes["n"], axes["e"], down])
+    if np.isnan(velocity[:, 2]).all() and len(velocity):
+        notes.append(f"the fixes ({name}) have no vertical velocity: only the horizontal is used")
 
 
-def _has_fix(status: Array, found: Field | None) -> NDArray[np.bool_]:
+def has_fix(status: Array, found: Field | None, source: Source) -> NDArray[np.bool_]:
     """A fix type is good from 3 up. Any other flag is good unless it is 0."""
-    if found and (squash(found.headers[0]).endswith("fixtype") or (status == 3).any()):
-        return ~((status < 3) | (status == _EXTRAPOLATED))
+    name = squash(found.headers[0]) if found else ""
+    if name.endswith("fixtype") or ((status == 3).any() and not name.endswith("quality")):
+        return ~((status < 3) | np.isin(status, source.no_fix))
     return ~(status <= 0)
 
 
-def _course(course: Array, found: Field, phone: bool) -> Array:
+def _direction(angles: Array, found: Field, phone: bool) -> Array:
     """NaN where there is none. Elsewhere than on a phone a course may run from -180°, so only a lone -1 is none."""
-    beyond = np.abs(course) > 361 * DEGREE
-    if beyond.sum() > np.isfinite(course).sum() / 2:
+    beyond = np.abs(angles) > 361 * DEGREE
+    if beyond.sum() > np.isfinite(angles).sum() / 2:
+        unit = "cdeg" if np.nanmax(np.abs(angles)) > 3601 * DEGREE else "ddeg"
         raise InputError(
-            f"the course ({found}) goes beyond a full turn: state its unit, as in {unit_option('course', 'cdeg')}"
+            f"the {found.quantity} ({found}) goes beyond a full turn: "
+            f"state its unit, as in {unit_option(found.quantity, unit)}"
         )
-    negative = course < 0
-    marks = phone or (np.isclose(course[negative], -DEGREE) | (course[negative] == -1)).all()
-    return np.where(beyond | (negative & marks), np.nan, course)
+    negative = angles < 0
+    marks = phone or (np.isclose(angles[negative], -DEGREE) | (angles[negative] == -1)).all()
+    return np.where(beyond | (negative & marks), np.nan, angles)
 
 
-def _is_padding(velocity: Array, notes: list[str]) -> NDArray[np.bool_]:
-    """Some loggers write zeros in the rows between fixes. It shows in each moving row standing alone."""
-    zero = np.abs(np.nan_to_num(velocity)).sum(axis=1) == 0
+def is_padding(values: Array, name: str, notes: list[str]) -> NDArray[np.bool_]:
+    """Some loggers write zeros in the rows between fixes. It shows in each other row standing alone."""
+    zero = np.abs(np.nan_to_num(values)).sum(axis=1) == 0
     alone = ~zero[1:-1] & zero[:-2] & zero[2:]
     if alone.sum() < max(5, 0.9 * (~zero[1:-1]).sum()):
         return np.zeros(len(zero), bool)
-    notes.append(f"GNSS: took {counted(int(zero.sum()), 'row')} of zeros between the fixes as empty")
+    notes.append(f"{name}: took {counted(int(zero.sum()), 'row')} of zeros between the fixes as empty")
     return zero

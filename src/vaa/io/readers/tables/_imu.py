@@ -6,25 +6,32 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._base.limits import GRAVITY
-from vaa._base.rotations import from_euler
+from vaa._base.rotations import from_euler, to_rotation_vector
+from vaa._base.stamps import sample_interval
 from vaa.errors import InputError
 from vaa.io._recording import Stream, counted
 from vaa.io.readers.tables import _fields
 from vaa.io.readers.tables._fields import AmbiguityError, Field
-from vaa.io.readers.tables._loader import Loader, filled, joined
+from vaa.io.readers.tables._loader import GYROS, Loader, filled, joined, without_held_rows
 from vaa.io.readers.tables._spec import column_option, unit_option
+
+_ACCELEROMETERS = ("accel", "delta_velocity", "linear_accel")
 
 
 def choose(offered: dict[str, list[Field]], choice: int | str | None, notes: list[str]) -> dict[str, list[Field]]:
-    """The fields to load for each quantity, the gyro's first."""
-    chosen = {"gyro": _fields.choose(offered["gyro"], "imu", choice)}
-    for quantity in ("accel", "linear_accel", "gravity"):
-        beside = [found for found in offered[quantity] if any(found.table is gyro.table for gyro in chosen["gyro"])]
-        rivals = beside if any(found.complete for found in beside) else offered[quantity]
-        needed = not chosen.get("accel")
-        chosen[quantity] = _fields.choose(rivals, "imu", choice if len(rivals) > 1 else None) if needed else []
-    for quantity, found in (("gyro", chosen["gyro"]), ("accel", chosen["accel"] or chosen["linear_accel"])):
-        if offered[quantity] and not found:
+    """The fields to load for each sensor, the gyro's first. Rates are preferred to increments."""
+    chosen = {"gyro": _fields.choose(_first_kind(offered, GYROS), "imu", choice)}
+
+    def with_the_gyro(fields: list[Field]) -> list[Field]:
+        beside = [found for found in fields if any(found.table is gyro.table for gyro in chosen["gyro"])]
+        rivals = beside if any(found.complete for found in beside) else fields
+        return _fields.choose(rivals, "imu", choice if len(rivals) > 1 else None)
+
+    chosen["accel"] = with_the_gyro(_first_kind(offered, _ACCELEROMETERS))
+    is_linear = chosen["accel"] and chosen["accel"][0].quantity == "linear_accel"
+    chosen["gravity"] = with_the_gyro(offered["gravity"]) if is_linear else []
+    for quantity in ("gyro", "accel"):
+        if offered[quantity] and not chosen[quantity]:
             raise InputError(
                 f"{quantity} needs three columns, and only ({offered[quantity][0]}) was found: "
                 f"name them, as in {column_option(quantity, 'X', 'Y', 'Z')}"
@@ -38,18 +45,57 @@ def choose(offered: dict[str, list[Field]], choice: int | str | None, notes: lis
     return chosen
 
 
-def sensor(fields: Sequence[Field], loader: Loader, name: str, notes: list[str]) -> Stream | None:
+def _first_kind(offered: dict[str, list[Field]], kinds: Sequence[str]) -> list[Field]:
+    """The fields of the kind that the user named, or else of the first kind that has all its axes."""
+    whole = [offered[kind] for kind in kinds if any(found.complete for found in offered[kind])]
+    return min(whole, key=lambda fields: fields[0].rank != _fields.GIVEN, default=[])
+
+
+def sensors(chosen: dict[str, list[Field]], loader: Loader, notes: list[str]) -> tuple[Stream | None, Stream | None]:
+    """The gyro and the accelerometer."""
+    gyro = _sensor(chosen["gyro"], loader, "gyro", notes)
+    accel = _sensor(chosen["accel"], loader, "accelerometer", notes)
+    if gyro is None or accel is None:
+        return gyro, accel
+    if chosen["gyro"][0].quantity == "delta_quaternion":
+        gyro = gyro._replace(values=to_rotation_vector(gyro.values))
+    steady = None
+    if chosen["accel"][0].quantity == "delta_velocity":
+        accel, steady = _rates(accel, steady, notes)
+    elif chosen["accel"][0].quantity == "linear_accel":
+        accel = _with_gravity(accel, chosen, loader, notes)
+    return (gyro if chosen["gyro"][0].quantity == "gyro" else _rates(gyro, steady, notes)[0]), accel
+
+
+def _sensor(fields: Sequence[Field], loader: Loader, name: str, notes: list[str]) -> Stream | None:
     return joined([filled(loader.stream(found), name, notes) for found in fields], fields, "imu")
 
 
-def accelerometer(chosen: dict[str, list[Field]], loader: Loader, notes: list[str]) -> Stream | None:
+def _rates(increments: Stream, steady: bool | None, notes: list[str]) -> tuple[Stream, bool]:
+    """Divide increments by their intervals, and return whether those were taken as `steady`.
+
+    Uneven stamps may be jitter on a steady sensor, or true. The wrong reading adds to the variance of the rates.
+    """
+    t, values = increments.t, increments.values
+    usual = sample_interval(t[np.isfinite(t)]) or np.nan
+    steps = np.diff(t, prepend=np.nan)
+    after_lost_rows = steps > 1.5 * np.fmax(np.roll(steps, 1), np.roll(steps, -1))
+    steps = np.where((steps > 0) & ~(after_lost_rows & (steps > 1.9 * usual)), steps, usual)
+    if steady is None:
+        size = np.nan_to_num(np.linalg.norm(values, axis=1), posinf=0)
+        steady = bool(np.var(size / usual) <= np.var(size / steps))
+    interval = f"the usual interval of {usual:.4g} s" if steady else "the interval before each stamp"
+    notes.append(f"the increments ({increments.source}) were divided by {interval}")
+    return increments._replace(values=values / (usual if steady else steps[:, None])), steady
+
+
+def _with_gravity(linear: Stream, chosen: dict[str, list[Field]], loader: Loader, notes: list[str]) -> Stream | None:
     """The total acceleration, which some apps give only as its two parts."""
-    if chosen["accel"]:
-        return sensor(chosen["accel"], loader, "accelerometer", notes)
-    linear = sensor(chosen["linear_accel"], loader, "accelerometer", notes)
-    if linear is None or np.linalg.norm(typical(np.abs(linear.values))) > GRAVITY * 0.7:  # linear only in name
+    if np.linalg.norm(typical(np.abs(linear.values))) > GRAVITY * 0.7:  # linear only in name
         return linear
-    gravity = sensor(chosen["gravity"], loader, "gravity", notes)
+    if not chosen["gravity"] and chosen["accel"][0] in loader.unstated:  # it may be that too, in g
+        return linear
+    gravity = _sensor(chosen["gravity"], loader, "gravity", notes)
     if gravity is None:
         raise InputError(
             f"the acceleration ({linear.source}) has gravity removed, and vaa needs it in: record the total "
@@ -71,11 +117,14 @@ def accelerometer(chosen: dict[str, list[Field]], loader: Loader, notes: list[st
     return linear._replace(values=linear.values + added)
 
 
-def phone_sign(accel: Stream, notes: list[str]) -> int:
-    """Tell iOS from Android when nothing else does: a phone is carried with its screen or its top upwards."""
+def phone_sign(accel: Stream, aided: bool, notes: list[str]) -> int:
+    """Tell iOS from Android when nothing else does: a phone is carried with its screen or its top upwards.
+
+    The fixes of an `aided` log put this to the test later.
+    """
     _, top, screen = typical(accel.values)
     cure = f"keep Metadata.csv beside the files, or give {unit_option('accel', '-m/s^2')} for iOS and m/s^2 for Android"
-    if abs(top + screen) < GRAVITY / 2:
+    if abs(top + screen) < GRAVITY / 2 and not aided:
         raise InputError(
             f"iOS and Android give acceleration with opposite signs, and nothing shows which this is: {cure}"
         )
@@ -95,9 +144,7 @@ def optional(fields: Sequence[Field], loader: Loader, notes: list[str]) -> Strea
         return None
     if stream is None:
         return None
-    changed = np.r_[True, (stream.values[1:] != stream.values[:-1]).any(axis=1)]
-    if 10 < changed.sum() <= len(changed) * 0.75:
-        stream = stream.take(changed)
+    stream = without_held_rows(stream)
     return stream._replace(values=from_euler(stream.values)) if fields[0].quantity == "euler" else stream
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,44 +13,53 @@ from vaa.io._recording import Stream, counted
 from vaa.io.readers.tables import _fields, _units
 from vaa.io.readers.tables._column import Column
 from vaa.io.readers.tables._fields import Field
-from vaa.io.readers.tables._spec import Spec, unit_option
+from vaa.io.readers.tables._spec import unit_option
 from vaa.io.readers.tables._stamps import Clock, Stamps, span
 from vaa.io.readers.tables._table import Table
 from vaa.io.repair._clock import spread
 
+GYROS = ("gyro", "delta_angle", "delta_quaternion")
 _NO_VALUE = (-99, -999, -9999, -99999, 9999, 99999, 65535)  # what loggers write for a missing speed
-_GNSS = ("velocity", "speed", "course", "velocity_std", "fix")
-_NEEDED = ("gyro", "accel", "linear_accel")
-_INSTANCES = ("i", "instance", "imu", "imuid", "deviceid", "sensorid")  # columns that tell one IMU from another
+_PLACES = ("latitude", "longitude", "height", "position_std", "height_std")  # `_positions` settles their units
+_FLAGS = ("fix", "north_south", "east_west")
+_GNSS = ("velocity", "speed", "course", "velocity_std", "position", "heading", "heading_std", *_PLACES, *_FLAGS)
+_NEEDED = (*GYROS, "accel", "linear_accel", "delta_velocity")
+_ALIKE = {"linear_accel": "accel", "gravity": "accel", "speed": "velocity", "longitude": "latitude"}  # for --unit
+_ACCURACIES = {"velocity_std": ("velocity", "speed"), "heading_std": ("heading",)}
+_INSTANCES = ("i", "instance", "imu", "imuid", "deviceid", "devicename", "sensorid")  # these tell IMUs apart
 _COARSE = 0.09  # s between stamps that many rows share
-_FASTEST = 600.0  # m/s: civil receivers stop a little below
 _PACKETS = 1 << 16  # where Xsens' PacketCounter starts again
 
 
 class Loader:
     """Loads `wanted`, whose first field is the IMU's. The GNSS fields of one table then share their rows."""
 
-    def __init__(self, wanted: Sequence[Field], offered: dict[str, list[Field]], spec: Spec, notes: list[str]) -> None:
-        self._offered, self._spec, self._notes = offered, spec, notes
-        self._clock = Clock(notes)
+    def __init__(self, wanted: Sequence[Field], offered: dict[str, list[Field]], notes: list[str]) -> None:
+        self._offered, self._notes = offered, notes
+        self.clock = Clock(notes)
         self._streams: dict[Field, Stream] = {}
+        self._factors: dict[Field, float] = {}
+        self.unstated: set[Field] = set()
+        """The fields whose unit nothing gives."""
         self.assumed: dict[str, str] = {}
         """The unit taken for each quantity that had none."""
         for table in dict.fromkeys(found.table for found in wanted):
             self._load(table, [found for found in wanted if found.table is table])
-        if self.assumed:
-            taken = ", ".join(f"{quantity} as {unit}" for quantity, unit in self.assumed.items())
-            notes.append(f"the header gives no unit, so took {taken}; --unit states another")
 
     def stream(self, found: Field) -> Stream:
         return self._streams[found]
 
+    def scalar(self, found: Field | None, rows: Any) -> Array:
+        """Some rows of a column that may be absent."""
+        return self._streams[found].values[rows, 0] if found else np.full(len(rows), np.nan)
+
     def _load(self, table: Table, fields: list[Field]) -> None:
         clocks = self._clocks(table, fields)
+        table.notes = []
         every = [*fields, *clocks, *self._nanoseconds(clocks[0])]
         sizes = {found: [self._size(found, index) for index in found.columns.values()] for found in every}
         columns = {index: table.column(index, found.quantity) for found in every for index in found.columns.values()}
-        has_imu = any(found.quantity == "gyro" for found in fields)
+        has_imu = any(found.quantity in GYROS for found in fields)
         if has_imu:
             _require_one_sensor(table)
         slow = [place for place, found in enumerate(fields) if has_imu and found.quantity in _GNSS]
@@ -66,9 +76,10 @@ class Loader:
             if _units.squash(found.headers[0]) == "packetcounter":
                 known = np.isfinite(counts)
                 counts[known] = np.unwrap(counts[known], period=_PACKETS)
-            return Stamps(counts, column.origin, unit if column.kind == "number" else 1e-9, column.label, column.kind)
+            unit = unit if column.kind == "number" else 1e-9
+            return Stamps(counts, column.origin, unit, column.label, column.kind, table.is_track)
 
-        t = self._clock.seconds(stamps(clocks[0]))
+        t = self.clock.seconds(stamps(clocks[0]))
         if not len(t):
             self._notes.append(f"{table.path.name} has a header but no rows")
         fix_t = self._fix_times(t, stamps(clocks[1]), clocks[1]) if len(clocks) > 1 else t
@@ -78,7 +89,8 @@ class Loader:
                 self._notes.append(f"GNSS: passed over {counted(thinned, 'row')} that were empty or held a fix")
         for found in fields:
             self._to_si(found, arrays[found], sizes[found])
-            self._streams[found] = Stream(fix_t if found.quantity in _GNSS else t, arrays[found], str(found))
+            source = f"{found}, stamped by {clocks[0].headers[0]}" if found.quantity in GYROS else str(found)
+            self._streams[found] = Stream(fix_t if found.quantity in _GNSS else t, arrays[found], source)
 
     def _nanoseconds(self, clock: Field) -> list[Field]:
         """ROS splits a stamp into two columns."""
@@ -95,13 +107,13 @@ class Loader:
         if has_fixes and own["velocity_time"] and own["velocity_time"][0].rank == _fields.GIVEN:
             only_fixes = all(found.quantity in _GNSS for found in fields)
             return ([] if only_fixes else _fields.choose(own["time"])) + own["velocity_time"]
-        time = _fields.choose(own["time"] or own["velocity_time"])
+        time = _fields.choose(_finest(own["time"]) or _finest(own["velocity_time"]))
         if not time:
             raise InputError(
                 f"no time column was recognised, and {_fields.listing([table])}: "
                 f"name it, as in {_fields.naming([table], 'time', table.headers[0])}"
             )
-        beside_imu = has_fixes and own["time"] and any(found.quantity == "gyro" for found in fields)
+        beside_imu = has_fixes and own["time"] and any(found.quantity in GYROS for found in fields)
         return time + (own["velocity_time"][:1] if beside_imu else [])
 
     def _fix_times(self, t: Array, stamps: Stamps, found: Field) -> Array:
@@ -110,13 +122,14 @@ class Loader:
         if found.rank != _fields.GIVEN and (len(rows) < 3 or rows[-1] >= len(t) / 2 or rows[-1] > 1.5 * len(rows)):
             return t
         self._notes.append(f"the fixes are stamped by {stamps.label}")
-        return self._clock.seconds(stamps)
+        return self.clock.seconds(stamps)
 
     def _size(self, found: Field, index: int) -> float | None:
         """The size in SI of a column's unit, or None if nothing gives it."""
         quantity = found.quantity
-        alike = {"linear_accel": "accel", "gravity": "accel", "speed": "velocity"}.get(quantity, quantity)
-        given, unit = self._spec.units.get(quantity) or self._spec.units.get(alike), found.table.units[index]
+        stated = found.table.spec.units
+        given = stated.get(quantity) or stated.get(_ALIKE.get(quantity, ""))
+        unit = "" if _units.is_counts(found.table.units[index]) else found.table.units[index]
         if given or quantity not in _units.EXAMPLES:
             return given or 1.0
         size = _units.size(quantity, unit)
@@ -134,23 +147,35 @@ class Loader:
         stated = {size for size in sizes if size}
         fallback = stated.pop() if len(stated) == 1 else 1.0  # A unit can stand once, above three columns.
         if not any(sizes):
-            unit = _units.EXAMPLES[found.quantity][0]
-            if unit == "rad" and (np.abs(values) > 6.3).any():
-                unit, fallback = "deg", _units.DEGREE
-            if (
-                found.quantity in ("velocity", "speed")
-                and np.nanquantile(np.r_[0, np.abs(values).ravel()], 0.9) > _FASTEST
-            ):
-                raise InputError(
-                    f"the values of {found} have no unit, and are too large for m/s: "
-                    f"state it, as in {unit_option(found.quantity, 'cm/s')}"
-                )
-            self.assumed[found.quantity] = unit
+            self.unstated.add(found)
+            fallback = self._likeliest(found, values)
+        self._factors[found] = abs(sizes[0] or fallback)
         factors = [(size or fallback) * (-1 if axis in found.negated else 1)
                    for size, axis in zip(sizes, found.columns, strict=True)]  # fmt: skip
         if set(factors) != {1.0}:
             with np.errstate(over="ignore"):
                 values *= factors
+
+    def _likeliest(self, found: Field, values: Array) -> float:
+        """The size of a unit that nothing gives. An accuracy has the unit of the value beside it."""
+        for other, factor in self._factors.items():
+            if other.table is found.table and other.quantity in _ACCURACIES.get(found.quantity, ()):
+                return factor
+        if found.quantity in _PLACES:
+            return 1.0
+        unit = found.table.guesses.get(found.quantity) or _units.EXAMPLES[found.quantity][0]
+        if unit == "rad" and found.quantity != "delta_angle" and (beyond := np.abs(values[np.abs(values) > 6.3])).size:
+            unit = "1e-5 deg" if found.quantity == "course" and np.median(beyond) > 65535 else "deg"  # as u-blox counts
+        self.assumed[found.quantity] = unit
+        return _units.size(found.quantity, unit) or 1.0
+
+
+def _finest(clocks: list[Field]) -> list[Field]:
+    """Leave out a column of whole seconds, or of any coarse steps, where another is finer."""
+    if len(clocks) < 2 or clocks[0].rank == _fields.GIVEN:
+        return clocks
+    rises = [_fields.rises(found.table, found.index) for found in clocks]
+    return [found for found, count in zip(clocks, rises, strict=True) if count >= 0.9 * max(rises)]
 
 
 def _require_one_sensor(table: Table) -> None:
@@ -162,7 +187,7 @@ def _require_one_sensor(table: Table) -> None:
 
 def _require_numbers(found: Field, values: Array, columns: list[Column]) -> None:
     for column, cells in zip(columns, values.T, strict=True):
-        if found.quantity != "fix" and column.unreadable > 5 and column.unreadable > np.isfinite(cells).sum():
+        if found.quantity not in _FLAGS and column.unreadable > 5 and column.unreadable > np.isfinite(cells).sum():
             raise InputError(
                 f"{column.label} mostly holds text such as {column.example!r}: export it as plain numbers "
                 f"or ISO dates, or name another column for {found.quantity} with --column"
@@ -186,6 +211,12 @@ def filled(stream: Stream, name: str = "", notes: list[str] | None = None) -> St
     if notes is not None and (count := int(np.isfinite(stream.t[empty]).sum())):
         notes.append(f"{name}: passed over {counted(count, 'row')} with a time but no value")
     return stream.take(~empty)
+
+
+def without_held_rows(stream: Stream, width: int = 3) -> Stream:
+    """Where a slow sensor's value is repeated until the next, keep its first row."""
+    changed = np.r_[True, (stream.values[1:, :width] != stream.values[:-1, :width]).any(axis=1)]
+    return stream.take(changed) if 10 < changed.sum() <= len(changed) * 0.75 else stream
 
 
 def joined(parts: Sequence[Stream], fields: Sequence[Field], option: str = "") -> Stream | None:

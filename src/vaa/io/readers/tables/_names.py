@@ -24,12 +24,17 @@ class Meaning(NamedTuple):
 # All patterns are matched against the squashed name.
 _GNSS = r"(?:gps|gnss|location)\d?"
 _SENSOR = r"(?:field|imu\d?|sensor|body|raw|meas|measured|cal|calibrated)*"
-_RECEIVER = f"(?:{_GNSS})?"
+_RECEIVER = f"(?:{_GNSS}|receiver)?"
 _ONBOARD = "(?:field|ref|reference|true|truth|gt|onboard|ekf|ahrs|imu|att|attitude)?"
 _ACCELERATION = "(?:acc|accl|accel|acceleration|accelerometer)"
 _VELOCITY = "(?:v|vel|velocity|speed)"
 _TIME = "(?:t|ts|time|timestamp|stamp)"
-_SIGMA = "(?:std|stddev|sd|sigma|acc|accuracy)"
+_SIGMA = "(?:std|stddev|sd|sigma|acc|accuracy|uncertainty)"
+_LATITUDE = "(?:lat|latitude)"
+_LONGITUDE = "(?:lon|lng|long|longitude)"
+_HEIGHT = "(?:alt|altitude|height|elevation|ele|hgt|hmsl)(?:a?msl|ellipsoid|wgs84)?"
+_PLACE = "(?:field|receiver|pos|position)?"
+_SIDE = "(?:dir|direction|hem|hemisphere|ref)"
 
 # For each quantity, its names from the best to the least telling.
 _STEMS = {
@@ -38,12 +43,13 @@ _STEMS = {
         "(?:field)?headerstamp(?:secs?)?|secondselapsed",
         f"imu{_TIME}|{_TIME}imu|time|timestamp|stamp|secs?|seconds|millis|micros|nanos|sampletimefine",
         "ts?",  # T may be a temperature
-        f"(?:elapsed|rel|relative|sample|sensor|boot|unix|epoch|system|log|up|index|sim){_TIME}|elapsed|epoch"
+        f"(?:elapsed|rel|relative|sample|sensor|boot|unix|epoch|system|log|up|index|sim|rtc){_TIME}|elapsed|epoch"
         f"|{_TIME}(?:sincestart|elapsed|rel|sample|boot|unix|epoch)|zeit|temps|tiempo|tempo",
         f"datetime|utc|(?:utc|iso|local){_TIME}|{_TIME}(?:utc|iso|local)",
         "date",
     ),
-    "velocity_time": (f"(?:{_GNSS}|vel|velocity|fix){_TIME}|{_TIME}(?:{_GNSS}|vel|velocity|fix)|tv",),
+    "velocity_time": (f"(?:{_GNSS}|vel|velocity|fix){_TIME}|{_TIME}(?:{_GNSS}|vel|velocity|fix)|tv",
+                      f"{_RECEIVER}i?tow"),
     "gyro": (
         f"{_SENSOR}(?:(?:gyr|gyro|gyros|gyroscope)\\d??|g|w|wrss|omega|rate|(?:rotation|rot)rate"
         "|(?:angular|ang)(?:velocity|vel|rate|speed))",
@@ -52,6 +58,9 @@ _STEMS = {
     "accel": (f"{_SENSOR}(?:(?:total)?{_ACCELERATION}\\d??|a|arss|specificforce)", f"{_SENSOR}f"),
     "linear_accel": (f"{_SENSOR}(?:linear|lin|user|free){_ACCELERATION}",),
     "gravity": ("grav|gravity",),
+    "delta_angle": (f"{_SENSOR}(?:(?:d|del|delta|δ)(?:theta|θ|ang|angle)|(?:angle|theta)(?:inc|increment))",),
+    "delta_quaternion": ("dq|deltaq",),
+    "delta_velocity": (f"{_SENSOR}(?:(?:d|del|delta|δ)(?:v|vel|velocity)|(?:vel|velocity)(?:inc|increment))",),
     "magnetometer": (f"{_SENSOR}(?:(?:mag|magn|magnetometer|magnetic|magneticfield|magfield|compass)\\d??|m)",),
     "velocity": (
         f"(?:{_GNSS}|receiver){_VELOCITY}(?:ned|enu)?|{_VELOCITY}{_GNSS}",
@@ -64,18 +73,37 @@ _STEMS = {
         f"{_RECEIVER}(?:course|cog|courseoverground|groundcourse|gcrs|bearing|track|groundtrack|headmot)",
         f"direction|{_GNSS}(?:heading|direction|orientation)",
     ),
-    "velocity_std": (f"(?:{_GNSS}|receiver)?(?:{_VELOCITY}{_SIGMA}|(?:std|sigma){_VELOCITY}|sacc|svariance)",),
-    "fix": (f"(?:{_GNSS}|receiver)?fixtype", f"{_GNSS}(?:fix|status|valid)|fix"),
+    "latitude": (f"{_GNSS}{_PLACE}{_LATITUDE}", f"{_PLACE}{_LATITUDE}"),
+    "longitude": (f"{_GNSS}{_PLACE}{_LONGITUDE}", f"{_PLACE}{_LONGITUDE}"),
+    "north_south": (f"{_RECEIVER}(?:{_LATITUDE}{_SIDE}|{_LATITUDE}?ns)",),
+    "east_west": (f"{_RECEIVER}(?:{_LONGITUDE}{_SIDE}|{_LONGITUDE}?ew)",),
+    "height": (f"{_GNSS}{_PLACE}{_HEIGHT}", f"{_PLACE}{_HEIGHT}"),
+    "position": (
+        f"(?:{_GNSS}|mocap|vicon|odom|local|ned|enu)?(?:pos|position)(?:ned|enu|ecef)?|ecef|(?:field)?(?:pose)+position",
+        "p|grid",
+    ),
+    "position_std": (
+        f"{_RECEIVER}(?:(?:h|hor|horiz|horizontal|pos|position){_SIGMA}|(?:std|sigma)pos|eph)",
+        f"{_RECEIVER}(?:accuracy|{_LATITUDE}{_SIGMA}|sdn)",
+    ),
+    "height_std": (f"{_RECEIVER}(?:(?:ver|vert|vertical|{_HEIGHT}){_SIGMA}|vacc|epv|sdu)",),
+    "heading": (),  # it could be a course, a compass or an onboard estimate, so only the user can name it
+    "heading_std": (f"{_RECEIVER}heading{_SIGMA}",),
+    "velocity_std": (f"{_RECEIVER}(?:{_VELOCITY}{_SIGMA}|(?:std|sigma){_VELOCITY}|sacc|svariance)",),
+    "fix": (f"{_RECEIVER}fixtype", f"{_GNSS}(?:fix|status|valid)|fix|{_RECEIVER}fixquality"),
     "attitude": (f"{_ONBOARD}(?:q|quat|quatq|quaternion|orientation|qrs)",),
     "euler": (_ONBOARD,),
     "": ("",),
 }  # fmt: skip
+QUATERNIONS = ("attitude", "delta_quaternion")
+IN_THE_WORLD = ("velocity", "position")
+"""Their axes may be north and east, and they may lack the vertical."""
 _XYZ = "[xyz0-3]"
 _AXES = {
-    **dict.fromkeys(("accel", "linear_accel", "gravity", "magnetometer"), _XYZ),
+    **dict.fromkeys(("accel", "linear_accel", "gravity", "magnetometer", "delta_angle", "delta_velocity"), _XYZ),
     "gyro": f"{_XYZ}|roll|pitch|yaw",
-    "velocity": "north|east|down|up|[neduxyz0-3]",
-    "attitude": "[wxyz0-3]",
+    **dict.fromkeys(("velocity", "position"), "north|east|down|up|[neduxyz0-3]"),
+    **dict.fromkeys(QUATERNIONS, "[wxyz0-3]"),
     "euler": "roll|pitch|yaw",
     "": "[xyz]",
 }
@@ -85,7 +113,7 @@ _ALIASES = {"north": "n", "east": "e", "down": "d", "up": "u", "roll": "x", "pit
 _RENAMED = {
     f"{angle}{word}": f"rate{_ALIASES[angle]}" for angle in ("roll", "pitch", "yaw") for word in ("rate", "speed")
 }
-_RENAMED |= {"climbrate": "velup", "climb": "velup"}
+_RENAMED |= {"climbrate": "velup", "climb": "velup", "northing": "gridnorth", "easting": "grideast"}
 _BODY_RATES = {"p": "bodyaxisratex", "q": "bodyaxisratey", "r": "bodyaxisratez"}
 _OWN_UNITS = {"millis": "ms", "micros": "us", "nanos": "ns", "sec": "s", "secs": "s", "seconds": "s",
               "secondselapsed": "s", "bearing": "deg", "gcrs": "deg"}  # fmt: skip
@@ -109,7 +137,7 @@ def meaning(header: str) -> Meaning | None:
             axis, family = parts.get("axis", ""), parts["stem"] + parts.get("suffix", "")
             if len(family) == 1 and quantity != "attitude" and (axis.isdigit() or match.start("stem")):
                 continue  # a0 is a pin, m1 a motor, and x_m a position
-            if quantity == "velocity" and (frame := re.search("ned|enu", family)) and axis in "xyz":
+            if quantity in IN_THE_WORLD and (frame := re.search("ned|enu", family)) and axis in "xyz":
                 axis = frame[0]["xyz".index(axis)]
             unit = unit or parts["unit"] or parts.get("inner", "") or _OWN_UNITS.get(family, "")
             return Meaning(quantity, _ALIASES.get(axis, axis), unit, family, rank)
@@ -149,7 +177,7 @@ def _patterns() -> list[tuple[str, int, re.Pattern[str]]]:
     for quantity, stems in _STEMS.items():
         units = _units.pattern(quantity)
         unit, axis = f"(?P<unit>{units})?", _AXES.get(quantity)
-        suffix = f"(?P<suffix>{_GNSS})?" if quantity == "velocity" else "(?P<suffix>raw|meas|body|b)?"
+        suffix = f"(?P<suffix>{_GNSS})?" if quantity in IN_THE_WORLD else "(?P<suffix>raw|meas|body|b)?"
         for rank, stem in enumerate(stems):
             stem = f"(?P<stem>{stem})"
             forms = [f"{stem}{unit}"]

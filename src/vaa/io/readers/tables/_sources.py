@@ -1,14 +1,19 @@
-"""What is known of the programs that write tables, beyond what their headers say."""
+"""Recognising the program that wrote the tables. What is known of each is in loggers.toml."""
 
 import csv
 import re
-from collections.abc import Sequence
+import tomllib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from importlib import resources
 from itertools import pairwise
 from pathlib import Path
+from typing import Any, cast
 
+from vaa._base.rotations import Frame
 from vaa.errors import InputError
-from vaa.io._recording import ReadOptions
+from vaa.io._recording import ReadOptions, WorldFrame
 from vaa.io.readers._formats import text_encoding
 from vaa.io.readers.tables import _names, _units
 from vaa.io.readers.tables._spec import unit_option
@@ -19,26 +24,27 @@ _PX4_FILE = re.compile(r"(.*?)_?(sensor_combined|vehicle_gps_position|vehicle_gn
                        r"|vehicle_magnetometer|vehicle_attitude|vehicle_local_position)_\d+")  # fmt: skip
 _PX4_RECEIVERS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")
 _SENSOR_LOGGER_FILES = ("gyroscope", "totalacceleration", "accelerometer", "gravity", "magnetometer", "location")
-_SENSORS = ("gyro", "accel", "linear_accel", "gravity", "magnetometer", "velocity")
-_SI = {"gyro": "rad/s", "accel": "m/s2", "linear_accel": "m/s2", "gravity": "m/s2", "velocity": "m/s"}
+_SENSORS = ("gyro", "accel", "linear_accel", "gravity", "magnetometer", "velocity", "position")
 
 
 @dataclass
 class Source:
-    """The program that wrote the tables.
+    """The program that wrote the tables. loggers.toml explains `frame`, `loose_frame`, `no_fix` and `phone`.
 
     Attributes:
         tables: those worth reading.
-        z_up: its z axis points up.
+        world: the axes of its velocity, position and attitude, where the file says.
         accel_sign: -1 if its accelerometer has the opposite sign, and 0 if that is not known.
-        phone: a negative speed or course means that there is none.
     """
 
     name: str
     tables: list[Table]
-    z_up: bool = False
-    accel_sign: int = 1
+    frame: Frame | None = None
+    loose_frame: bool = False
+    no_fix: Sequence[int] = ()
     phone: bool = False
+    world: WorldFrame | None = None
+    accel_sign: int = 1
     notes: list[str] = field(default_factory=list)
 
 
@@ -46,27 +52,63 @@ def recognise(tables: list[Table], options: ReadOptions) -> Source:
     """Name the source, and complete the tables' meanings and units with what it is known to write."""
     for table in tables:
         _name_bare_axes(table)
-    for source in (_ulog2csv, _sensor_logger, _phyphox, _xsens, _ros):
-        if found := source(tables, options):
+    source = Source("table", tables)
+    for logger in _loggers():
+        if own := _written_by(logger, tables):
+            facts = {key: logger[key] for key in ("frame", "loose_frame", "no_fix", "phone") if key in logger}
+            source = Source(logger["name"], tables, **facts)
+            if refine := {"ulog2csv": _ulog2csv, "Sensor Logger": _sensor_logger, "Xsens": _xsens}.get(source.name):
+                refine(source, own, options)
+            for table in own:
+                _apply(logger, table)
             break
-    found = found or Source("table", tables)
-    if options.onboard_velocity and found.name != "ulog2csv":
-        found.notes.append("ignored onboard_velocity: in a table, choose the velocity by naming its columns")
-    return found
+    for option in ("velocity", "position"):
+        if getattr(options, f"onboard_{option}") and source.name != "ulog2csv":
+            source.notes.append(f"ignored onboard_{option}: in a table, choose the {option} by naming its columns")
+    return source
 
 
-def _names_of(table: Table) -> list[str]:
-    return [squash(header) for header in table.headers]
+@cache
+def _loggers() -> list[dict[str, Any]]:
+    return tomllib.loads(resources.files(__package__).joinpath("loggers.toml").read_text("utf-8"))["logger"]
 
 
-def _with(tables: Sequence[Table], *names: str) -> list[Table]:
-    return [table for table in tables if set(names) <= set(_names_of(table))]
+def _has_names(table: Table, choices: Sequence[Sequence[str]]) -> bool:
+    names = "\n".join(map(squash, table.headers))
+    return any(all(re.search(f"(?m)^(?:{name})$", names) for name in choice) for choice in choices)
 
 
-def _default_units(table: Table, units: dict[str, str]) -> None:
+def _written_by(logger: Mapping[str, Any], tables: list[Table]) -> list[Table]:
+    marked = [
+        table
+        for table in tables
+        if _has_names(table, logger["headers"])
+        and re.search(logger.get("text", ""), "\n".join([table.preamble, *table.headers]))
+    ]
+    others = [table for table in tables if table not in marked and _has_names(table, logger.get("others", []))]
+    if not marked or ("others" in logger and not others):
+        return []
+    related = [[logger["related"]]] if "related" in logger else []
+    return [table for table in tables if table in marked or _has_names(table, related)]
+
+
+def _apply(logger: Mapping[str, Any], table: Table) -> None:
+    renamed: dict[int, _names.Meaning | None] = {}
+    for index, header in enumerate(table.headers):
+        name = squash(_names.split_unit(header)[0])
+        for pattern, template in logger.get("names", {}).items():
+            if match := re.fullmatch(pattern, name):
+                meaning = _names.meaning(match.expand(template))
+                if not meaning or meaning.quantity != "time" or any(table.sample(index)):
+                    renamed[index] = meaning
+                    table.units[index] = table.units[index] or (meaning.unit if meaning else "")
+                    table.negated |= {index} if template.startswith("-") else set()
+    taken = {meaning[:2] for meaning in renamed.values() if meaning}
     for index, meaning in enumerate(table.meanings):
+        table.meanings[index] = meaning = renamed.get(index, None if meaning and meaning[:2] in taken else meaning)
         if meaning and not table.units[index]:
-            table.units[index] = units.get(meaning.quantity, "")
+            table.units[index] = logger.get("units", {}).get(meaning.quantity, "")
+    table.guesses = logger.get("guesses", {})
 
 
 def _rename(table: Table, old: str, new: str | None) -> None:
@@ -77,70 +119,66 @@ def _rename(table: Table, old: str, new: str | None) -> None:
 
 
 def _name_bare_axes(table: Table) -> None:
-    """Columns x, y and z are what the file's name says, or else what their unit says."""
-    bare = [index for index, meaning in enumerate(table.meanings) if meaning and not meaning.quantity]
-    if len(bare) != 3:
+    """Columns x, y and z are what the file's name says, or else what their unit says, or else a position."""
+    bare = {meaning.axis: index for index, meaning in enumerate(table.meanings) if meaning and not meaning.quantity}
+    if "".join(sorted(bare)) not in ("xyz", "xy", "den", "enu", "en") or "w" in map(squash, table.headers):
         return
     words = re.findall(r"[A-Za-z]+", table.path.stem)
     phrases = ["".join(words[first:last]) for first in range(len(words)) for last in range(len(words), first, -1)]
     named = [quantity for phrase in phrases if (quantity := _names.quantity_named(phrase)) in _SENSORS]
-    unit = table.units[bare[0]]
+    unit = table.units[min(bare.values())]
     measured = [quantity for quantity in _SENSORS if unit and _units.size(quantity, unit)]
     quantity = next((quantity for quantity in named if quantity in measured or not unit), None)
-    # With an unknown unit, such as counts, the name still holds, and the unit is refused later.
-    quantity = quantity or next(iter(measured or named), None)
-    if quantity and not any(meaning and meaning.quantity == quantity for meaning in table.meanings):
+    # With an unknown unit, such as counts, the name still holds.
+    quantity = quantity or next(iter(measured or named), None if unit else "position")
+    if quantity and not table.has(quantity):
         _rename(table, "", quantity)
 
 
-def _ulog2csv(tables: list[Table], options: ReadOptions) -> Source | None:
-    if not _with(tables, "timestamp", "gyrorad0"):
-        return None
-    topics = {table: match[2] if (match := _PX4_FILE.fullmatch(table.path.stem)) else "" for table in tables}
+def _ulog2csv(source: Source, own: list[Table], options: ReadOptions) -> None:
+    """It writes a table for every topic. Keep those that the ULog reader would use."""
+    topics = {table: match[2] if (match := _PX4_FILE.fullmatch(table.path.stem)) else "" for table in source.tables}
     receivers = [topic for topic in _PX4_RECEIVERS if topic in topics.values()]
-    if options.onboard_velocity:
-        receivers = ["vehicle_local_position"]
-    elif options.receiver is None:
+    if options.receiver is None:
         receivers = receivers[:1]
     elif isinstance(options.receiver, int):  # The instances are the receivers' own topics, not the blend of them.
         receivers = [topic for topic in receivers if topic.startswith("sensor")][:1] or receivers[:1]
-    wanted = ("sensor_combined", "vehicle_magnetometer", "vehicle_attitude", *receivers)
-    prefixes = tuple(table.path.stem.rpartition("sensor_combined")[0] for table in tables if topics[table] == wanted[0])
-    kept = []
+    onboard = [aid for aid in ("velocity", "position") if getattr(options, f"onboard_{aid}")]
+    receivers = [] if options.onboard_velocity else receivers
+    wanted = ["sensor_combined", "vehicle_magnetometer", "vehicle_attitude", *receivers]
+    wanted += ["vehicle_local_position"] if onboard else []
+    prefixes = tuple(table.path.stem.rpartition("sensor_combined")[0] for table in own if topics[table] == wanted[0])
+    source.tables = []
     for table, topic in topics.items():
         is_topic = topic or (table.path.stem.startswith(prefixes) and re.search(r"_\d+$", table.path.stem))
         is_spare = not table.path.stem.endswith("_0") and (topic not in receivers or options.receiver is None)
         if not is_topic or (topic in wanted and not (is_spare and list(topics.values()).count(topic) > 1)):
-            kept.append(table)
-            _default_units(table, {"time": "us", "velocity_std": "m/s", **_SI} if _with([table], "timestamp") else {})
+            source.tables.append(table)
         if topic == "vehicle_local_position":
-            table.meanings = [m if m and m.quantity in ("time", "velocity") else None for m in table.meanings]
+            table.meanings = [m if m and m.quantity in ("time", *onboard) else None for m in table.meanings]
+        elif options.onboard_position:
+            _rename(table, "latitude", None)
         if topic == "vehicle_attitude":  # old versions add the body rates
             _rename(table, "gyro", None)
-    notes = ["ulog2csv writes no parameters, so the GNSS delay and the antenna's position are not known"]
-    if options.onboard_velocity:
-        notes = ["velocity is the autopilot's own estimate, so the result is no independent check of it"]
-    return Source("ulog2csv", kept, notes=notes)
+    source.notes = [
+        f"{aid} is the autopilot's own estimate, so the result is no independent check of it" for aid in onboard
+    ] or ["ulog2csv writes no parameters, so the GNSS delay and the antenna's position are not known"]
 
 
-def _sensor_logger(tables: list[Table], options: ReadOptions) -> Source | None:
-    own = {squash(table.path.stem): table for table in _with(tables, "time", "secondselapsed")}
-    if not any(_with([table], "x", "y", "z") for table in own.values()):
-        return None
-    if "gyroscope" in own:  # The app also writes uncalibrated copies, and the sensors of a watch or headphones.
-        tables = [
-            table for table in tables if table not in own.values() or squash(table.path.stem) in _SENSOR_LOGGER_FILES
-        ]
-    for name, table in own.items():
+def _sensor_logger(source: Source, own: list[Table], options: ReadOptions) -> None:
+    """Its files are named for their sensors, and the sign of acceleration depends on the phone."""
+    names = {table: squash(table.path.stem) for table in own}
+    if "gyroscope" in names.values():  # It also writes uncalibrated copies, and the sensors of a watch or headphones.
+        source.tables = [table for table in source.tables if names.get(table, "location") in _SENSOR_LOGGER_FILES]
+    for table, name in names.items():
         if "accelerometer" in name and "uncalibrated" not in name:
             _rename(table, "accel", "linear_accel")
-        _default_units(table, {"speed": "m/s", "velocity_std": "m/s", **_SI})
-    details = _metadata(next(iter(own.values())).path.parent)
-    sign = int("totalacceleration" in own)  # only Android has this sensor
+    details = _metadata(own[0].path.parent) if own[0].path.is_file() else {}
+    source.accel_sign = int("totalacceleration" in names.values())  # only Android has this sensor
     if details.get("platform") in ("ios", "android"):
-        sign = -1 if details["platform"] == "ios" and details.get("standardisation") != "true" else 1
-    notes = ["iOS gives acceleration with the opposite sign, which was turned"] if sign < 0 else []
-    return Source("Sensor Logger", tables, z_up=True, accel_sign=sign, phone=True, notes=notes)
+        source.accel_sign = -1 if details["platform"] == "ios" and details.get("standardisation") != "true" else 1
+    if source.accel_sign < 0:
+        source.notes.append("iOS gives acceleration with the opposite sign, which was turned")
 
 
 def _metadata(folder: Path) -> dict[str, str]:
@@ -158,26 +196,15 @@ def _metadata(folder: Path) -> dict[str, str]:
     return {}
 
 
-def _phyphox(tables: list[Table], options: ReadOptions) -> Source | None:
-    gyros = _with(tables, "times", "gyroscopexrads") + _with(tables, "times", "xrads")
-    names = ("accelerationxms2", "linearaccelerationxms2", "xms2")
-    if not gyros or not any(table not in gyros for name in names for table in _with(tables, "times", name)):
-        return None
-    return Source("phyphox", tables, z_up=True, phone=True)
-
-
-def _xsens(tables: list[Table], options: ReadOptions) -> Source | None:
-    own = _with(tables, "gyrx", "sampletimefine") or _with(tables, "gyrx", "packetcounter")
+def _xsens(source: Source, own: list[Table], options: ReadOptions) -> None:
+    """The lines above the header give the world's axes, and the rate at which packets are counted."""
     for table in own:
-        names = _names_of(table)
-        # MT Manager ticks at 10 kHz and gives rad/s. The DOT, with no // lines, ticks in µs and gives deg/s.
-        is_manager = re.search('^"?//', table.preamble, re.MULTILINE)
-        is_dot = not is_manager and re.search("DeviceTag|OutputRate", table.preamble)
-        if is_manager or is_dot:
-            _default_units(table, _SI | {"euler": "deg", "gyro": "rad/s" if is_manager else "deg/s"})
+        names = [squash(header) for header in table.headers]
+        if world := re.search(r"Coordinate system: *(ENU|NED|NWU)", table.preamble):
+            source.world = cast(WorldFrame, world[1].lower())
+            source.frame, source.loose_frame = ("ned", True) if source.world == "ned" else ("enu", False)
         if "sampletimefine" in names and any(table.sample(index := names.index("sampletimefine"))):
-            table.units[index] = table.units[index] or ("10000 Hz" if is_manager else "us" if is_dot else "")
-            if not table.units[index] and not {"time"} & {*table.spec.units, *table.spec.columns}:
+            if not ("//" in table.preamble or table.units[index] or "time" in {*table.spec.units, *table.spec.columns}):
                 raise InputError(
                     f"{table.label(index)} has lost the lines above it that show its unit: give --unit time=us for "
                     f"an Xsens DOT, and otherwise {unit_option('time', '10000Hz')}"
@@ -186,19 +213,3 @@ def _xsens(tables: list[Table], options: ReadOptions) -> Source | None:
             index = names.index("packetcounter")
             table.meanings[index] = _names.Meaning("time", "", "", "packetcounter", 0)
             table.units[index] = f"{rate[1]} Hz"
-    return Source("Xsens", tables, z_up=True) if own else None
-
-
-def _ros(tables: list[Table], options: ReadOptions) -> Source | None:
-    """Topics exported by `rostopic echo -p` or PlotJuggler. ROS's linear_acceleration includes gravity."""
-    own = [
-        table
-        for table in tables
-        if all(any(name in header.lower() for header in table.headers)
-               for name in ("angular_velocity.x", "linear_acceleration.x"))
-    ]  # fmt: skip
-    for table in own:
-        _rename(table, "linear_accel", "accel")
-    for table in tables if own else ():
-        _default_units(table, _SI)
-    return Source("ROS topics as tables", tables, z_up=True) if own else None

@@ -7,24 +7,26 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from vaa._base import arrays, limits
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa.errors import InputError
-from vaa.io._recording import ReadOptions
+from vaa.io._recording import ReadOptions, VelocityFrame
 from vaa.io.readers._formats import text_encoding
 from vaa.io.readers.tables import _names, _units
 
 _VERSION = 1
-_KEYS = ("version", "frame", "columns", "units", "decimal", "date_order", "encoding", "velocity_delay", "lever_arm")
+_KEYS = ("version", "frame", "columns", "units", "decimal", "date_order", "encoding", "velocity_delay", "lever_arm",
+         "velocity_frame")  # fmt: skip
 _LARGEST_FILE = 1 << 20  # bytes
 
 
 @dataclass(frozen=True)
 class Spec:
     frame: Frame | None = None
+    velocity_frame: VelocityFrame | None = None
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each quantity, the column of each axis. A scalar can have several names, for several files."""
     units: dict[str, float] = field(default_factory=dict)
@@ -53,6 +55,7 @@ def from_options(options: ReadOptions) -> Spec:
     lever_arm = config.get("lever_arm")
     return Spec(
         frame=options.frame or _one_of(config, "frame", "ned", "enu"),
+        velocity_frame=options.velocity_frame or _one_of(config, "velocity_frame", *get_args(VelocityFrame)),
         columns=_columns(config.get("columns", {})) | _columns(options.columns),
         units=_sizes(config.get("units", {})) | _sizes(options.units),
         decimal=_one_of(config, "decimal", ".", ","),
@@ -125,8 +128,8 @@ def _columns(given: Mapping[str, Any]) -> dict[str, dict[str, str]]:
         if quantity not in _names.VECTORS:
             axes = [str(place) for place in range(len(names))]
         else:
-            axes = [axis] if axis else list("wxyz" if quantity == "attitude" else "xyz")
-        if len(names) not in (0, len(axes)) and (quantity, axis, len(names)) != ("velocity", "", 2):
+            axes = [axis] if axis else list("wxyz" if quantity in _names.QUATERNIONS else "xyz")
+        if len(names) not in (0, len(axes)) and not (quantity in _names.IN_THE_WORLD and not axis and len(names) == 2):
             raise InputError(f"columns: {key} needs {len(axes)} ({', '.join(axes)}), not {value!r}")
         columns.setdefault(quantity, {}).update(zip(axes, names, strict=False))
     return columns

@@ -1,18 +1,21 @@
 """A time column as seconds."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from vaa._base.arrays import Array
 from vaa.errors import InputError
+from vaa.io._recording import Assumption
+from vaa.io.readers.tables import _gps_time
 from vaa.io.readers.tables._spec import unit_option
 from vaa.io.readers.tables._units import TIME_UNITS
 
 _IMU_INTERVALS = (1 / 40000, 0.25)  # s: wider than what vaa can use, so that a slow IMU is not taken for a fast one
 _EPOCH = (9e8, 4.2e9)  # s: the years 1998 to 2103
+_FIX_INTERVALS = (0.004, 4.0)  # s
 _DAY = 86400.0
 
 
@@ -24,15 +27,24 @@ class Stamps(NamedTuple):
     unit: float | None
     label: str
     kind: str
+    is_track: bool = False
 
 
 class Clock:
-    """Puts the time columns of a recording on one scale. The IMU's is given first."""
+    """Puts the time columns of a recording on one scale. The IMU's is given first.
+
+    Attributes:
+        day: that of a receiver's track, or else of the first column that holds dates.
+        assumed: whose unit was inferred.
+    """
 
     def __init__(self, notes: list[str]) -> None:
         self._notes = notes
         self._origin = 0.0
+        self.day: date | None = None
+        self.assumed: set[Assumption] = set()
         self._imu: tuple[float, float, float] | None = None  # its unit, first stamp and last stamp
+        self._imu_is_time_of_day = False
 
     def seconds(self, stamps: Stamps) -> Array:
         """Convert, in place."""
@@ -42,6 +54,10 @@ class Clock:
         origin = stamps.origin / _per_second(unit)
         if stamps.kind == "time of day":
             self._past_midnight(t)
+        if (self.day is None or stamps.is_track) and _EPOCH[0] < (start := span(t)[0] + origin) < _EPOCH[1]:
+            self.day = datetime.fromtimestamp(start, UTC).date()
+        if stamps.is_track and self._imu:
+            origin += self._track_shift(span(t), stamps.label)
         if self._imu is None and origin:
             if len(t) > 2 and t[0] == t[len(t) // 2] == t[-1]:
                 raise InputError(
@@ -49,29 +65,50 @@ class Clock:
                     "give the file as it was recorded"
                 )
             self._origin = origin
-            date = f" ({datetime.fromtimestamp(origin, UTC):%Y-%m-%d %H:%M:%S} UTC)" if origin < _EPOCH[1] else ""
-            date = date if origin > 0 else ""
-            self._notes.append(f"t counts from {origin:.0f} s of the log's clock{date}, to keep its precision")
+            when = f" ({datetime.fromtimestamp(origin, UTC):%Y-%m-%d %H:%M:%S} UTC)" if 0 < origin < _EPOCH[1] else ""
+            self._notes.append(f"t counts from {origin:.0f} s of the log's clock{when}, to keep its precision")
         if origin != self._origin:
             t += origin - self._origin
-        self._imu = self._imu or (unit, *span(t))
+        if self._imu is None:
+            self._imu, self._imu_is_time_of_day = (unit, *span(t)), stamps.kind == "time of day"
         return t
 
     def _inferred(self, stamps: Stamps) -> float:
         name = _imu_unit(stamps) if self._imu is None else max(TIME_UNITS, key=self._fit(stamps, *self._imu))
         self._notes.append(f"{stamps.label} gives no unit: taken as {name}, which its values fit")
+        self.assumed.add("time" if self._imu is None else "velocity_time")
         return TIME_UNITS[name]
 
-    def _fit(self, stamps: Stamps, imu_unit: float, start: float, end: float) -> Callable[[str], tuple[float, bool]]:
-        """Rate a unit by how well the stamps then cover the IMU's. A tie goes to the IMU's own unit."""
+    def _fit(self, stamps: Stamps, imu_unit: float, start: float, end: float) -> Callable[[str], tuple[float, ...]]:
+        """Rate a unit by how well the stamps then cover the IMU's, or on another clock by their rate and length."""
         counts = span(stamps.counts)
+        distinct = len(np.unique(stamps.counts[:: len(stamps.counts) // 100000 + 1]))
 
-        def fit(name: str) -> tuple[float, bool]:
+        def fit(name: str) -> tuple[float, ...]:
             first, last = ((count + stamps.origin) * TIME_UNITS[name] - self._origin for count in counts)
             overlap = max(min(last, end) - max(first, start), 0) / max(max(last, end) - min(first, start), 1e-9)
-            return overlap if overlap > 0.02 else 0.0, TIME_UNITS[name] == imu_unit
+            usual = _FIX_INTERVALS[0] * distinct < last - first < _FIX_INTERVALS[1] * distinct
+            length = -abs(np.log(max(last - first, 1e-9) / max(end - start, 1e-9)))
+            return overlap if overlap > 0.02 else 0.0, usual, length, TIME_UNITS[name] == imu_unit
 
         return fit
+
+    def _track_shift(self, track: tuple[float, float], label: str) -> float:
+        """From UTC to the scale of the IMU's stamps, if that is one of those that a receiver knows."""
+        assert self._imu
+        start, end = (stamp + self._origin for stamp in self._imu[1:])
+        gps = _gps_time.leap_seconds(track[0]) - _gps_time.EPOCH
+        apart = (start + end - sum(track)) / 2
+        scales = {"UTC": 0.0, "GPS time": gps}
+        if end < 2 * _gps_time.WEEK and not self._imu_is_time_of_day:
+            scales["GPS time of week"] = gps + round((apart - gps) / _gps_time.WEEK) * _gps_time.WEEK
+        if end < 2 * _DAY or track[0] < _EPOCH[0]:
+            scales["UTC time of day"] = round(apart / _DAY) * _DAY
+        for name, shift in scales.items():
+            if track[0] + shift < end and start < track[1] + shift:
+                self._notes.append(f"{label} was read as {name}, in which it overlaps the IMU's stamps")
+                return shift
+        return 0.0
 
     def _past_midnight(self, t: Array) -> None:
         known = np.flatnonzero(np.isfinite(t))

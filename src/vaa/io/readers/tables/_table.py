@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vaa._base.arrays import Array
+from vaa.errors import InputError
 from vaa.io._recording import counted
 from vaa.io.readers.tables import _names
 from vaa.io.readers.tables._column import Column
@@ -28,7 +30,13 @@ class Table(ABC):
         units: each column's unit as the file spells it, or "".
         meanings: what each name says.
         preamble: the text above the header.
+        guesses: the likeliest unit of a quantity, where the program that wrote the table has several.
+        negated: the columns that this program is known to write with the opposite sign.
+        skipped: the start of each damaged line or message.
+        is_track: it is a receiver's own record, with each fix once, and stamped in seconds of UTC.
     """
+
+    is_track = False
 
     def __init__(self, path: Path, spec: Spec, headers: list[str], units: Sequence[str], preamble: str = "") -> None:
         self.path, self.spec, self.headers, self.preamble = path, spec, headers, preamble
@@ -37,6 +45,9 @@ class Table(ABC):
             (meaning.unit if meaning else _names.split_unit(header)[1]) or unit
             for header, meaning, unit in zip(headers, self.meanings, units, strict=True)
         ]
+        self.guesses: Mapping[str, str] = {}
+        self.negated: set[int] = set()
+        self.skipped: list[str] = []
         self.notes: list[str] = []
 
     @abstractmethod
@@ -50,6 +61,18 @@ class Table(ABC):
     @abstractmethod
     def pieces(self, columns: Mapping[int, Column]) -> Iterator[dict[int, Any]]:
         """These columns as Arrow arrays, some rows at a time."""
+
+    def first_values(self, index: int, quantity: str = "") -> Array:
+        """The numbers among the first cells of a column."""
+        column = self.column(index, quantity)
+        with suppress(InputError):
+            values = np.array([column.number(cell) for cell in self.sample(index)])
+            return values[np.isfinite(values)]
+        return np.empty(0)
+
+    def has(self, *quantities: str) -> bool:
+        """Whether the name of some column stands for one of these."""
+        return any(meaning and meaning.quantity in quantities for meaning in self.meanings)
 
     def label(self, index: int) -> str:
         return f"{self.path.name}, column {self.headers[index]!r}"
@@ -73,6 +96,11 @@ class Table(ABC):
             count += len(parts[0][0])
             for place, (array, part) in enumerate(zip(arrays, parts, strict=True)):
                 array.append([cells[rows] for cells in part] if place in slow else part)
+        if self.skipped:
+            self.notes.append(
+                f"{self.path.name}: skipped {counted(len(self.skipped), 'cut or damaged line')}, "
+                f"the first being {self.skipped[0]!r}"
+            )
         for column in columns.values():
             self.notes += column.notes
         if spoiled := [column for column in columns.values() if column.unreadable]:

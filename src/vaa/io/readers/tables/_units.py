@@ -49,26 +49,38 @@ _SPEED = {
     "mph|mih": 0.44704,
     "kn|kts?|knots?": 1852 / 3600,
 }
-_ANGLE = {_RADIANS: 1.0, _DEGREES: DEGREE, "cdeg|centidegrees?": 1e-2 * DEGREE}
+_LENGTH = {_METRES: 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft|feet": 0.3048}
+_ANGLE = {_RADIANS: 1.0, _DEGREES: DEGREE, "ddeg": 0.1 * DEGREE, "cdeg|centidegrees?": 1e-2 * DEGREE}
+_COORDINATE = {  # in degrees
+    f"(?:decimal)?{_DEGREES}[ne]?|dd": 1.0,
+    _RADIANS: 1 / DEGREE,
+    **{f"(?:deg)?1?e{power}(?:deg)?": 10.0**-power for power in (5, 6, 7, 9)},
+    "semicircles?": 180 / 2**31,
+}
+_COUNTS = "lsb|counts?|ticks|raw"
 _FIELD = {"[unm]?t|(?:micro|nano)?tesla|m?(?:g|ga|gauss)|au": 1.0}  # only the direction is used
 
 _SPELLINGS = {
     **dict.fromkeys(("time", "velocity_time"), _TIME),
     "gyro": _RATE,
     **dict.fromkeys(("accel", "linear_accel", "gravity"), _ACCELERATION),
-    **dict.fromkeys(("velocity", "speed", "velocity_std"), _SPEED),
-    **dict.fromkeys(("course", "euler"), _ANGLE),
+    **dict.fromkeys(("velocity", "speed", "velocity_std", "delta_velocity"), _SPEED),
+    **dict.fromkeys(("course", "euler", "heading", "heading_std", "delta_angle"), _ANGLE),
+    **dict.fromkeys(("latitude", "longitude"), _COORDINATE),
+    **dict.fromkeys(("position", "height", "position_std", "height_std"), _LENGTH),
     "magnetometer": _FIELD,
-    "": _RATE | _ACCELERATION | _FIELD,  # a bare x, y or z
+    "": _RATE | _ACCELERATION | _FIELD | _LENGTH,  # a bare x, y or z
 }
 EXAMPLES = {
     **dict.fromkeys(("time", "velocity_time"), ("s", "ms", "us", "ns")),
     "gyro": ("rad/s", "deg/s"),
     **dict.fromkeys(("accel", "linear_accel", "gravity"), ("m/s^2", "g", "mg")),
-    **dict.fromkeys(("velocity", "speed", "velocity_std"), ("m/s", "cm/s", "km/h", "kn")),
-    **dict.fromkeys(("course", "euler"), ("rad", "deg")),
+    **dict.fromkeys(("velocity", "speed", "velocity_std", "delta_velocity"), ("m/s", "cm/s", "km/h", "kn")),
+    **dict.fromkeys(("course", "euler", "heading", "heading_std", "delta_angle"), ("rad", "deg")),
+    **dict.fromkeys(("latitude", "longitude"), ("deg", "degE7", "rad")),
+    **dict.fromkeys(("position", "height", "position_std", "height_std"), ("m", "mm", "ft")),
 }
-"""For each quantity that has a unit, some to suggest. The first is SI."""
+"""For each quantity that has a unit, some to suggest. The first is the one that vaa works in."""
 
 _SYMBOLS = str.maketrans({"â": "", "μ": "u", "°": "deg", "ω": "omega", "\ufffd": "?"})  # â: UTF-8 read as Latin-1
 
@@ -81,7 +93,11 @@ def squash(text: str) -> str:
 
 def pattern(quantity: str) -> str:
     """A regular expression for the units that a column's name can end in, raw counts included."""
-    return "|".join([*_SPELLINGS.get(quantity, ()), "lsb|counts?|ticks"])
+    return "|".join([*_SPELLINGS.get(quantity, ()), _COUNTS])
+
+
+def is_counts(unit: str) -> bool:
+    return re.fullmatch(_COUNTS, squash(unit)) is not None
 
 
 def size(quantity: str, unit: str) -> float | None:
@@ -89,4 +105,6 @@ def size(quantity: str, unit: str) -> float | None:
     spelled = squash(unit)
     if quantity.endswith("time") and (rate := re.fullmatch(r"\s*([1-9]\d*\.?\d*) ?hz\s*", unit, re.IGNORECASE)):
         return 1 / float(rate[1])  # the column counts samples
+    if (part := re.fullmatch(r"(0\.0*[1-9]\d*|1e-\d\d?)[ *]*([^\d.].*)", unit)) and (whole := size(quantity, part[2])):
+        return float(part[1]) * whole
     return next((value for key, value in _SPELLINGS.get(quantity, {}).items() if re.fullmatch(key, spelled)), None)

@@ -1,0 +1,111 @@
+"""RTKLIB's solution files (.pos), in each of the forms that outsolheads in its solution.c can write."""
+
+import re
+from array import array
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from vaa._base.arrays import Array
+from vaa.errors import InputError
+from vaa.io.readers._formats import text_encoding
+from vaa.io.readers.tables import _ecef, _gps_time
+from vaa.io.readers.tables._arrow import track
+from vaa.io.readers.tables._spec import Spec
+from vaa.io.readers.tables._table import NotATableError, Table
+
+_HEADER = re.compile(r'[ "]*%[ ",;\t]*(GPST|UTC|JST)[ ",;\t]+((?:latitude|x-ecef|e-baseline).*)')
+_APART = str.maketrans('/:;|"', "     ")
+_JST = 9 * 3600  # s ahead of UTC
+
+Columns = dict[str, Array]
+
+
+def tables(path: Path, spec: Spec) -> list[Table]:
+    with path.open("rb") as file:
+        encoding = spec.encoding or text_encoding(file.read(400))
+    scale, decimal_commas, rows = "", False, array("d")
+    names: list[str] = []
+    damaged: list[str] = []
+    with path.open(encoding=encoding, errors="replace") as lines:
+        for line in lines:
+            if header := _HEADER.match(line):
+                if names and (scale, names) != (header[1], _names(header[2])):
+                    raise InputError(f"{path} joins solutions of different forms: give each as a file of its own")
+                scale, names = header[1], _names(header[2])
+                decimal_commas = ";" in line or "\t" in line
+            elif names and line.strip(' ",;\t\n\0\x1a') and not line.lstrip(' "').startswith(("%", "#")):
+                row = _row(line.replace(",", "." if decimal_commas else " "), len(names))
+                rows.extend(row)
+                damaged += [] if row else [line[:40]]
+    if not rows:
+        raise NotATableError("is an RTKLIB file with no solution in it: process the observations again")
+    t, *values = np.frombuffer(rows).reshape(-1, len(names) + 1).T
+    if scale == "GPST":
+        t = t - _gps_time.leap_seconds(float(np.median(t)))
+    columns = _columns(dict(zip(names, values, strict=True)), path)
+    return [track(path, spec, {"time (s)": t - _JST * (scale == "JST"), **columns}, damaged)]
+
+
+def _names(header: str) -> list[str]:
+    """One for each number after the time. Degrees, minutes and seconds are three."""
+    names = []
+    for name, unit in re.findall(r"([A-Za-z][\w-]*)(?:\((.*?)\))?", header):
+        names += [name, f"{name} minutes", f"{name} seconds"] if unit.startswith("d'") else [name]
+    return names
+
+
+def _row(line: str, width: int) -> list[float]:
+    """The time in seconds from 1970 and the other numbers, or nothing if the line is damaged."""
+    try:
+        numbers = [float(cell) for cell in line.translate(_APART).split()]
+        time, others = numbers[:-width], numbers[-width:]
+        if len(time) == 6 and "/" in line:
+            year, month, day, hour, minute = map(int, time[:5])
+            return [datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + time[5], *others]
+        if len(time) == 2 and "/" not in line:
+            return [_gps_time.EPOCH + time[0] * _gps_time.WEEK + time[1], *others]
+    except (ValueError, OverflowError):
+        pass
+    return []
+
+
+def _columns(found: Columns, path: Path) -> Columns:
+    """The solution under names that vaa knows."""
+    try:
+        if "x-ecef" in found:
+            found = _from_ecef(found)
+        if "latitude" in found:
+            columns = {f"{name} (deg)": _degrees(found, name) for name in ("latitude", "longitude")}
+            columns["height (m)"] = found["height"]
+        else:
+            columns = {f"pos_{axis} (m)": found[f"{axis}-baseline"] for axis in "neu"}
+        columns["position_std (m)"] = np.hypot(found["sdn"], found["sde"]) / np.sqrt(2)
+        columns |= {"vertical_std (m)": found["sdu"], "fix quality": found["Q"]}
+        if "vn" in found and (found["vn"].any() or found["ve"].any()):  # They are zeros if it had no Doppler.
+            columns |= {f"gnss_v{axis} (m/s)": found[f"v{axis}"] for axis in "neu"}
+            columns["velocity_std (m/s)"] = np.hypot(found["sdvn"], found["sdve"]) / np.sqrt(2)
+    except KeyError as error:
+        raise InputError(f"{path} lacks RTKLIB's column {error}: give the file as RTKLIB wrote it") from None
+    return columns
+
+
+def _degrees(found: Columns, name: str) -> Array:
+    parts = found.get(f"{name} minutes", 0) / 60 + found.get(f"{name} seconds", 0) / 3600
+    return found[name] + np.copysign(parts, found[name])  # The sign may be that of -0.
+
+
+def _from_ecef(found: Columns) -> Columns:
+    geodetic = _ecef.to_geodetic(np.column_stack([found[f"{axis}-ecef"] for axis in "xyz"]))
+    axes = _ecef.local_axes(geodetic)
+    local = dict(zip(("latitude", "longitude", "height"), geodetic.T, strict=True))
+    if "vx" in found:
+        velocity = np.einsum("nij,jn->in", axes, [found[f"v{axis}"] for axis in "xyz"])
+        local |= zip(("vn", "ve", "vu"), velocity, strict=True)
+    for prefix in ("sd", "sdv") if "vx" in found else ("sd",):
+        # A covariance is written as its square root, with its sign.
+        roots = np.array([found[prefix + pair] for pair in ("x", "xy", "zx", "xy", "y", "yz", "zx", "yz", "z")])
+        variances = np.einsum("nij,jkn,nik->in", axes, (roots * np.abs(roots)).reshape(3, 3, -1), axes)
+        local |= zip((prefix + axis for axis in "neu"), np.sqrt(variances.clip(0)), strict=True)
+    return found | local

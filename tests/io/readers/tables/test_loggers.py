@@ -1,0 +1,126 @@
+"""The headers in loggers.toml, each as its program spells them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.io.readers.tables.samples import (
+    ACCEL,
+    COURSE,
+    ENU_VELOCITY,
+    FIX_T,
+    FLU,
+    GEODETIC,
+    GYRO,
+    QUATERNION,
+    SPEED,
+    VELOCITY,
+    G,
+    T,
+    assert_flight,
+    assert_positions,
+    digits,
+    held,
+    table,
+    ticks,
+)
+from vaa._base.rotations import from_rotation_vector, swap_attitude
+from vaa.io.readers.tables import _names, _sources, _units
+
+DEGREES, FORCE = np.degrees(GYRO * FLU), digits(ACCEL * FLU / G)
+PLACES, ONES = digits(held(GEODETIC)), np.ones(len(T), int)
+CLOCK = [f"00:00:{t:05.2f}" for t in T]
+
+
+def test_every_unit_and_name_in_the_data_is_known():
+    for logger in _sources._loggers():
+        for quantity, unit in (logger.get("units", {}) | logger.get("guesses", {})).items():
+            assert _units.size(quantity, unit), (logger["name"], unit)
+        for name in logger.get("names", {}).values():
+            assert not name or "\\" in name or _names.meaning(name).quantity, (logger["name"], name)
+
+
+def test_openlog_artemis(read, record):
+    header = "rtcDate,rtcTime,aX,aY,aZ,gX,gY,gZ,mX,mY,mZ,gps_Time,gps_Lat,gps_Long,gps_Alt,gps_GroundSpeed,gps_Heading"
+    fixes = held(np.c_[GEODETIC, SPEED, COURSE] * [1e7, 1e7, 1e3, 1e3, 1e5])
+    columns = ["01/01/2000"] * len(T), CLOCK, ACCEL * FLU / G * 1e3, DEGREES, GYRO + 1, [t[:8] for t in CLOCK], fixes
+    assert_flight(log := read(text := table(header, *columns)), fixes="2d")
+    assert_positions(log)
+    assert_allclose(log.magnetometer, GYRO + 1, atol=1e-6)
+    assert not record(text).assumed
+
+
+def test_vectornav(read, record):
+    vectors = ("angularRate", "uncompAccel", "uncompGyro", "velNed", "gnss1VelNed", "gnss2VelNed")
+    header = ",".join(name + axis for name in vectors for axis in "XYZ")
+    header = f"timeStartup,{header},lat,lon,alt,gnss1PosLat,gnss1PosLon,gnss1PosAlt,gnss1Fix,gnss1PosUncertaintyN"
+    fixes = held(VELOCITY)
+    text = table(header, ticks(T, 10**9), GYRO + 1, ACCEL, GYRO, -fixes, fixes, -fixes, fixes, PLACES, 8 * ONES, ONES)
+    assert_flight(log := read(text))
+    assert_positions(log)
+    assert_allclose(log.position_std[:, 0], 1)
+    assert not record(text).assumed
+
+
+def test_vectornav_increments_are_in_degrees(read):
+    header = "timeStartup,deltaTime,deltaThetaX,deltaThetaY,deltaThetaZ,deltaVelX,deltaVelY,deltaVelZ"
+    assert_flight(
+        read(table(header, ticks(T, 10**9), ONES / 50, digits(np.c_[np.degrees(GYRO), ACCEL] / 50))), fixes=None
+    )
+
+
+def test_witmotion(read, refusal):
+    header = "time DeviceName AccX(g) AccY(g) AccZ(g) AsX(°/s) AsY(°/s) AsZ(°/s)".replace(" ", "\t")
+    stamps = [f"2024-3-5 10:0:{int(t)}:{round(t % 1 * 1000)}" for t in T]
+    assert_flight(read(table(header, stamps, ["WT901"] * len(T), FORCE, DEGREES, separator="\t")), fixes=None)
+    assert "several IMUs" in refusal(
+        table(header, stamps, (["a", "b"] * len(T))[: len(T)], FORCE, DEGREES, separator="\t")
+    )
+
+
+def test_older_witmotion(read):
+    header = "Time(s),ax(g),ay(g),az(g),wx(deg/s),wy(deg/s),wz(deg/s),AngleX(deg),Lat(deg),Lon(deg),GPSHeight(m),"
+    text = table(header + "GPSYaw(deg),GPSV(km/h)", T, FORCE, DEGREES, ONES, PLACES, held(COURSE), held(SPEED * 3.6))
+    assert_flight(log := read(text), fixes="2d")
+    assert_positions(log)
+
+
+def test_racebox(read):
+    header = "Format,RaceBox CSV\nLaps,1\n\nRecord,Time,Latitude,Longitude,Altitude,Speed,GForceX,GForceY,GForceZ,Lap,"
+    stamps = [f"2024-03-05T{t}0Z" for t in CLOCK]
+    log = read(table(header + "GyroX,GyroY,GyroZ", range(len(T)), stamps, PLACES, held(SPEED), FORCE, ONES, DEGREES))
+    assert_flight(log, fixes=None)
+    assert_positions(log)
+
+
+@pytest.mark.parametrize("merged", [False, True])
+def test_blackbox_decode(read, record, merged):
+    main = "loopIteration, time (us), " + ", ".join(f"{n}[{i}]" for n in ("gyroADC", "accSmooth") for i in range(3))
+    gps = "GPS_coord[0], GPS_coord[1], GPS_altitude, GPS_speed (m/s), GPS_ground_course"
+    imu, fixes = (range(len(T)), ticks(T, 10**6), DEGREES, ACCEL * FLU / G * 2048), np.c_[GEODETIC, SPEED, COURSE]
+    files = {
+        "a.01.csv": table(main, *imu),
+        "a.01.gps.csv": table(f"time (us), {gps}", ticks(FIX_T, 10**6), digits(fixes)),
+    }
+    files = table(f"{main}, {gps}", *imu, digits(held(fixes))) if merged else files
+    assert_flight(log := read(files), fixes="2d")
+    assert_positions(log, height=False)
+    assert record(files).assumed == {"gyro", "accel"}
+
+
+@pytest.mark.parametrize(
+    ("world", "axes", "velocity", "attitude"),
+    [
+        ("ENU", FLU, ENU_VELOCITY, swap_attitude(QUATERNION)),
+        ("NWU", FLU, VELOCITY * FLU, QUATERNION * [1, 1, -1, -1]),
+        ("NED", 1, VELOCITY, QUATERNION),
+    ],
+    ids=["ENU", "NWU", "NED"],
+)
+def test_xsens_worlds_and_increments(read, world, axes, velocity, attitude):
+    names = [f"{name}_{axis}" for name in ("VelInc", "Vel") for axis in "XYZ"]
+    names += [f"{name}_q{axis}" for name in ("OriInc", "Quat") for axis in range(4)]
+    increments = digits(ACCEL * axes / 50), held(velocity), digits(from_rotation_vector(GYRO * axes / 50))
+    text = table(",".join(["SampleTimeFine", *names]), ticks(T, 10**4), *increments, attitude)
+    assert_flight(log := read(f"// Coordinate system: {world}\n{text}"))
+    assert_allclose(np.abs((log.onboard_quaternion * QUATERNION).sum(axis=1)), 1, atol=1e-6)

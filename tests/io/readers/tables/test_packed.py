@@ -1,0 +1,111 @@
+"""gzip files, workbooks and MATLAB files."""
+
+import gzip
+import io
+from datetime import datetime, timedelta
+
+import numpy as np
+import openpyxl
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+from tests.io.readers.tables.samples import ACCEL, FIX_T, GYRO, IMU, VELOCITY, T, assert_flight, noted, sparse, table
+from vaa.io.readers.tables import _packed
+
+NAMES, ROWS = f"{IMU},vn,ve,vd".split(","), np.c_[T, GYRO, ACCEL, sparse(VELOCITY)]
+TEXT = table(",".join(NAMES), ROWS)
+CELLS = [NAMES, *np.where(np.isnan(ROWS), None, ROWS).tolist()]
+
+
+def workbook(far=False, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    if far:
+        sheet["XFD1048576"] = 1
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def matlab(**variables):
+    savemat(data := io.BytesIO(), variables, do_compression=True)
+    return data.getvalue()
+
+
+PACKED = {
+    "log.csv.gz": gzip.compress(TEXT.encode()),
+    "log.xlsx": workbook(log=CELLS),
+    "log.mat": matlab(**dict(zip(NAMES, ROWS.T, strict=True))),
+}
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_it_reads_like_its_text_under_any_name(read, name):
+    assert_flight(read({name: PACKED[name]}))
+    assert_flight(read({"log.dat": PACKED[name]}))
+    assert_flight(read({name: PACKED[name], "notes.txt": "windy"}))
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_a_copy_beside_the_table_is_passed_over(read, name):
+    assert_flight(log := read({"imu.csv": TEXT, name: PACKED[name]}))
+    assert noted(log, f"passed over {name}")
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_the_limit_on_the_unpacked_size(refusal, monkeypatch, name):
+    monkeypatch.setattr(_packed, "LARGEST", len(PACKED[name]) + 100)
+    assert "when unpacked" in refusal({name: PACKED[name]})
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_damage(refusal, name):
+    data, middle = PACKED[name], len(PACKED[name]) // 2
+    assert "damaged" in refusal({name: data[:middle] + bytes(40) + data[middle + 40 :]})
+
+
+def test_a_cut_gzip_gives_what_is_whole(read):
+    log = read({"log.gz": PACKED["log.csv.gz"][:-500]})
+    assert 0.8 * len(T) < len(log) < len(T)
+    assert_allclose(log.accel, ACCEL[: len(log)], atol=1e-6)
+    assert noted(log, "cut short")
+
+
+def test_a_workbook_as_people_make_it(read):
+    def rows(t, values):
+        start = datetime(2024, 3, 5, 10)
+        return [[None, start + timedelta(seconds=s), *row] for s, row in zip(t, values.tolist(), strict=True)]
+
+    imu = [["Flight 7"], [], [None, *NAMES[:7]], [None, None, *["deg/s"] * 3], *rows(T, np.c_[np.degrees(GYRO), ACCEL])]
+    fixes = [[None, "time", *NAMES[7:]], *rows(FIX_T, VELOCITY)]
+    assert_flight(read({"log.xlsx": workbook(notes=[["windy"]], imu=imu, gps=fixes)}))
+
+
+def test_a_cell_far_from_the_rest(refusal):
+    assert "when unpacked" in refusal({"log.xlsx": workbook(far=True, log=CELLS)})
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"t": T, "gyro": GYRO, "accel": ACCEL.T, "velocity_t": FIX_T, "velocity": VELOCITY, "rate": 50, "by": "me"},
+        {"log": {"imu": {"t": T, "gyr": GYRO, "acc": ACCEL}, "gps": {"t": FIX_T, "vel": VELOCITY}}},
+        {"t": T, "gyro": dict(zip("xyz", GYRO.T, strict=True)), "acc": ACCEL, "v_ned": sparse(VELOCITY)},
+    ],
+    ids=range(3),
+)
+def test_matlab_matrices_and_structs(read, variables):
+    assert_flight(read({"log.mat": matlab(**variables)}))
+
+
+def test_a_matlab_matrix_with_no_names(read, refusal):
+    files = {"log.mat": matlab(data=ROWS)}
+    assert "--column gyro=2,3,4" in refusal(files)
+    assert_flight(read(files, columns={"time": 1, "gyro": "2,3,4", "accel": "5,6,7", "velocity": "8,9,10"}))
+
+
+def test_a_matlab_file_with_no_numbers(refusal):
+    assert "table2struct" in refusal({"log.mat": matlab(by="me")})
