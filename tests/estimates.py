@@ -5,6 +5,7 @@ import numpy as np
 from vaa import Estimate, Log, Status
 from vaa._assess.summary import summarise
 from vaa._base.rotations import from_euler
+from vaa.calibration import Calibration, Parameter
 from vaa.estimate import Track
 
 
@@ -32,6 +33,18 @@ def log(t, *, fixes=True, onboard=None, **fields):
     if onboard is not None:
         fields |= {"onboard_t": t, "onboard_quaternion": onboard}
     return Log(t, np.zeros((len(t), 3)), np.tile([0, 0, -9.81], (len(t), 1)), **fields)
+
+
+def calibration(**changes):
+    """Each parameter is (value, σ), or (value, σ, determined). What is not named was held at 0."""
+
+    def parameter(value, std, determined=True):
+        return Parameter(*(part[()] for part in np.broadcast_arrays(value, std, determined)))
+
+    held = dict.fromkeys(("gyro_scale", "accel_scale", "lever_arm"), ([0.0] * 3, 0.0, False))
+    held |= {"delay": (0.0, 0.0, False), "clock_drift": (0.0, 0.0, False)}
+    held |= {"gyro_noise": (5e-4, 1e-4), "accel_noise": (0.02, 0.004)}
+    return Calibration(**{name: parameter(*values) for name, values in (held | changes).items()})
 
 
 def summary(result, flight):

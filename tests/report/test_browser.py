@@ -1,11 +1,12 @@
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.estimates import attitude, estimate, log, summary
+from tests.estimates import attitude, calibration, estimate, log, summary
 from tests.report.chromium import browser
 from vaa import Status
 from vaa.report._page import html
@@ -21,7 +22,9 @@ def page(tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
     t = np.arange(1001) / 10
     result = estimate(t, [(0, Status.HEADING_UNKNOWN), (10, Status.TRACKING)], roll=t / 2, yaw=5 * t, notes=[MARKUP])
+    result = replace(result, position=np.outer(t, [1, 2, -3]), calibration=calibration(delay=(0.165, 0.004)))
     flight = log(t, onboard=attitude(t, roll=t / 2, yaw=5 * t + 1), notes=[f"the vehicle is {MARKUP}"])
+    flight = flight.replace(position_t=t, position=result.position)
     path.write_text(html(result, flight, summary(result, flight), f"{MARKUP}.ulg"), "utf-8")
     return path
 
@@ -43,7 +46,7 @@ def texts(tab, selector):
 
 def test_it_draws_every_plot_offline_and_without_an_error(tab, page):
     drawn = tab.value("[...document.querySelectorAll('.plot')].map((p) => p.querySelectorAll('.js-line').length > 0)")
-    assert drawn == [True] * 9
+    assert drawn == [True] * 11
     requests = {request["request"]["url"] for request in tab.seen("Network.requestWillBeSent")}
     assert {url for url in requests if not url.startswith("data:")} == {page.as_uri()}
     assert tab.seen("Runtime.exceptionThrown") + tab.seen("Log.entryAdded") == []
@@ -61,15 +64,97 @@ def test_markup_in_the_name_and_in_the_log_stays_text(tab):
     assert tab.value("[window.ran ?? 0, document.images.length, document.scripts.length]") == [0, 0, 3]
 
 
+def box(tab, selector):
+    element = f"document.querySelector('{selector}')"
+    return tab.value(f"{element}.scrollIntoView({{block: 'center'}}), {element}.getBoundingClientRect().toJSON()")
+
+
+def click(tab, selector, across=0.5, down=0.5):
+    found = box(tab, selector)
+    x, y = found["x"] + across * found["width"], found["y"] + down * found["height"]
+    tab.mouse(("Moved", x, y, 0), ("Pressed", x, y, 1), ("Released", x, y, 1))
+    tab.value(SETTLE)
+
+
+def slide(tab, t):
+    tab.value(f"slider.value = {t}, slider.dispatchEvent(new Event('input'))")
+
+
+def clock(tab):
+    return float(texts(tab, "#clock")[0].removesuffix(" s"))
+
+
+def coloured(tab, canvas, condition):
+    """How many of a canvas's pixels have r, g and b that meet the condition, and their mean x."""
+    return tab.value(f"""{{
+        const {{ width, height }} = {canvas}, data = {canvas}.getContext('2d').getImageData(0, 0, width, height).data;
+        const found = [...Array(width * height).keys()].filter((i) => {{
+            const [r, g, b, a] = data.subarray(4 * i);
+            return a > 200 && {condition};
+        }});
+        [found.length, found.reduce((sum, i) => sum + (i % width), 0) / found.length / width];
+    }}""")
+
+
+def test_the_slider_moves_the_vehicle_the_track_and_the_mark_in_every_plot(tab):
+    slide(tab, 25)
+    assert dict(zip(texts(tab, "#readout dt"), texts(tab, "#readout dd"), strict=True)) == {
+        **{"Roll": "12.5°", "Pitch": "0.0°", "Heading": "125.0°", "Ground speed": "2.2 m/s", "Climb": "-3.0 m/s"},
+        **{"Tilt σ": "0.50°", "Heading σ": "2.00°", "Status": "tracking"},
+    }
+    area = box(tab, ".nsewdrag")
+    marks = tab.value("[...document.querySelectorAll('.cursor')].map((mark) => mark.getBoundingClientRect().x)")
+    assert_allclose(marks, [area["x"] + area["width"] / 4] * 11, atol=1)
+    assert coloured(tab, "track", "r > 200 && b < 20")[1] < 0.4
+    slide(tab, 75)
+    assert coloured(tab, "track", "r > 200 && b < 20")[1] > 0.6
+
+
+def test_the_left_wing_is_red_and_the_onboard_attitude_is_a_ghost(tab):
+    red, ghost = "r > 140 && g < 70 && b > 20 && b < 50", "r > 220 && g > 150 && g < 170 && b < 30"
+    slide(tab, 65)  # it flies away from the camera
+    assert coloured(tab, "vehicle", red)[1] < 0.35
+    assert coloured(tab, "vehicle", ghost)[0] > 50
+    slide(tab, 29)  # and toward it
+    assert coloured(tab, "vehicle", red)[1] > 0.65
+
+
+def test_an_unknown_heading_is_not_shown(tab):
+    slide(tab, 5)
+    assert texts(tab, "#readout dd")[2::5] == ["unknown", "heading unknown"]
+
+
+def test_a_click_on_a_plot_or_on_the_track_chooses_that_moment(tab):
+    click(tab, ".nsewdrag", across=0.7)
+    assert clock(tab) == pytest.approx(70, abs=0.3)
+    click(tab, "#track")
+    assert clock(tab) == pytest.approx(50, abs=1)
+
+
+def test_it_plays_to_the_end_and_stops(tab):
+    slide(tab, 99.9)
+    click(tab, "#play")
+    tab.value("new Promise(function wait(done) { play.textContent == 'Play' ? done() : setTimeout(wait, 20, done); })")
+    assert clock(tab) == 100
+
+
 def test_a_drag_zooms_every_plot_and_a_double_click_undoes_it(tab):
-    box = tab.value("document.querySelector('.nsewdrag').getBoundingClientRect().toJSON()")
-    left, right, y = box["x"] + 0.2 * box["width"], box["x"] + 0.4 * box["width"], box["y"] + 50
+    area = box(tab, ".nsewdrag")
+    left, right, y = area["x"] + 0.2 * area["width"], area["x"] + 0.4 * area["width"], area["y"] + 50
     tab.mouse(("Pressed", left, y, 1), ("Moved", right, y, 0), ("Released", right, y, 1))
     tab.value(SETTLE)
-    assert_allclose(tab.value(RANGES), [[20, 40]] * 9, atol=0.2)
+    assert_allclose(tab.value(RANGES), [[20, 40]] * 11, atol=0.2)
     assert_allclose(tab.value("document.querySelector('.plot')._fullLayout.yaxis.range"), [9.5, 20.5], atol=0.2)
+    assert_allclose(tab.value("[+slider.min, +slider.max]"), [20, 40], atol=0.2)
 
     tab.value(STOP_THE_CLOCK)  # Plotly wants both clicks within 0.3 s, which a busy machine can miss
     tab.mouse(*((kind, left, y, clicks) for clicks in (1, 2) for kind in ("Pressed", "Released")))
     tab.value(SETTLE)
-    assert tab.value(RANGES) == [[0, 100]] * 9
+    assert tab.value(RANGES) == [[0, 100]] * 11
+
+
+def test_it_fits_a_phone(tab, page):
+    tab.call("Emulation.setDeviceMetricsOverride", width=380, height=800, deviceScaleFactor=1, mobile=False)
+    tab.open(page)
+    assert tab.value("document.documentElement.scrollWidth") <= 380
+    assert min(box(tab, selector)["width"] for selector in ("#vehicle", "#track", ".nsewdrag")) > 270

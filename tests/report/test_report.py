@@ -1,3 +1,4 @@
+import re
 import sys
 from dataclasses import replace
 
@@ -10,11 +11,12 @@ from vaa import InputError, Status
 from vaa.estimate import Innovations
 from vaa.report._page import html
 from vaa.report._panels import describe
+from vaa.report._replay import moments
 
 T = np.arange(1000) / 10
 TITLES = [
     *("Roll", "Pitch", "Heading", "Difference from the onboard attitude", "Velocity"),
-    *("Gyro bias", "Accelerometer bias", "Status", "Excitation"),
+    *("Gyro bias", "Accelerometer bias", "Status", "Excitation", "Vibration"),
 ]
 
 
@@ -62,13 +64,70 @@ def test_in_enu_the_onboard_attitude_and_the_fixes_turn_too():
 
 
 def test_panels_without_data_are_left_out():
-    assert [panel.title for panel in describe(estimate(T, None), log(T, fixes=False)).panels] == TITLES[:3]
+    assert [panel.title for panel in describe(estimate(T, None), log(T, fixes=False)).panels] == [
+        *TITLES[:3],
+        TITLES[-1],
+    ]
 
 
-def test_epoch_stamps_get_a_readable_axis():
-    plots = describe(estimate(T + 1.7e9), None)
-    assert plots.time_label == "seconds after 1700000000 on the log's clock"
-    assert plots.time_range == pytest.approx((0, 99.9))
+def test_epoch_stamps_get_a_readable_axis_and_the_text_follows_it():
+    t = T + 1.7e9
+    result = estimate(t, [(0, Status.HEADING_UNKNOWN), (t[300], Status.TRACKING)])
+    notes = ["a gap from 1700000012.25 to 1700000014 s", "1700000000.0 s were added to the stamps, up to 3000000 rows"]
+    flight = log(t, onboard=attitude(t, roll=T), notes=notes)
+    text = page(result, flight).partition("<script")[0]
+    assert describe(result, None).timeline == (1.7e9, pytest.approx((0, 99.9)))
+    assert re.findall(r"\S+ 17\d{8}", text) == ["after 1700000000"]
+    assert all(
+        told in text for told in ("from 12.25 to 14 s", "to 3000000 rows", "known from 30.0 s", "most at 99.9 s")
+    )
+
+
+@pytest.mark.parametrize(
+    "yaw",
+    [180 + 9 * np.sin(T), 9 * np.sin(T), np.clip(90 + 900 * np.sin(T / 9), -5, 185)],
+    ids=["south", "north", "to and fro"],
+)
+def test_heading_is_drawn_in_one_piece(yaw):
+    shown = curves(estimate(T, yaw=yaw), log(T, onboard=attitude(T, yaw=yaw)), "Heading")
+    assert_allclose([shown["vaa"].line.y, shown["onboard"].line.y, shown["±2σ"].upper - 4], [yaw] * 3, atol=1e-9)
+
+
+def test_an_imu_that_is_upside_down_has_its_roll_in_one_piece():
+    assert_allclose(curves(estimate(T, roll=180 + np.sin(T)), None, "Roll")["vaa"].line.y, 180 + np.sin(T))
+
+
+def test_vibration_is_the_scatter_of_each_axis():
+    t = np.arange(20_000) / 2000
+    accel = np.random.default_rng(0).normal([0, 0, -9.8], [1, 2, 3], (len(t), 3)) + np.outer(np.sin(t), [5, 0, 0])
+    shown = curves(estimate(t), log(t).replace(accel=accel), "Vibration")
+    assert_allclose([shown[axis].line.y.mean() for axis in ("forward", "right", "down")], [1, 2, 3], rtol=0.05)
+
+
+@pytest.mark.parametrize("frame", ["ned", "enu"])
+def test_height_is_up_and_only_where_it_was_measured(frame):
+    position = np.outer(T, [1, 2, -3])
+    result = estimate(T, position=position).to_frame(frame)
+    shown = curves(result, log(T, position_t=T, position=position), "Height above the origin")
+    assert_allclose([shown["vaa"].line.y, shown["fixes"].line.y], [3 * T] * 2)
+    flat = log(T, position_t=T, position=position * [1, 1, np.nan])
+    assert not any(panel.title.startswith("Height") for panel in describe(result, flat).panels)
+
+
+def test_the_replay_of_a_long_flight_still_shows_a_quick_roll():
+    t = np.arange(200_000) / 50
+    shown = moments(estimate(t, roll=360 * np.clip(t - 1000, 0, 1)), log(t))
+    assert len(shown["t"]) <= 10_000
+    assert np.sum((shown["t"] > 1000) & (shown["t"] < 1001)) == 49
+    assert np.diff(shown["t"]).max() < 1
+
+
+def test_the_replay_invents_no_onboard_attitude_and_no_velocity():
+    flight = log(T, onboard_t=T[:200], onboard_quaternion=attitude(T[:200], yaw=180))
+    shown = moments(estimate(T, [(0, Status.TRACKING), (50, Status.GRAVITY_ONLY)]).to_frame("enu"), flight)
+    assert_allclose(shown["oz"][[0, 199, 220]], [1, 1, np.nan])
+    assert_allclose(shown["vn"][[499, 500]], [1, np.nan])
+    assert "pn" not in shown
 
 
 def test_one_row_can_be_drawn_and_none_cannot():
@@ -86,10 +145,12 @@ def test_the_worst_log_still_gives_a_page_under_8_mb():
     statuses = np.column_stack([t[::10], random.integers(0, 6, 10_000)])
     result = estimate(t, statuses, **dict(zip(("roll", "pitch", "yaw"), angles[0], strict=True)))
     track = result._track._replace(gyro_bias=velocity, accel_bias=velocity, excitation=velocity[:, 0])
-    outliers = Innovations(t[::10], velocity, np.zeros(10_000))
-    result = replace(result, velocity=angles[1].T, innovations=outliers, _track=track)
-    flight = log(t, velocity=velocity, onboard=attitude(t, *angles[1]), notes=[f"{i}" + '"' * 9999 for i in range(99)])
-    assert len(page(result, flight, title="'" * 9999).encode()) < 8e6
+    outliers = Innovations(t[::10], velocity, np.zeros(10_000), velocity[:, 0] ** 2)
+    result = replace(result, velocity=angles[1].T, position=angles[0].T, innovations=outliers, _track=track)
+    flight = log(t, velocity=velocity, onboard=attitude(t, *angles[1]), notes=[f"{i}" + "&" * 9999 for i in range(99)])
+    flight = flight.replace(position_t=t[::10], position=velocity, accel=angles[0].T)
+    told = summary(result, flight) | {"warnings": flight.notes}
+    assert len(html(result, flight, told, "&" * 9999).encode()) < 8e6
 
 
 def test_the_figure_has_the_same_panels_on_one_time_axis():

@@ -58,15 +58,16 @@ def save_figure(path: str, estimate: Estimate, log: Log, title: str) -> None:
 def _draw(new_figure: Any, estimate: Estimate, log: Log | None, title: str) -> "Figure":
     plots = describe(estimate, log)
     verdict = judge(estimate, log)
-    texts = [printable(title)[:_WIDTH], verdict.headline, *(f"Warning: {warning}" for warning in verdict.warnings)]
+    told = verdict.headline, *(f"Warning: {warning}" for warning in verdict.warnings)
+    texts = [printable(title)[:_WIDTH], *map(plots.timeline.retold, told)]
     heading = [line for text in texts for line in textwrap.wrap(printable(text), _WIDTH)]
     height = 0.8 + 0.2 * len(heading) + 1.55 * len(plots.panels)
     drawn: Figure = new_figure(figsize=(12, height), layout="constrained")
     drawn.suptitle("\n".join(heading), fontsize=10, parse_math=False)
     rows = drawn.subplots(len(plots.panels), sharex=True)
     for axes, panel in zip(rows, plots.panels, strict=True):
-        _draw_panel(axes, panel, plots.origin)
-    rows[-1].set(xlim=plots.time_range, xlabel=plots.time_label)
+        _draw_panel(axes, panel, plots.timeline.origin)
+    rows[-1].set(xlim=plots.timeline.range, xlabel=plots.timeline.label)
     return drawn
 
 

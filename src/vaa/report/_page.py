@@ -1,8 +1,8 @@
 """The report as one HTML file. Text from the log is escaped, and none of it reaches a script or a plot."""
 
 import json
+import re
 from base64 import b64encode
-from collections.abc import Iterator
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -15,11 +15,15 @@ from vaa._assess.summary import Summary, choices_made, facts, read_line
 from vaa._base.arrays import Array
 from vaa._base.extras import require
 from vaa._base.text import printable
-from vaa.estimate import Estimate
+from vaa.estimate import Estimate, Status
 from vaa.log import Log
-from vaa.report._panels import Curve, Panel, Plots, Section, describe
+from vaa.report import _replay, _sensors
+from vaa.report._panels import Curve, Panel, Plots, Section, describe, reference_name
+from vaa.report._timeline import Timeline
 
 _MOST_NOTES, _LONGEST_TEXT = 60, 800  # so that no log can make the page large
+_SCRIPTS = "vehicle.js", "track.js", "plots.js", "page.js"
+_STATES = {"fine": "fine", "act": "look at this", "unknown": "for information"}
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"mode": "lines", "line": {"width": 1.3}},
     "dotted": {"mode": "lines", "line": {"width": 1.3, "dash": "2px,3px"}},
@@ -38,24 +42,39 @@ _STYLES: dict[str, dict[str, Any]] = {
 def html(estimate: Estimate, log: Log, summary: Summary, title: str) -> str:
     """Return the flight report: one page that needs no network, and stays under 8 MB at any length."""
     library, plots = plotly_js(), describe(estimate, log)
+    timeline, moments = plots.timeline, _replay.moments(estimate, log)
     told = [("Read", read_line(summary["log"])), *choices_made(summary), *facts(summary)]
+    data = {
+        "time": timeline.range,
+        "panels": [_panel(panel, timeline) for panel in plots.panels],
+        "moments": _columns(moments, timeline),
+        "fixes": _columns(_replay.position_fixes(estimate, log), timeline),
+        "statuses": [status.name.lower().replace("_", " ") for status in Status],
+        "frame": estimate.frame,
+        "headingCentre": plots.heading_centre,
+    }
     here = files(__package__)
     return Template((here / "page.html").read_text("utf-8")).substitute(
         title=_text(title),
+        style=(here / "page.css").read_text("utf-8"),
         level=summary["verdict"],
-        headline=_text(summary["headline"]),
-        warnings=_items(summary["warnings"]),
-        facts="".join(f"<dt>{_text(label)}</dt><dd>{_text(text)}</dd>" for label, text in told),
-        notes=_items(summary["notes"] or ["none"]),
-        time_label=_text(plots.time_label),
-        attitude="".join(_figures(plots, "attitude")),
-        disagreement=_text(_disagreement(summary["agreement"])),
-        difference="".join(_figures(plots, "difference")),
-        evidence="".join(_figures(plots, "evidence")) or "<p>This method and log give nothing more to show.</p>",
+        headline=_text(timeline.retold(summary["headline"])),
+        warnings=_items(summary["warnings"], timeline),
+        facts="".join(f"<dt>{_text(label)}</dt><dd>{_text(timeline.retold(text))}</dd>" for label, text in told),
+        notes=_items(summary["notes"] or ["none"], timeline),
+        time_label=_text(timeline.label),
+        reference=reference_name(log),
+        motion=_figures(plots, "motion"),
+        disagreement=_text(timeline.retold(_disagreement(summary["agreement"]))),
+        difference=_figures(plots, "difference"),
+        evidence=_figures(plots, "evidence") or "<p>This method and log give nothing more to show.</p>",
+        health=_table(_sensors.health_rows(summary), timeline) + _figures(plots, "health"),
+        calibration=_table(_sensors.calibration_rows(estimate, log), timeline)
+        or "<p>Nothing: this method does not.</p>",
         version=__version__,
-        data=json.dumps({"time": plots.time_range, "panels": [_panel(panel, plots.origin) for panel in plots.panels]}),
+        data=json.dumps(data),
         library=library,
-        script=(here / "page.js").read_text("utf-8"),
+        script="\n".join((here / name).read_text("utf-8") for name in _SCRIPTS),
     )
 
 
@@ -67,12 +86,14 @@ def plotly_js() -> str:
 
 def _text(text: str) -> str:
     text = printable(text[: _LONGEST_TEXT + 1])
-    return escape(text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…")
+    return escape(text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…", quote=False)
 
 
-def _items(texts: list[str]) -> str:
+def _items(texts: list[str], timeline: Timeline) -> str:
     more = [f"and {len(texts) - _MOST_NOTES} more"] if len(texts) > _MOST_NOTES else []
-    return "".join(f"<li>{_text(text)}</li>" for text in [*texts[:_MOST_NOTES], *more])
+    return "".join(
+        f"<li>{_text(timeline.retold(text[: 2 * _LONGEST_TEXT]))}</li>" for text in [*texts[:_MOST_NOTES], *more]
+    )
 
 
 def _disagreement(agreement: dict[str, Any] | None) -> str:
@@ -86,23 +107,38 @@ def _disagreement(agreement: dict[str, Any] | None) -> str:
     )
 
 
-def _figures(plots: Plots, section: Section) -> Iterator[str]:
-    for panel in plots.panels:
-        if panel.section == section:
-            unit = f" <span>({_text(panel.unit)})</span>" if panel.unit else ""
-            caption = f"<figcaption>{_text(panel.caption)}</figcaption>" if panel.caption else ""
-            yield f'<figure><h3>{_text(panel.title)}{unit}</h3><div class="plot"></div>{caption}</figure>\n'
+def _table(rows: list[_sensors.Row], timeline: Timeline) -> str:
+    def paragraphs(texts: list[str]) -> str:
+        return re.sub(
+            "`(.*?)`", r"<code>\1</code>", "".join(f"<p>{_text(timeline.retold(text))}</p>" for text in texts)
+        )
+
+    cells = "".join(
+        f'<tr class="{row.state}"><th scope="row">{_text(row.name)}<small>{_STATES[row.state]}</small></th>'
+        f"<td>{paragraphs(row.values)}</td><td>{paragraphs(row.advice)}</td></tr>\n"
+        for row in rows
+    )
+    return cells and f"<table>{cells}</table>"
 
 
-def _panel(panel: Panel, origin: float) -> dict[str, Any]:
+def _figures(plots: Plots, section: Section) -> str:
+    def figure(panel: Panel) -> str:
+        unit = f" <span>({_text(panel.unit)})</span>" if panel.unit else ""
+        caption = f"<figcaption>{_text(panel.caption)}</figcaption>" if panel.caption else ""
+        return f'<figure><h3>{_text(panel.title)}{unit}</h3><div class="plot"></div>{caption}</figure>\n'
+
+    return "".join(figure(panel) for panel in plots.panels if panel.section == section)
+
+
+def _panel(panel: Panel, timeline: Timeline) -> dict[str, Any]:
     traces, group = [], ""
     for curve in panel.curves:
         group = curve.name or group
-        traces.append({**_trace(curve, origin), "legendgroup": group})
+        traces.append({**_trace(curve, timeline), "legendgroup": group})
     return {"traces": traces, "range": panel.y_range(), "leastSpan": panel.least_span, "levels": panel.levels}
 
 
-def _trace(curve: Curve, origin: float) -> dict[str, Any]:
+def _trace(curve: Curve, timeline: Timeline) -> dict[str, Any]:
     t, y = curve.line if curve.upper is None else _outlines(*curve.line, curve.upper)
     style = _STYLES[curve.style]
     return {
@@ -110,9 +146,25 @@ def _trace(curve: Curve, origin: float) -> dict[str, Any]:
         **{part: {**style.get(part, {}), "color": curve.colour} for part in ("line", "marker")},
         "name": curve.name,
         "showlegend": bool(curve.name),
-        "x": b64encode((t - origin).astype("<f8").tobytes()).decode(),
-        "y": b64encode(y.astype("<f4").tobytes()).decode(),
+        "x": _packed(t - timeline.origin, 32),
+        "y": _packed(y, 32),
     }
+
+
+def _columns(columns: dict[str, Array], timeline: Timeline) -> dict[str, Any]:
+    return {
+        name: _packed(values - timeline.origin, 32) if name == "t" else _packed(values, 32 if name[0] in "pv" else 16)
+        for name, values in columns.items()
+    }
+
+
+def _packed(values: Array, bits: int) -> dict[str, Any]:
+    """Numbers as whole steps above the least. The largest code stands for NaN."""
+    finite, most = np.isfinite(values), 2**bits - 1
+    low, high = (values[finite].min(), values[finite].max()) if finite.any() else (0, 0)
+    step = (high - low) / (most - 1) or 1
+    codes = np.where(finite, np.rint((values - low) / step), most).astype(f"<u{bits // 8}")
+    return {"low": float(low), "step": float(step), "bits": bits, "codes": b64encode(codes.tobytes()).decode()}
 
 
 def _outlines(t: Array, low: Array, high: Array) -> tuple[Array, Array]:

@@ -10,17 +10,22 @@ from vaa import metrics
 from vaa._assess.verdict import DOWN_WEIGHTED, heading_known, onboard_part, rows_at, within
 from vaa._base import arrays, rotations
 from vaa._base.arrays import Array
+from vaa._base.stamps import typical_interval
 from vaa._base.text import TRUTH_NOTE
 from vaa.errors import InputError
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
-from vaa.report._thinning import Line, dots, lines, spans
+from vaa.report._thinning import Line, centre_for, dots, lines, spans
+from vaa.report._timeline import Timeline
 
-Section = Literal["attitude", "difference", "evidence"]
+Section = Literal["motion", "difference", "evidence", "health"]
 
 # The most points in one curve. Together they bound the size of the page.
 _FINE, _COARSE, _DOTS = 6000, 2000, 1500
 _TRACK_ROWS = 200_000  # what changes only at a fix is looked at in about this many rows
+_WINDOW, _IN_WINDOW = 0.5, 256  # vibration is taken over this many seconds or more, from at most this many samples
+
+BODY_AXES = {"ned": ("forward", "right", "down"), "enu": ("forward", "left", "up")}
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _GREEN, _RED, _PINK, _SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
@@ -68,10 +73,9 @@ class Panel:
 
 class Plots(NamedTuple):
     panels: list[Panel]
-    origin: float
-    """What to subtract from every time, so that epoch stamps give readable ticks."""
-    time_range: tuple[float, float]
-    time_label: str
+    timeline: Timeline
+    heading_centre: float
+    """Degrees: heading is drawn within 180° of it."""
 
 
 def describe(estimate: Estimate, log: Log | None) -> Plots:
@@ -80,48 +84,54 @@ def describe(estimate: Estimate, log: Log | None) -> Plots:
         raise InputError("the estimate has no rows, so there is nothing to draw")
     log = None if log is None else onboard_part(estimate, log)
     sample = estimate[:: max(1, len(estimate) // _TRACK_ROWS)]
-    panels = [*_attitude(estimate, log), *_difference(estimate, log), *_velocity(estimate, log), *_track(sample)]
+    roll, _, yaw = np.degrees(sample.euler.T)
+    centres = np.array([180 * (np.mean(np.abs(roll) > 160) > 0.5), 0, centre_for(yaw)])  # an IMU may be upside down
+    panels = [*_attitude(estimate, centres, log), *_height(estimate, log), *_difference(estimate, log)]
+    panels += [*_velocity(estimate, log), *_track(sample), *_vibration(estimate, log), *_fit(estimate)]
     for panel in panels:
         panel.curves = [curve for curve in panel.curves if not np.isnan(curve.line.y).all()]
-    first, last = float(estimate.t[0]), float(estimate.t[-1])
-    origin = float(np.floor(first)) if abs(first) >= 1e6 else 0.0
-    label = f"seconds after {origin:.0f} on the log's clock" if origin else "seconds on the log's clock"
-    time_range = first - origin, (last if last > first else first + 1) - origin
-    return Plots([panel for panel in panels if panel.curves], origin, time_range, label)
+    return Plots([panel for panel in panels if panel.curves], Timeline.of(estimate.t), float(centres[2]))
 
 
-def _reference_name(log: Log) -> str:
+def reference_name(log: Log) -> str:
     return "truth" if TRUTH_NOTE in log.notes else "onboard"
 
 
-def _angles(t: Array, quaternion: Array, swap: bool = False) -> list[Line]:
+def _angles(t: Array, quaternion: Array, centres: Array, swap: bool = False) -> list[Line]:
+    """Each angle within 180° of its centre."""
+
     def euler(rows: slice) -> Array:
         q = quaternion[rows]
-        return np.degrees(rotations.to_euler(rotations.swap_attitude(q) if swap else q))
+        return np.degrees(rotations.to_euler(rotations.swap_attitude(q) if swap else q)) - centres
 
-    return lines(t, euler, _FINE, angles=True)
+    drawn = lines(t, euler, _FINE, angles=True)
+    return [Line(line.t, line.y + centre) for line, centre in zip(drawn, centres, strict=True)]
 
 
-def _attitude(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
+def _attitude(estimate: Estimate, centres: Array, log: Log | None) -> Iterator[Panel]:
     onboard: list[Curve] = []
     if log is not None and len(log.onboard_t):
-        angles = _angles(log.onboard_t, log.onboard_quaternion, swap=estimate.frame == "enu")
-        onboard = [Curve(_reference_name(log), _ORANGE, line) for line in angles]
+        angles = _angles(log.onboard_t, log.onboard_quaternion, centres, swap=estimate.frame == "enu")
+        onboard = [Curve(reference_name(log), _ORANGE, line) for line in angles]
     titles = "Roll", "Pitch", "Heading" if estimate.frame == "ned" else "Yaw, anticlockwise from east"
-    for axis, line in enumerate(_angles(estimate.t, estimate.quaternion)):
+    for axis, line in enumerate(_angles(estimate.t, estimate.quaternion, centres)):
         known = heading_known(rows_at(line.t, estimate)) | (axis != 2)
         trusted = line.only(known)
         curves = [
-            *_band(trusted, axis, estimate),
+            *_band(trusted, axis, centres[axis], estimate),
             *onboard[axis : axis + 1],
             Curve("vaa", _BLUE, trusted),
             Curve("vaa, heading unknown", _GREY, line.only(~known), "dotted"),
         ]
-        caption = "" if known.all() else "Where it is dotted, the motion had not revealed heading: only turns are real."
-        yield Panel("attitude", titles[axis], "°", curves, caption, least_span=4)
+        captions = {
+            "Where it is dotted, the motion had not revealed heading: only turns are real.": not known.all(),
+            "It runs past 180° to stay in one piece: 190° here is -170° in a result file.": centres[axis],
+        }
+        caption = " ".join(text for text, applies in captions.items() if applies)
+        yield Panel("motion", titles[axis], "°", curves, caption, least_span=4)
 
 
-def _band(line: Line, axis: int, estimate: Estimate) -> Iterator[Curve]:
+def _band(line: Line, axis: int, centre: float, estimate: Estimate) -> Iterator[Curve]:
     """σ is about the world's axes. Roll and pitch turn about axes that swing with the heading."""
     rows = rows_at(line.t, estimate)
     if rows.attitude_std is not None:
@@ -129,8 +139,21 @@ def _band(line: Line, axis: int, estimate: Estimate) -> Iterator[Curve]:
         along, across = np.hypot(x * np.cos(yaw), y * np.sin(yaw)), np.hypot(x * np.sin(yaw), y * np.cos(yaw))
         width = 2 * np.degrees((along / np.cos(pitch), across, np.hypot(z, along * np.tan(pitch)))[axis])
         limit = 90 if axis == 1 else 180
-        low, high = np.clip([line.y - width, line.y + width], -limit, limit)
+        low, high = np.clip([line.y - width, line.y + width], centre - limit, centre + limit)
         yield Curve("±2σ", _BLUE, Line(line.t, low), "band", high)
+
+
+def _height(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
+    if estimate.position is None or (log is not None and np.isnan(log.position[:, 2]).all()):
+        return
+    up = -1 if estimate.frame == "ned" else 1
+    (line,) = lines(estimate.t, lambda rows: up * estimate.position[rows, 2:], _COARSE)
+    curves = [Curve("vaa", _BLUE, line)]
+    if log is not None:
+        t = log.position_t - log.velocity_delay
+        shown = within(t, estimate)
+        curves.append(Curve("fixes", _GREY, dots(t[shown], -log.position[shown, 2], _DOTS), "dots"))
+    yield Panel("motion", "Height above the origin", "m", curves, least_span=2)
 
 
 def _difference(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
@@ -138,7 +161,7 @@ def _difference(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
         return
     tilt, heading = lines(apart.t, lambda rows: np.degrees([apart.tilt[rows], apart.heading[rows]]).T, _FINE)
     heading = heading.only(heading_known(rows_at(heading.t, estimate)))
-    truth = _reference_name(log) == "truth"
+    truth = reference_name(log) == "truth"
     title = "Error against the truth" if truth else "Difference from the onboard attitude"
     caption = "Tilt is the angle between the two verticals. Heading is drawn only where it is known."
     caption += "" if truth else " The onboard attitude is another estimate: either one may be at fault."
@@ -146,15 +169,16 @@ def _difference(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
 
 
 def _velocity(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
-    if log is not None and not len(log.velocity_t):
+    if log is not None and not len(log.velocity_t) and estimate.position is None:
         return
     names = ("north", "east", "down") if estimate.frame == "ned" else ("east", "north", "up")
     curves = []
     for name, colour, line in zip(names, _AXES, lines(estimate.t, estimate.velocity, _FINE), strict=True):
         status = rows_at(line.t, estimate).status
         curves.append(Curve(name, colour, line if status is None else line.only(status != Status.GRAVITY_ONLY)))
-    caption = "" if log is None else "Dots are the receiver's fixes, at the time when they were true."
-    yield Panel("evidence", "Velocity", "m/s", [*curves, *([] if log is None else _fixes(estimate, log))], caption, 1)
+    fixes = [] if log is None or not len(log.velocity_t) else list(_fixes(estimate, log))
+    caption = "Dots are the receiver's fixes, at the time when they were true." if fixes else ""
+    yield Panel("evidence", "Velocity", "m/s", [*curves, *fixes], caption, 1)
 
 
 def _fixes(estimate: Estimate, log: Log) -> Iterator[Curve]:
@@ -173,12 +197,11 @@ def _fixes(estimate: Estimate, log: Log) -> Iterator[Curve]:
 def _track(sample: Estimate) -> Iterator[Panel]:
     if sample.gyro_bias is None or sample.accel_bias is None or sample.status is None or sample.excitation is None:
         return
-    names = ("forward", "right", "down") if sample.frame == "ned" else ("forward", "left", "up")
     for title, unit, bias, span in (
         ("Gyro bias", "°/s", np.degrees(sample.gyro_bias), 0.05),
         ("Accelerometer bias", "m/s²", sample.accel_bias, 0.05),
     ):
-        curves = list(map(Curve, names, _AXES, lines(sample.t, bias, _COARSE)))
+        curves = list(map(Curve, BODY_AXES[sample.frame], _AXES, lines(sample.t, bias, _COARSE)))
         yield Panel("evidence", title, unit, curves, least_span=span)
 
     levels = [status.name.lower().replace("_", " ") for status in _STATUS_COLOURS]
@@ -192,3 +215,27 @@ def _track(sample: Estimate) -> Iterator[Panel]:
     (line,) = lines(sample.t, sample.excitation[:, None], _COARSE)
     caption = "The recent change in horizontal acceleration, which is what reveals heading."
     yield Panel("evidence", "Excitation", "m/s²", [Curve("", _BLACK, line)], caption, least_span=0.5)
+
+
+def _vibration(estimate: Estimate, log: Log | None) -> Iterator[Panel]:
+    if log is None:
+        return
+    first, stop = np.searchsorted(log.t, estimate.t[0]), np.searchsorted(log.t, estimate.t[-1], "right")
+    size = max(int(_WINDOW / (typical_interval(log.t) or _WINDOW)), (stop - first) // (_COARSE // 2) + 1, 8)
+    if stop - first < 2 * size:
+        return
+    rows = np.arange(first, stop - size + 1, size)[:, None] + np.linspace(
+        0, size - 2, min(size - 1, _IN_WINDOW)
+    ).astype(int)
+    level = np.sqrt(np.mean((log.accel[rows + 1] - log.accel[rows]) ** 2, axis=1) / 2)
+    curves = list(map(Curve, BODY_AXES[estimate.frame], _AXES, lines(log.t[rows[:, 0] + size // 2], level, _COARSE)))
+    caption = "The accelerometer's scatter from one sample to the next. A log that was filtered or slow shows less."
+    yield Panel("health", "Vibration", "m/s² RMS", curves, caption, least_span=0.2)
+
+
+def _fit(estimate: Estimate) -> Iterator[Panel]:
+    fixes = estimate.innovations
+    if fixes.normalised is not None and (shown := within(fixes.t, estimate)).any():
+        curve = Curve("", _BLUE, dots(fixes.t[shown], np.sqrt(fixes.normalised[shown]), _COARSE), "dots")
+        caption = "Each fix's distance from its prediction. Mostly under 2 is sound; above that, the sensors disagree."
+        yield Panel("health", "Normalised innovation", "σ", [curve], caption, least_span=3)

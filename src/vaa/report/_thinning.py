@@ -1,4 +1,4 @@
-"""Series of any length as lines of bounded size. Peaks survive, and no line crosses a gap or ±180°."""
+"""Series of any length as lines of bounded size. Peaks survive, and no line crosses a gap or an angle's seam."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -48,6 +48,13 @@ def lines(t: Array, values: Array | Callable[[slice], Array], points: int, *, an
             line = _joined(t, rows[keep], y[keep], np.sort(breaks), angles)
         result.append(line)
     return result
+
+
+def centre_for(heading: Array) -> float:
+    """The middle of the 360° in which to draw these headings, so that few lie near its seam."""
+    centres, reluctance = np.array([0.0, 180, 90]), [0, 0.02, 0.1]  # that of the files, then that of a compass
+    near_seam = np.abs((heading - centres[:, None]) % 360 - 180) < 20
+    return float(centres[np.argmin(near_seam.mean(axis=1) + reluctance)])
 
 
 def dots(t: Array, y: Array, points: int) -> Line:

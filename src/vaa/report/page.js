@@ -1,66 +1,112 @@
-// Draws the panels with Plotly. They share one time range, and each y axis fits what is in view.
-(() => {
-  "use strict";
-  const { time, panels } = JSON.parse(document.getElementById("plots").textContent);
-  const plots = [...document.querySelectorAll(".plot")];
-  const decode = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
-  let shown = time;
+// Ties the plots, the 3D view, the ground track and the slider to one time.
 
-  function yRange(panel, traces, [start, end]) {
-    let low = Infinity;
-    let high = -Infinity;
-    for (const { x, y, fill, visible } of traces) {
-      if (fill || visible === "legendonly") continue;
-      for (let i = 0; i < x.length; i++) {
-        if ((x[i + 1] ?? x[i]) < start || (x[i - 1] ?? x[i]) > end || Number.isNaN(y[i])) continue;
-        low = Math.min(low, y[i]);
-        high = Math.max(high, y[i]);
-      }
-    }
-    if (panel.levels.length || low > high) return [...panel.range];
-    const half = 0.55 * Math.max(high - low, panel.leastSpan);
-    return [(low + high) / 2 - half, (low + high) / 2 + half];
+function unpack(key, value) {
+  if (value?.codes === undefined) return value;
+  const bytes = Uint8Array.from(atob(value.codes), (c) => c.charCodeAt(0));
+  const codes = new (value.bits === 16 ? Uint16Array : Uint32Array)(bytes.buffer);
+  return Float64Array.from(codes, (code) => (code === 2 ** value.bits - 1 ? NaN : value.low + code * value.step));
+}
+
+const byId = (id) => document.getElementById(id);
+const { time, panels, moments, fixes, statuses, frame, headingCentre } = JSON.parse(byId("plots").textContent, unpack);
+const [slider, play] = [byId("slider"), byId("play")];
+const vector = (prefix, names, row) => [...names].map((name) => moments[prefix + name]?.[row] ?? NaN);
+const DEGREE = Math.PI / 180;
+
+function euler(q) {
+  const [nose, wing, belly] = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map((axis) => rotate(q, axis));
+  return [Math.atan2(wing[2], belly[2]), Math.atan2(-nose[2], Math.hypot(nose[0], nose[1])), Math.atan2(nose[1], nose[0])];
+}
+
+// The attitude `o`, turned about the vertical to the heading of `q`.
+function withHeadingOf(q, [w, x, y, z]) {
+  const half = Math.atan2(q[3] * w - q[0] * z + q[2] * x - q[1] * y, q[0] * w + q[1] * x + q[2] * y + q[3] * z);
+  const [c, s] = [Math.cos(half), Math.sin(half)];
+  return [c * w - s * z, c * x - s * y, c * y + s * x, c * z + s * w];
+}
+
+function nearestRow(t) {
+  let [low, high] = [0, moments.t.length - 1];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (moments.t[middle] <= t) low = middle;
+    else high = middle;
   }
+  return t - moments.t[low] <= moments.t[high] - t ? low : high;
+}
 
-  function show(range) {
-    shown = range;
-    plots.forEach((plot, i) =>
-      Plotly.relayout(plot, { "xaxis.range": [...range], "yaxis.range": yRange(panels[i], plot.data, range) }),
-    );
-  }
+// The angles are those of the plots, in their frame and range.
+function tell(row, { q, velocity: [north, east, down], known }) {
+  const [roll, pitch, heading] = euler(q).map((angle) => angle / DEGREE);
+  const yaw = frame === "ned" ? heading : 90 - heading;
+  const number = (value, places, unit) => (Number.isNaN(value) ? "–" : `${(+value.toFixed(places)).toFixed(places)}${unit}`);
+  const std = (name) => (moments[name] ? number(moments[name][row], 2, "°") : "–");
+  const entries = [
+    ["Roll", number(roll, 1, "°")],
+    ["Pitch", number(frame === "ned" ? pitch : -pitch, 1, "°")],
+    [frame === "ned" ? "Heading" : "Yaw", known ? number(yaw - 360 * Math.round((yaw - headingCentre) / 360), 1, "°") : "unknown"],
+    ["Ground speed", number(Math.hypot(north, east), 1, " m/s")],
+    ["Climb", number(-down, 1, " m/s")],
+    ["Tilt σ", std("tiltStd")],
+    ["Heading σ", known ? std("headingStd") : "–"],
+    ["Status", statuses[Math.round(moments.status?.[row])] ?? "–"],
+  ];
+  const element = (tag, ...children) => {
+    const made = document.createElement(tag);
+    made.append(...children);
+    return made;
+  };
+  byId("readout").replaceChildren(...entries.map(([name, text]) => element("div", element("dt", name), element("dd", text))));
+}
 
-  function follow(plot) {
-    const range = plot.layout.xaxis.autorange ? time : plot.layout.xaxis.range;
-    if (plot.layout.xaxis.autorange || range[0] !== shown[0] || range[1] !== shown[1]) show([...range]);
-  }
+let range = time;
+let now = time[0];
 
-  function layout({ levels, range }) {
-    const axis = { gridcolor: "#e6e8eb", zeroline: false, exponentformat: "none" };
-    const names = levels.length
-      ? { tickvals: [...levels.keys()], ticktext: levels, tickfont: { size: 10 } }
-      : { hoverformat: ".3f" };
-    return {
-      margin: { l: 96, r: 34, t: 26, b: 22 },
-      font: { family: "system-ui, sans-serif", size: 12, color: "#3a414a" },
-      xaxis: { ...axis, range: [...time], hoverformat: ".3f", ticksuffix: " s", showline: true, linecolor: "#b4bac2" },
-      yaxis: { ...axis, ...names, range: [...range], fixedrange: true },
-      legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal" },
-      showlegend: true,
-      hovermode: "x unified",
-      modebar: { orientation: "v" },
-    };
-  }
+function seek(t) {
+  now = Math.min(Math.max(t, range[0], time[0]), range[1], time[1]);
+  const row = nearestRow(now);
+  const [q, onboard, known] = [vector("q", "wxyz", row), vector("o", "wxyz", row), moments.known[row] > 0.5];
+  const ghost = Number.isNaN(onboard[0]) ? null : known ? onboard : withHeadingOf(q, onboard);
+  const moment = { q, ghost, known, velocity: vector("v", "ned", row) };
+  slider.value = now;
+  byId("clock").value = `${moments.t[row].toFixed(2)} s`;
+  drawVehicle(moment);
+  drawTrack?.(row, range, known ? euler(q)[2] : NaN);
+  tell(row, moment);
+  mark(moments.t[row]);
+}
 
-  const config = { responsive: true, displaylogo: false, showTips: false, doubleClick: "autosize" };
-  config.modeBarButtons = [["zoom2d", "pan2d", "zoomOut2d", "autoScale2d", "toImage"]];
-  plots.forEach((plot, i) => {
-    const traces = panels[i].traces.map((trace) => ({
-      ...trace,
-      x: decode(trace.x, Float64Array),
-      y: decode(trace.y, Float32Array),
-    }));
-    Plotly.newPlot(plot, traces, layout(panels[i]), config);
-    plot.on("plotly_relayout", () => follow(plot));
-    plot.on("plotly_restyle", () => show(shown));
+function zoom(shown) {
+  [slider.min, slider.max] = range = shown;
+  seek(now);
+}
+
+let playing;
+function advance(before) {
+  playing = requestAnimationFrame(() => {
+    const clock = performance.now();
+    seek(now + ((clock - before) / 1000) * byId("speed").value);
+    if (now < Math.min(range[1], time[1])) advance(clock);
+    else toggle();
   });
-})();
+}
+
+function toggle() {
+  play.textContent = playing ? "Play" : "Pause";
+  if (playing) playing = cancelAnimationFrame(playing);
+  else {
+    if (now >= Math.min(range[1], time[1])) seek(range[0]);
+    advance(performance.now());
+  }
+}
+
+document.querySelector(".ghost").hidden = !moments.ow;
+document.querySelector(".course").hidden = !moments.vn;
+byId("track").parentNode.hidden = !moments.pn;
+const drawVehicle = vehicleView(byId("vehicle"), euler(vector("q", "wxyz", 0))[2] - 35 * DEGREE);
+const drawTrack = moments.pn && trackView(byId("track"), moments, fixes, seek);
+const mark = drawPlots(panels, time, zoom, seek);
+slider.addEventListener("input", () => seek(+slider.value));
+play.addEventListener("click", toggle);
+addEventListener("resize", () => seek(now));
+zoom(time);

@@ -1,0 +1,161 @@
+"""The report's tables on the sensors: how they did, what was calibrated, and what to do about it on the vehicle."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from vaa._assess.summary import Summary
+from vaa._assess.verdict import rows_at
+from vaa.calibration import Calibration, Scalar, Vector
+from vaa.estimate import Estimate
+from vaa.log import Log
+from vaa.report._panels import BODY_AXES
+
+State = Literal["fine", "act", "unknown"]
+
+_SURE = 3.0  # a value is told apart from another at this many σ
+_NOT_DETERMINED = "The motion did not determine it. Log a flight with sharp starts, stops and turns."
+
+
+class Row(NamedTuple):
+    name: str
+    values: list[str]
+    """A line each."""
+    state: State
+    advice: list[str]
+    """A paragraph each. A parameter's name stands between backticks."""
+
+
+class Parameters(NamedTuple):
+    """An autopilot's names for the source of its fixes."""
+
+    autopilot: str
+    delay: str
+    antenna: str
+    imu: str
+
+
+_RECEIVER = (
+    Parameters(
+        "PX4",
+        "`EKF2_GPS_DELAY` (from v1.18, `SENS_GPS0_DELAY`)",
+        "`EKF2_GPS_POS_X`, `_Y`, `_Z` (from v1.18, `SENS_GPS0_OFFX` to `Z`)",
+        "`EKF2_IMU_POS_X`",
+    ),
+    Parameters(
+        "ArduPilot",
+        "`GPS1_DELAY_MS` (before 4.6, `GPS_DELAY_MS`)",
+        "`GPS1_POS_X`, `_Y`, `_Z` (before 4.6, `GPS_POS1_X` to `Z`)",
+        "`INS_POS1_X`",
+    ),
+)
+_VISION = (
+    Parameters("PX4", "`EKF2_EV_DELAY`", "`EKF2_EV_POS_X`, `_Y`, `_Z`", "`EKF2_IMU_POS_X`"),
+    Parameters("ArduPilot", "`VISO_DELAY_MS`", "`VISO_POS_X`, `_Y`, `_Z`", "`INS_POS1_X`"),
+)
+
+
+def calibration_rows(estimate: Estimate, log: Log) -> list[Row]:
+    """What was held as given is left out."""
+    rows = [] if estimate.calibration is None else list(_constants(estimate.calibration, estimate.frame, log))
+    return [*rows, *_biases(estimate)]
+
+
+def _constants(found: Calibration, frame: str, log: Log) -> Iterator[Row]:
+    # An autopilot's receiver always gives a velocity, so positions alone come from motion capture or odometry.
+    names, source = (_RECEIVER, "its first receiver") if len(log.velocity_t) else (_VISION, "external vision")
+    if len(log.velocity_t) or len(log.position_t):
+        if not found.delay.held:
+            yield _delay(found.delay, names, source)
+        if not found.lever_arm.held:
+            yield _antenna(found.lever_arm, frame, names, source)
+        if not found.clock_drift.held:
+            cure = "The fixes and the IMU are stamped by clocks that run apart. Stamp both by one clock."
+            yield _error("Clock drift", found.clock_drift, 1e6, "ppm", 50, cure, ("",))
+    for name, scale, cure in (
+        ("Gyro", found.gyro_scale, "An autopilot's own routine does not mend this. If it recurs, try another IMU."),
+        ("Accelerometer", found.accel_scale, "Calibrate the accelerometer in all six positions."),
+    ):
+        if not scale.held:
+            yield _error(f"{name} scale error", scale, 100, "%", 1.5, cure, BODY_AXES[frame])
+    noises = [
+        *_lines(found.gyro_noise, np.degrees(1), "°/s/√Hz", ("gyro",)),
+        *_lines(found.accel_noise, 1, "m/s²/√Hz", ("accelerometer",)),
+    ]
+    advice = "It includes vibration, so it is above the data sheet's. Compare it between flights: a rise means wear."
+    yield Row("Noise in use", noises, "unknown", [advice])
+
+
+def _delay(delay: Scalar, names: tuple[Parameters, ...], source: str) -> Row:
+    values = _lines(delay, 1e3, "ms", ("",))
+    if not delay.determined:
+        return Row("Delay of the fixes", values, "unknown", [_NOT_DETERMINED])
+    if not 0.001 <= delay.value <= 0.25:  # what both autopilots take; 0 leaves it to ArduPilot's driver
+        advice = ["That is outside what autopilots allow for. It is how the log was stamped, more than the receiver."]
+        return Row("Delay of the fixes", values, "unknown", advice)
+    advice = [
+        f"If another flight gives the same, set the autopilot's delay for {source} to {delay.value * 1e3:.0f} ms."
+    ]
+    return Row("Delay of the fixes", values, "act", [*advice, *(f"{each.autopilot}: {each.delay}" for each in names)])
+
+
+def _antenna(arm: Vector, frame: str, names: tuple[Parameters, ...], source: str) -> Row:
+    values = _lines(arm, 1, "m", BODY_AXES[frame])
+    if not arm.determined.any():
+        return Row("Antenna, from the IMU", values, "unknown", [_NOT_DETERMINED])
+    frd = arm.value * ([1, 1, 1] if frame == "ned" else [1, -1, -1])
+    settings = ", ".join(f"{axis} = {frd[i]:.2f}" for i, axis in enumerate("XYZ") if arm.determined[i])
+    advice = [
+        f"Check it with a tape. Then set the position of {source} to {settings} m, plus the IMU's own position.",
+        *(f"{each.autopilot}: {each.antenna}; the IMU's is {each.imu} to `Z`" for each in names),
+    ]
+    return Row("Antenna, from the IMU", values, "act", advice)
+
+
+def _error(
+    name: str, found: Scalar | Vector, scale: float, unit: str, limit: float, cure: str, axes: tuple[str, ...]
+) -> Row:
+    """Of a quantity that should be 0. It matters if it is surely not, and is above the limit."""
+    size, std, values = np.abs(found.value) * scale, found.std * scale, _lines(found, scale, unit, axes)
+    if np.any(found.determined & (size > limit) & (size > _SURE * std)):
+        return Row(name, values, "act", [f"The result allows for it. {cure}"])
+    if np.any(found.determined):
+        return Row(name, values, "fine", ["Nothing to do."])
+    return Row(name, values, "unknown", [_NOT_DETERMINED])
+
+
+def _biases(estimate: Estimate) -> Iterator[Row]:
+    rows = rows_at(np.linspace(estimate.t[0], estimate.t[-1], 200), estimate)
+    if rows.gyro_bias is None:
+        return
+    for name, bias, unit, limit, cure in (
+        ("Gyro", np.degrees(rows.gyro_bias), "°/s", 1.0, "Calibrate the gyro when it is warm, and quite still."),
+        ("Accelerometer", rows.accel_bias, "m/s²", 0.4, "Calibrate the accelerometer, and look for vibration."),
+    ):
+        low, middle, high = np.percentile(bias, [5, 50, 95], axis=0)
+        values = [
+            f"{axis} {middle[i]:+.3f} {unit} ({low[i]:+.3f} to {high[i]:+.3f})"
+            for i, axis in enumerate(BODY_AXES[estimate.frame])
+        ]
+        if np.abs(middle).max() > limit:
+            yield Row(f"{name} bias", values, "act", [f"The result allows for it. {cure}"])
+        else:
+            yield Row(f"{name} bias", values, "fine", ["Nothing to do."])
+
+
+def _lines(found: Scalar | Vector, scale: float, unit: str, axes: tuple[str, ...]) -> list[str]:
+    """Each value to the second digit of its σ."""
+    lines = []
+    for axis, value, std, determined in zip(
+        axes, *map(np.ravel, (found.value, found.std, found.determined)), strict=True
+    ):
+        places = int(np.clip(1 - np.floor(np.log10(std * scale)), 0, 6)) if std > 0 else 4
+        spread = f" ± {std * scale:.{places}f}" if std > 0 else ""
+        remark = "" if determined or not std else " (not determined)"
+        lines.append(f"{axis} {value * scale:.{places}f}{spread} {unit}{remark}".strip())
+    return lines
+
+
+def health_rows(summary: Summary) -> list[Row]:
+    return []
