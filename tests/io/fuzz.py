@@ -1,6 +1,6 @@
 """Damaged logs for the readers. `.ci/fuzz` runs this with the compiled modules that it built.
 
-A scanner gets each block in memory of exactly its size, and must find the same records however the file is split.
+The compiled parts get memory of exactly the data's size. A scanner must find the same records however it is split.
 `vaa.read` must give a log or an `InputError`, and neither warn nor print.
 """
 
@@ -16,17 +16,35 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.io.readers.blackbox import writer as blackbox
 from tests.io.readers.dataflash import writer as dataflash
 from tests.io.readers.ulog import writer as ulog
 
 TOKENS = [b"\xa3\x95", b"\xa3\x95\x80", b"\xff" * 8, bytes(8), b"\0\0\xc0\x7f", b"\0\0\x80\x7f", b"D", b"A", b"F"]
-TOKENS += [b"[0]", b"[9999]", b";", b",", b"\n", b"nan", b"-", b"FMT, ", b"\xff\x1f", b"\x01\x00"]
+TOKENS += [
+    b"[0]",
+    b"[9999]",
+    b";",
+    b",",
+    b"\n",
+    b"nan",
+    b"-",
+    b"FMT, ",
+    b"\xff\x1f",
+    b"\x01\x00",
+    b"I",
+    b"P",
+    b"G",
+    b"E\xff",
+    b"7",
+    b"8",
+]
 
 
 def load(folder):
     """Put the instrumented modules in the place of the installed ones."""
     assert "vaa.io" not in sys.modules
-    for name in ("readers._scan", "repair._means"):
+    for name in ("readers._scan", "readers.blackbox._frames", "repair._means"):
         spec = importlib.util.spec_from_file_location(f"vaa.io.{name}", folder / f"{name.rpartition('.')[2]}.so")
         sys.modules[spec.name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[spec.name])
@@ -55,12 +73,16 @@ def seeds():
         dataflash.imu(t[::2], gyro[::2], accel[::2]),
     ]
     raw = [dataflash.raw("GYR", t, gyro), dataflash.raw("ACC", t + 1e-3, accel)]
+    fields = blackbox.others(60) | blackbox.sensors(gyro, accel) | {"attitude": blackbox.Field(gyro * 100)}
+    fixes = blackbox.receiver(velocity * [47, 8, 400] + fix_t[:, None] / 1e4, velocity, GPS_velned=velocity * 100)
     return [
         ("ulog", ulog.ulog([ulog.combined(t, gyro, accel), ulog.gps(fix_t, velocity), *others], parameters)),
         ("ulog", ulog.ulog([*fifos, selected, *others], parameters, (1, 18, 0))),
         ("binary", dataflash.binary(messages)),
         ("binary", dataflash.binary([*messages, *raw])),
         ("text", dataflash.text(messages).encode()),
+        ("blackbox", blackbox.flight(t, fields, fix_t, fixes, blackbox.INAV)),
+        ("blackbox", blackbox.flight(t, fields)[:-50] + blackbox.flight(t, fields, fix_t, fixes)),
     ]
 
 
@@ -98,13 +120,24 @@ def scanned(kind, path, content, cuts):
     return walk.scanner.skipped, {key: (sink.count, sink.take()) for key, sink in walk.sinks.items()}
 
 
+def decode_flights(content):
+    from vaa import InputError
+    from vaa.io.readers.blackbox import _flights, _streams
+
+    for flight in _flights.split(content):
+        with contextlib.suppress(InputError):
+            _flights.decode(np.array(flight).data, [*_streams.GYROS, *_streams.FIELDS])
+
+
 def check(kind, content, path, rng):
     """Return whether the content gave a log."""
     import vaa
 
     path.write_bytes(content)
     with warnings.catch_warnings(action="error"), contextlib.redirect_stdout(io.StringIO()) as printed:
-        if kind != "text" and content:
+        if kind == "blackbox":
+            decode_flights(content)
+        elif kind != "text" and content:
             cuts = np.sort(rng.integers(len(content), size=20))
             assert scanned(kind, path, content, cuts) == scanned(kind, path, content, [])
         try:

@@ -12,13 +12,15 @@ from typing import Literal, cast, get_args
 from vaa.errors import InputError
 from vaa.io.readers import _foreign
 
-Reader = Literal["ulog", "dataflash", "tlog", "rosbag", "npz", "tables"]  # the modules of vaa.io.readers
+Reader = Literal["ulog", "dataflash", "tlog", "blackbox", "rosbag", "npz", "tables"]  # the modules of vaa.io.readers
 TableFormat = Literal["text", "parquet", "zip", "gzip", "xlsx", "mat", "pos", "nmea", "ubx"]  # what "tables" reads
-Format = Literal["ulog", "dataflash", "tlog", "rosbag", "npz"] | TableFormat
+Format = Literal["ulog", "dataflash", "tlog", "blackbox", "rosbag", "npz"] | TableFormat
+
+BLACKBOX_MARK = b"H Product:Blackbox flight data recorder"
 
 _HEAD = 1 << 16  # bytes that recognition looks at
 _SUPPORTED = (
-    "vaa reads PX4 ULog, ArduPilot DataFlash, MAVLink .tlog, ROS bags, MCAP, NPZ, "
+    "vaa reads PX4 ULog, ArduPilot DataFlash, MAVLink .tlog, Betaflight and INAV blackbox, ROS bags, MCAP, NPZ, "
     "and tables as CSV, Parquet, .xlsx or .mat, with a receiver's RTKLIB .pos, NMEA or UBX file"
 )
 _MAGIC: dict[bytes, Format] = {
@@ -78,6 +80,8 @@ def _format(head: bytes, path: Path) -> Format:
     text = head.decode(text_encoding(head), errors="replace").replace("\r", "\n")
     if cause := _foreign.by_content(head, text):
         raise InputError(f"{path} is {cause}")
+    if BLACKBOX_MARK in head:  # A serial logger may have recorded something else first.
+        return "blackbox"
     if _BINARY_FMT.search(head) or _TEXT_FMT.search(text):
         return "dataflash"
     if _is_tlog(head):
