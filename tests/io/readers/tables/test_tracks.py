@@ -126,6 +126,17 @@ def test_rtklib(read, form):
     assert_allclose(np.c_[log.position_std, log.velocity_std] / [0.02, 0.05, 0.1], 1, rtol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [(" -", " −"), (".", ","), ("2024/03/05 ", "2024-03-05T"), ("\r\n", ";a\r"), ("sdn(m)", "SDN（m）")]
+)
+def test_rtklib_saved_again(read, old, new):
+    assert_flight(read(beside_imu(rtklib(separator=";").replace(old, new).encode("utf-16"))), start=EPOCH)
+
+
+def test_rtklib_with_its_dates_rewritten(refusal):
+    assert "no line that fits its header" in refusal(beside_imu(rtklib().replace("2024/03/05", "05.03.2024")))
+
+
 def test_rtklib_just_south_of_the_equator(record):
     assert_allclose(record(beside_imu(rtklib("dms").replace("-33.0", "-0.0"))).position.values[:, 0], -0.5, atol=0.01)
 

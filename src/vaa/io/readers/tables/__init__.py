@@ -142,7 +142,7 @@ def _add_aids(
         loose.append(not locators[0].has_own_axes)
     if given and not any(loose):
         notes.append("ignored velocity_frame: no columns of the fixes are x, y and z")
-    elif any(loose[:1]) and not (given or source.world or (source.frame and not source.loose_frame)):
+    elif any(loose[:1]) and not (given or source.world):
         recording.assumed.add("velocity_frame")
     mains = [receiver.main for receiver in receivers] + [locator.main for locator in locators]
     recording.holds_fixes = not all(found.table.is_track for found in mains)

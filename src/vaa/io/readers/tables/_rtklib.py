@@ -1,6 +1,7 @@
 """RTKLIB's solution files (.pos), in each of the forms that outsolheads in its solution.c can write."""
 
 import re
+import unicodedata
 from array import array
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,13 +11,14 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.io.readers._formats import text_encoding
-from vaa.io.readers.tables import _ecef, _gps_time
+from vaa.io.readers.tables import _cells, _ecef, _gps_time
 from vaa.io.readers.tables._arrow import track
 from vaa.io.readers.tables._spec import Spec
 from vaa.io.readers.tables._table import NotATableError, Table
 
-_HEADER = re.compile(r'[ "]*%[ ",;\t]*(GPST|UTC|JST)[ ",;\t]+((?:latitude|x-ecef|e-baseline).*)')
-_APART = str.maketrans('/:;|"', "     ")
+_HEADER = re.compile(r'%[\s",;]*(gpst|utc|jst)[\s",;]+((?:latitude|x-ecef|e-baseline).*)')
+_DATE = re.compile(r"(\d{4})[/-](\d\d?)[/-](\d\d?)[\st]+(\d\d?):(\d\d):")
+_APART = str.maketrans(';|"', "   ")
 _JST = 9 * 3600  # s ahead of UTC
 
 Columns = dict[str, Array]
@@ -29,29 +31,31 @@ def tables(path: Path, spec: Spec) -> list[Table]:
     names: list[str] = []
     damaged: list[str] = []
     with path.open(encoding=encoding, errors="replace") as lines:
-        for line in lines:
-            if header := _HEADER.match(line):
+        for text in lines:
+            line = (text if text.isascii() else unicodedata.normalize("NFKC", text)).lower().strip(' ",;\t\n\0\x1a')
+            if header := _HEADER.search(line) if "%" in line else None:
                 if names and (scale, names) != (header[1], _names(header[2])):
                     raise InputError(f"{path} joins solutions of different forms: give each as a file of its own")
-                scale, names = header[1], _names(header[2])
-                decimal_commas = ";" in line or "\t" in line
-            elif names and line.strip(' ",;\t\n\0\x1a') and not line.lstrip(' "').startswith(("%", "#")):
-                row = _row(line.replace(",", "." if decimal_commas else " "), len(names))
+                scale, names, decimal_commas = header[1], _names(header[2]), "," not in line
+            elif names and line and not line.startswith(("%", "#")):
+                row = _row(line.replace(",", "." if decimal_commas else " ").translate(_APART), len(names))
                 rows.extend(row)
                 damaged += [] if row else [line[:40]]
+    if damaged and not rows:
+        raise InputError(f"{path} has no line that fits its header, such as {damaged[0]!r}: give it as RTKLIB wrote it")
     if not rows:
         raise NotATableError("is an RTKLIB file with no solution in it: process the observations again")
     t, *values = np.frombuffer(rows).reshape(-1, len(names) + 1).T
-    if scale == "GPST":
+    if scale == "gpst":
         t = t - _gps_time.leap_seconds(float(np.median(t)))
     columns = _columns(dict(zip(names, values, strict=True)), path)
-    return [track(path, spec, {"time (s)": t - _JST * (scale == "JST"), **columns}, damaged)]
+    return [track(path, spec, {"time (s)": t - _JST * (scale == "jst"), **columns}, damaged)]
 
 
 def _names(header: str) -> list[str]:
     """One for each number after the time. Degrees, minutes and seconds are three."""
     names = []
-    for name, unit in re.findall(r"([A-Za-z][\w-]*)(?:\((.*?)\))?", header):
+    for name, unit in re.findall(r"([a-z][\w-]*)(?:\((.*?)\))?", header):
         names += [name, f"{name} minutes", f"{name} seconds"] if unit.startswith("d'") else [name]
     return names
 
@@ -59,16 +63,22 @@ def _names(header: str) -> list[str]:
 def _row(line: str, width: int) -> list[float]:
     """The time in seconds from 1970 and the other numbers, or nothing if the line is damaged."""
     try:
-        numbers = [float(cell) for cell in line.translate(_APART).split()]
-        time, others = numbers[:-width], numbers[-width:]
-        if len(time) == 6 and "/" in line:
-            year, month, day, hour, minute = map(int, time[:5])
-            return [datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + time[5], *others]
-        if len(time) == 2 and "/" not in line:
-            return [_gps_time.EPOCH + time[0] * _gps_time.WEEK + time[1], *others]
+        if date := _DATE.match(line):
+            year, month, day, hour, minute = map(int, date.groups())
+            start, cells = datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp(), line[date.end() :].split()
+        else:
+            week, *cells = line.split()
+            start = _gps_time.EPOCH + int(week) * _gps_time.WEEK
+        return [start + float(cells[0]), *_numbers(cells[1:])] if len(cells) == width + 1 else []
     except (ValueError, OverflowError):
-        pass
-    return []
+        return []
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    try:
+        return [float(cell) for cell in cells]
+    except ValueError:  # as a spreadsheet may have left them
+        return [float(_cells.number(cell, ".") or "nan") for cell in cells]
 
 
 def _columns(found: Columns, path: Path) -> Columns:
@@ -82,7 +92,7 @@ def _columns(found: Columns, path: Path) -> Columns:
         else:
             columns = {f"pos_{axis} (m)": found[f"{axis}-baseline"] for axis in "neu"}
         columns["position_std (m)"] = np.hypot(found["sdn"], found["sde"]) / np.sqrt(2)
-        columns |= {"vertical_std (m)": found["sdu"], "fix quality": found["Q"]}
+        columns |= {"vertical_std (m)": found["sdu"], "fix quality": found["q"]}
         if "vn" in found and (found["vn"].any() or found["ve"].any()):  # They are zeros if it had no Doppler.
             columns |= {f"gnss_v{axis} (m/s)": found[f"v{axis}"] for axis in "neu"}
             columns["velocity_std (m/s)"] = np.hypot(found["sdvn"], found["sdve"]) / np.sqrt(2)

@@ -99,7 +99,7 @@ def _apply(logger: Mapping[str, Any], table: Table) -> None:
         for pattern, template in logger.get("names", {}).items():
             if match := re.fullmatch(pattern, name):
                 meaning = _names.meaning(match.expand(template))
-                if not meaning or meaning.quantity != "time" or any(table.sample(index)):
+                if not meaning or meaning.quantity != "time" or set(table.sample(index)) != {""}:
                     renamed[index] = meaning
                     table.units[index] = table.units[index] or (meaning.unit if meaning else "")
                     table.negated |= {index} if template.startswith("-") else set()
@@ -148,7 +148,7 @@ def _ulog2csv(source: Source, own: list[Table], options: ReadOptions) -> None:
     wanted = ["sensor_combined", "vehicle_magnetometer", "vehicle_attitude", *receivers]
     wanted += ["vehicle_local_position"] if onboard else []
     prefixes = tuple(table.path.stem.rpartition("sensor_combined")[0] for table in own if topics[table] == wanted[0])
-    source.tables = []
+    source.tables, source.world = [], "ned"
     for table, topic in topics.items():
         is_topic = topic or (table.path.stem.startswith(prefixes) and re.search(r"_\d+$", table.path.stem))
         is_spare = not table.path.stem.endswith("_0") and (topic not in receivers or options.receiver is None)
