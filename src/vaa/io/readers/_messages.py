@@ -6,20 +6,24 @@ of them. A longer one is read by a further pass, a block at a time, straight int
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vaa._base.arrays import Array
 from vaa.io._recording import counted
-from vaa.io.readers._scan import DataFlashScanner, Sink, ULogScanner
+from vaa.io.readers._scan import DataFlashScanner, Sink, ULogScanner, widen
 
 BLOCK = 1 << 19  # bytes read at a time: more than the longest message, and small enough to stay in the cache
 HEAD = 1 << 22  # bytes of each wanted table that the first pass keeps
+
+_T = TypeVar("_T")
 
 
 class Rows:
@@ -36,7 +40,13 @@ class Rows:
 
     def __getitem__(self, name: str) -> Array:
         """A field as a new float64 array, in its unit."""
-        column = self.records[name].astype(float)
+        stored = self.records[name]
+        if stored.ndim == 2 and stored.dtype == np.float32 and len(stored):
+            column, fields = np.empty(stored.shape), self.records.dtype.fields
+            assert fields is not None
+            widen(self.records.view(np.uint8), self.records.itemsize, fields[name][1], column)
+        else:
+            column = stored.astype(float)
         return column / self._divisors[name] if name in self._divisors else column
 
     def has(self, *names: str, shape: tuple[int, ...] = ()) -> bool:
@@ -56,8 +66,12 @@ class Rows:
     def take(self, rows: Any) -> "Rows":
         return Rows(self.records[rows], self._divisors)
 
+    def of(self, records: bytes) -> "Rows":
+        """Other records of the same layout."""
+        return Rows(np.frombuffer(records, self.records.dtype), self._divisors)
+
     def like(self, other: "Rows") -> bool:
-        return self.records.dtype == other.records.dtype
+        return bool(np.can_cast(self.records.dtype, other.records.dtype, "equiv"))
 
     @staticmethod
     def join(blocks: Iterable["Rows"]) -> "Rows":
@@ -192,19 +206,31 @@ class Pass(ABC):
             notes.append(f"skipped {counted(self.scanner.skipped, 'damaged or blank byte')}, and read all around them")
         if self.cut:
             notes.append("the file is cut short: its last message is incomplete, and was dropped")
+        heads = {key: self.rows(key, sink.take()) for key, sink in self.sinks.items() if sink.count}
         tables = [
-            Table(key.name, key.instance, sink.count, self.rows(key, sink.take()), partial(self._reread, key))
-            for key, sink in self.sinks.items()
-            if sink.count
+            Table(key.name, key.instance, self.sinks[key].count, head, partial(self._reread, key, head))
+            for key, head in heads.items()
         ]
         return Messages(one_layout_each(tables, notes), notes, self.scanner.skipped / max(self.size, 1))
 
-    def _reread(self, wanted: Key) -> Iterator[Rows]:
+    def _reread(self, wanted: Key, first: Rows) -> Iterator[Rows]:
         again = type(self)(self.path, lambda key: 2 * BLOCK if key == wanted else 0)
         again.size = self.size  # a log that is still being written gives the same rows in every pass
         for _ in again.walk():
             if wanted in again.sinks and (records := again.sinks[wanted].take()):
-                yield self.rows(wanted, records)
+                yield first.of(records)
+
+
+@contextmanager
+def aside(job: Callable[[], _T]) -> Iterator[Future[_T]]:
+    """Run a job on a second thread. Scanning and decoding release the GIL, so two long tables are read at once."""
+
+    def run() -> _T:
+        with np.errstate(all="ignore"):  # each thread has its own, and damaged files hold any bit pattern
+            return job()
+
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(run)
 
 
 def one_layout_each(tables: list[Table], notes: list[str]) -> list[Table]:

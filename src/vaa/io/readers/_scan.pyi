@@ -1,6 +1,9 @@
 from collections.abc import Callable
 from enum import IntEnum
 
+import numpy as np
+from numpy.typing import NDArray
+
 MAX_INSTANCES: int
 
 class Role(IntEnum):
@@ -9,12 +12,7 @@ class Role(IntEnum):
     UNSTAMPED = 2
 
 class Sink:
-    limit: int
     def __init__(self, size: int, largest: int, limit: int) -> None: ...
-    @property
-    def size(self) -> int: ...
-    @property
-    def largest(self) -> int: ...
     @property
     def count(self) -> int: ...
     def take(self) -> bytes: ...
@@ -31,3 +29,5 @@ class DataFlashScanner(Scanner):
 class ULogScanner(Scanner):
     def route(self, identifier: int, sink: Sink | None) -> None: ...
     def scan(self, block: bytes | memoryview, last: bool) -> int: ...
+
+def widen(records: NDArray[np.uint8], size: int, offset: int, out: NDArray[np.float64]) -> None: ...

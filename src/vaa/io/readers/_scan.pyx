@@ -8,7 +8,8 @@ Neither format has a checksum. A record counts as whole if another header follow
 begins is dropped with the damage.
 """
 
-from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE, PyByteArray_Resize
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.string cimport memcpy
 
 ctypedef unsigned char byte
@@ -19,6 +20,7 @@ cdef enum:
     FMT_SIZE = 89
     INSTANCES = 8
     STAMP = 8  # bytes
+    QUICK_IDS = 1024  # ULog ids, which count from 0, that the loop without the GIL knows
 
 cpdef enum Role:  # of a kind of DataFlash record
     PLAIN
@@ -28,33 +30,52 @@ cpdef enum Role:  # of a kind of DataFlash record
 MAX_INSTANCES = INSTANCES
 
 
+cdef struct Store:
+    Py_ssize_t size, largest, limit, count, used, room
+    char* kept
+
+
+cdef inline bint is_full(const Store* store) noexcept nogil:
+    return store.used < store.limit and store.used + store.size > store.room
+
+
+cdef inline void keep(Store* store, const byte* record) noexcept nogil:
+    """The caller has checked that `size` bytes can be read, and that the store is not full."""
+    store.count += 1
+    if store.used < store.limit:
+        memcpy(store.kept + store.used, record, store.size)
+        store.used += store.size
+
+
+@cython.final
 cdef class Sink:
     """Counts one kind of record, and keeps the first `size` bytes of each until it holds `limit` bytes."""
 
-    cdef readonly Py_ssize_t size, largest, count
-    cdef public Py_ssize_t limit
-    cdef Py_ssize_t used
+    cdef Store store
     cdef bytearray kept
 
     def __cinit__(self, Py_ssize_t size, Py_ssize_t largest, Py_ssize_t limit):
         if not 0 <= size <= largest:
             raise ValueError("a record's size must be from 0 to its largest size")
-        self.size, self.largest, self.limit, self.kept = size, largest, limit, bytearray()
+        self.kept = bytearray()
+        self.store = Store(size, largest, limit, 0, 0, 0, PyByteArray_AS_STRING(self.kept))
+
+    @property
+    def count(self):
+        return self.store.count
 
     cdef inline int add(self, const byte* record) except -1:
-        """The caller has checked that `size` bytes can be read."""
-        self.count += 1
-        if self.used < self.limit:
-            if self.used + self.size > PyByteArray_GET_SIZE(self.kept):
-                PyByteArray_Resize(self.kept, 2 * self.used + 64 * self.size)
-            memcpy(PyByteArray_AS_STRING(self.kept) + self.used, record, self.size)
-            self.used += self.size
+        cdef Py_ssize_t room = 2 * self.store.used + 64 * self.store.size
+        if is_full(&self.store):
+            PyByteArray_Resize(self.kept, room)
+            self.store.kept, self.store.room = PyByteArray_AS_STRING(self.kept), room
+        keep(&self.store, record)
         return 0
 
     def take(self):
         """Return the records kept so far, back to back, and forget them."""
-        records = PyByteArray_AS_STRING(self.kept)[:self.used]
-        self.used = 0
+        records = self.store.kept[:self.store.used]
+        self.store.used = 0
         return records
 
 
@@ -99,7 +120,7 @@ cdef class DataFlashScanner(Scanner):
         if role == FRAME_STAMP and length < HEADER + STAMP:
             raise ValueError("the record is too short to hold a stamp")
         for sink in sinks:
-            if sink is None or sink.size > length - HEADER + (STAMP if role == UNSTAMPED else 0):
+            if sink is None or sink.store.size > length - HEADER + (STAMP if role == UNSTAMPED else 0):
                 raise ValueError("a sink is wider than its record")
         self.lengths[kind], self.instance_at[kind], self.roles[kind] = length, instance_at, role
         for index in range(INSTANCES):
@@ -141,20 +162,44 @@ cdef class DataFlashScanner(Scanner):
         return at
 
 
-cdef inline Py_ssize_t uint16(const byte* data) noexcept:
+cdef inline Py_ssize_t uint16(const byte* data) noexcept nogil:
     return data[0] | data[1] << 8
 
 
-cdef inline bint is_ulog_header(const byte* data) noexcept:
+cdef inline bint is_ulog_header(const byte* data) noexcept nogil:
     """Types are capital letters. Only formats and information are ever long."""
     return b"A" <= data[2] <= b"Z" and 0 < uint16(data) and (uint16(data) <= 8192 or data[2] in b"FIM")
+
+
+cdef inline bint fits(const Store* store, Py_ssize_t length) noexcept nogil:
+    return store.size <= length - HEADER - 2 <= store.largest
+
+
+cdef Py_ssize_t keep_data(Store** stores, const byte* block, Py_ssize_t at, Py_ssize_t end) noexcept nogil:
+    """Keep a run of whole data messages, which most of a file is. Return where it ends."""
+    cdef Py_ssize_t length, identifier
+    cdef Store* store
+    while at + HEADER + 2 <= end and block[at + 2] == b"D" and is_ulog_header(block + at):
+        length, identifier = HEADER + uint16(block + at), uint16(block + at + HEADER)
+        store = stores[identifier] if identifier < QUICK_IDS else NULL
+        if store == NULL or not fits(store, length) or is_full(store):
+            break
+        if at + length + HEADER > end or not is_ulog_header(block + at + length):
+            break
+        keep(store, block + at + HEADER + 2)
+        at += length
+    return at
 
 
 cdef class ULogScanner(Scanner):
     """A message is a 16-bit size, a type letter and a payload. That of a data message starts with a 16-bit id."""
 
+    cdef Store* stores[QUICK_IDS]  # those of `sinks`, which keeps them alive
+
     def route(self, unsigned short identifier, Sink sink):
         self.place(identifier, sink)
+        if identifier < QUICK_IDS:
+            self.stores[identifier] = NULL if sink is None else &sink.store
 
     def scan(self, const byte[::1] block, bint last):
         """Return how many bytes were dealt with. The rest begins the next block, or is a cut message."""
@@ -169,7 +214,7 @@ cdef class ULogScanner(Scanner):
             sink = None
             if whole and message[2] == b"D":
                 sink = self.sink(uint16(message + HEADER))
-                if sink is not None and not sink.size <= length - HEADER - 2 <= sink.largest:
+                if sink is not None and not fits(&sink.store, length):
                     sink, whole = None, False
             if self.lost and sink is None:  # After damage, trust only what is unlikely to arise by chance.
                 whole = whole and message[2] in b"AFPS" and (length < 128 or message[2] == b"F" and length < 4096)
@@ -191,4 +236,20 @@ cdef class ULogScanner(Scanner):
             elif message[2] in b"AFIOP":
                 self.define((<const char*>message)[:length])
             at += length
+            if sink is not None:
+                with nogil:
+                    at = keep_data(self.stores, &block[0], at, end)
         return at
+
+
+def widen(const byte[::1] records, Py_ssize_t size, Py_ssize_t offset, double[:, ::1] out):
+    """Copy a vector of the machine's own floats from each record. NumPy is slow on such short, unaligned rows."""
+    cdef Py_ssize_t row, column, rows = out.shape[0], width = out.shape[1]
+    cdef float value
+    if not (0 <= offset and offset + 4 * width <= size and rows <= records.shape[0] // max(size, 1)):
+        raise ValueError("the vector does not lie within the records")
+    with nogil:
+        for row in range(rows):
+            for column in range(width):
+                memcpy(&value, &records[row * size + offset + 4 * column], 4)
+                out[row, column] = value

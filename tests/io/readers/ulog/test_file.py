@@ -128,6 +128,11 @@ def test_a_long_file_read_in_blocks_gives_the_same(read, monkeypatch):
         assert_array_equal(getattr(parts, name), value)
 
 
+def test_a_topic_whose_id_is_high_is_read_too(read):
+    head = definitions(TOPICS[:1]).replace(b"A\0\0\0sensor", b"A\0\xff\xffsensor")
+    assert len(read(head + TOPICS[0].records(65535)[1].tobytes())) == len(LOG)
+
+
 def test_the_writer_of_these_tests_is_read_by_pyulog():
     topic = pyulog.ULog(io.BytesIO(ulog(TOPICS))).get_dataset("sensor_combined")
     assert_array_equal(topic.data["gyro_rad[2]"], np.float32(LOG.gyro[:, 2]))

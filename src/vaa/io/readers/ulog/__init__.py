@@ -1,6 +1,7 @@
 """PX4's ULog."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from vaa._base.arrays import Array
 from vaa._base.text import TRUTH_NOTE
 from vaa.io._recording import ReadOptions, Recording, Stream
 from vaa.io.readers._choice import choose_imu, matching, note_unused, stock
-from vaa.io.readers._messages import Rows
+from vaa.io.readers._messages import Rows, aside
 from vaa.io.readers.ulog import _gnss, _imu, _local
 from vaa.io.readers.ulog._file import ULogFile, open_ulog
 
@@ -32,13 +33,14 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
         gnss_cure="connect a receiver, and keep the default set in SDLOG_PROFILE",
         holds_fixes=False,
         magnetometer=_magnetometer(file),
-        onboard=_attitude(file),
     )
     note_unused(options, recording.notes)
     if file.info.get("ver_hw") == "vaa simulation":
         recording.notes.append(TRUTH_NOTE)
     if imu := choose_imu(_imu.sources(file, recording.notes), options.imu, recording.notes):
-        recording.gyro, recording.accel = imu.load()
+        with aside(partial(_attitude, file)) as onboard:
+            recording.gyro, recording.accel = imu.load()
+        recording.onboard = onboard.result()
         if clipped := _imu.clipping(file, imu):
             recording.flags["clipping"] = clipped
     _gnss.add_date(recording, file)

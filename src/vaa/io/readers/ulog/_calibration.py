@@ -27,8 +27,7 @@ class Calibration(NamedTuple):
     found: bool  # whether the parameters hold this sensor
 
     def apply(self, raw: Array) -> Array:
-        """From (3, N) raw values to (N, 3) calibrated ones."""
-        return (self.matrix @ (raw - self.offset[:, None])).T
+        return (raw - self.offset) @ self.matrix.T
 
 
 def calibration(parameters: Mapping[str, float], sensor: Literal["GYRO", "ACC"], device: int | None) -> Calibration:
@@ -36,7 +35,7 @@ def calibration(parameters: Mapping[str, float], sensor: Literal["GYRO", "ACC"],
     slots = [f"CAL_{sensor}{slot}_" for slot in range(_SLOTS)]
     # The ids are unsigned, but parameters are signed.
     slot = next((slot for slot in slots if device and parameters.get(f"{slot}ID", 0) % 2**32 == device), None)
-    offset = np.array([parameters.get(f"{slot}{axis}OFF", 0.0) for axis in "XYZ"])
+    offset = np.array([parameters.get(f"{slot}{axis}OFF", 0.0) for axis in "XYZ"], dtype=float)
     scale = np.array([parameters.get(f"{slot}{axis}SCALE", 1.0) for axis in "XYZ"])
     external = parameters.get(f"{slot}ROT", -1)  # -1 marks a sensor on the board
     rotation = _orientation(external if external >= 0 else parameters.get("SENS_BOARD_ROT", 0))

@@ -9,7 +9,7 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa.io._recording import Stream, counted
 from vaa.io.readers._choice import Imu, pace
-from vaa.io.readers._messages import Rows, Table
+from vaa.io.readers._messages import Rows, Table, aside
 from vaa.io.readers.ulog._calibration import calibration
 from vaa.io.readers.ulog._fifo import FifoUnpacker
 from vaa.io.readers.ulog._file import ULogFile
@@ -26,8 +26,11 @@ _Decode = Callable[[Rows], tuple[Array, Array]]
 
 def stamps(rows: Rows) -> Array:
     """When each row was measured if it says so, and otherwise when it was published."""
-    sample = rows.get("timestamp_sample", 0.0)
-    return np.where(sample > 0, sample, rows.get("timestamp", np.nan)) / 1e6
+    t = rows.get("timestamp", np.nan)
+    if rows.has("timestamp_sample"):
+        np.copyto(t, sample := rows["timestamp_sample"], where=sample > 0)
+    t /= 1e6
+    return t
 
 
 def sources(file: ULogFile, notes: list[str]) -> list[Imu]:
@@ -80,7 +83,8 @@ def _joint(table: Table, instance: int | None, decode: Callable[[Rows], tuple[Ar
 
 def _combined(rows: Rows) -> tuple[Array, Array, Array]:
     accel = rows["accelerometer_m_s2"]
-    accel[rows.get("accelerometer_timestamp_relative", 0.0) == NO_SAMPLE] = np.nan
+    if rows.has("accelerometer_timestamp_relative"):
+        accel[rows.records["accelerometer_timestamp_relative"] == NO_SAMPLE] = np.nan
     return rows.get("timestamp", np.nan) / 1e6, rows["gyro_rad"], accel
 
 
@@ -143,7 +147,11 @@ def _load_raw(file: ULogFile, gyro: Table, accel: Table, notes: list[str]) -> tu
     notes.append(f"{gyro.label} and {accel.label} are raw: applied the board's rotation and the stored calibration")
     if any(file.parameters.get(name) for name in ("TC_G_ENABLE", "TC_A_ENABLE")):
         notes.append("the autopilot's thermal compensation is not applied to the raw IMU topics")
-    return _calibrated(file, gyro, "GYRO", notes), _calibrated(file, accel, "ACC", notes)
+    later: list[str] = []
+    with aside(partial(_calibrated, file, accel, "ACC", later)) as second:
+        streams = _calibrated(file, gyro, "GYRO", notes), second.result()
+    notes += later
+    return streams
 
 
 def _calibrated(file: ULogFile, table: Table, sensor: Literal["GYRO", "ACC"], notes: list[str]) -> Stream:
@@ -154,11 +162,10 @@ def _calibrated(file: ULogFile, table: Table, sensor: Literal["GYRO", "ACC"], no
     if not (correction.found or by_driver):
         notes.append(f"the parameters hold no calibration for {table.label} (device {_device(table)})")
 
-    unpack = FifoUnpacker()
+    unpack = FifoUnpacker(correction)
 
     def decode(rows: Rows) -> tuple[Array, Array]:
-        t, raw = unpack(rows, stamps(rows)) if fifo else (stamps(rows), rows.stack("xyz").T)
-        return t, correction.apply(raw)
+        return unpack(rows, stamps(rows)) if fifo else (stamps(rows), correction.apply(rows.stack("xyz")))
 
     stream = _stream(table, decode)
     if unpack.holes:
