@@ -18,25 +18,32 @@ __all__ = [
     "InputWarning",
     "Log",
     "Observer",
+    "Result",
     "Settings",
     "Status",
+    "TwoPairObserver",
     "estimate_delay",
     "get_include",
     "read",
+    "run",
     "smooth",
+    "sweep",
 ]
 
 if TYPE_CHECKING:
     from vaa import live, metrics, reference, simulation  # noqa: F401
+    from vaa._run.api import run
+    from vaa._run.result import Result
     from vaa.calibration import Calibration
     from vaa.delay import Delay, estimate_delay
     from vaa.errors import InputError, InputWarning
     from vaa.estimate import Estimate, Status
     from vaa.io import read
     from vaa.log import Log
-    from vaa.observer import AdaptiveObserver, Observer, get_include
+    from vaa.observer import AdaptiveObserver, Observer, TwoPairObserver, get_include
     from vaa.settings import Settings
     from vaa.smoothing import smooth
+    from vaa.sweeping import sweep
 else:
     # Names load on first use, so that `vaa --help` does not wait for NumPy.
     _SUBMODULES = ("live", "metrics", "reference", "simulation")
@@ -49,12 +56,16 @@ else:
         "InputWarning": "errors",
         "Log": "log",
         "Observer": "observer",
+        "Result": "_run.result",
+        "TwoPairObserver": "observer",
+        "run": "_run.api",
         "Settings": "settings",
         "Status": "estimate",
         "estimate_delay": "delay",
         "get_include": "observer",
         "read": "io",
         "smooth": "smoothing",
+        "sweep": "sweeping",
     }
 
     def __getattr__(name: str) -> Any:

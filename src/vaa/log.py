@@ -1,5 +1,7 @@
 """`Log`: one recording's sensor data, checked, in vaa's units and frames."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable
 from copy import copy
@@ -12,6 +14,8 @@ from vaa._base import arrays, limits
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame, check_frame, swap_attitude, swap_body, swap_heading, swap_world
 from vaa._checks import plausibility
+from vaa._checks.findings import Data, Finding
+from vaa._checks.origin import Origin
 from vaa.errors import InputError, InputWarning
 
 _STREAMS = {
@@ -41,7 +45,8 @@ class Log:
             compared with; no estimator reads it.
         notes: what a reader chose, assumed or dropped.
         frame: "enu" if the data is given in FLU and ENU, as in ROS. It is stored in FRD and NED either way.
-        check: look for signs of wrong units or axes. Each one found is an `InputWarning` and a note.
+        check: look for wrong units, axes or clocks, and for fixes that were filled forward. Each one found is an
+            `InputWarning` and a note. Nothing is changed.
         position_t, position: (P,) and (P, 3), metres north, east and down of any origin, stamped and delayed as the
             fixes are. A NaN down position means "not measured".
         position_std: their reported accuracy (1σ, m): one value, (P,), or (P, 2) for horizontal and vertical.
@@ -52,6 +57,8 @@ class Log:
     Raises:
         InputError: naming the argument, the row and the cause.
     """
+
+    __slots__ = ("__dict__", "__weakref__", "_origin")  # `vars(log)` holds the arguments, and nothing else
 
     def __init__(
         self,
@@ -78,6 +85,7 @@ class Log:
         heading: ArrayLike | None = None,
         heading_std: ArrayLike | None = None,
     ) -> None:
+        self._origin = Origin()
         self._set_imu(t, gyro, accel)
         self._set_fixes(velocity_t, velocity, velocity_std)
         self._set_receiver(velocity_delay, lever_arm)
@@ -90,10 +98,17 @@ class Log:
         if check_frame(frame) == "enu":
             self._convert_from_enu()
         if check:
-            doubts = plausibility.doubts(self.t, self.gyro, self.accel, fixes=(self.velocity_t, self.velocity))
-            for doubt in doubts:
-                warnings.warn(doubt.message, InputWarning, stacklevel=2)
-            self._set_notes([*self.notes, *(doubt.message for doubt in doubts)])
+            found = tuple(finding.message for finding in self._examine() if finding.kind != "delay")
+            for message in found:
+                warnings.warn(message, InputWarning, stacklevel=2)
+            self._set_notes([*self.notes, *found])
+            self._origin = Origin(found=found)
+
+    def _examine(self) -> list[Finding]:
+        velocity = (self.velocity_t, self.velocity) if len(self.velocity_t) else None
+        position = (self.position_t, self.position) if len(self.position_t) else None
+        data = Data(self.t, self.gyro, self.accel, velocity, position, self.velocity_delay)
+        return plausibility.examine(data) + plausibility.repeats(data)
 
     def _set_imu(self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> None:
         self.t = arrays.stamps("t", t, repeats=False)
@@ -153,7 +168,7 @@ class Log:
         for name, swap in {**swaps, "onboard_quaternion": swap_attitude, "heading": swap_heading}.items():
             setattr(self, name, arrays.floats(name, swap(getattr(self, name))))
 
-    def replace(self, **changes: Any) -> "Log":
+    def replace(self, **changes: Any) -> Log:
         """Return a log with some arguments changed, as in `log.replace(velocity_delay=0.2)`. Arrays are shared."""
         setters: dict[tuple[str, ...], Callable[..., None]] = {
             ("t", *_STREAMS["t"]): Log._set_imu,
@@ -177,7 +192,7 @@ class Log:
         log._require_overlap()
         return log
 
-    def between(self, start: float | None = None, end: float | None = None) -> "Log":
+    def between(self, start: float | None = None, end: float | None = None) -> Log:
         """Return the part stamped from `start` up to, but not including, `end`. Arrays are shared."""
         edges = [-np.inf if start is None else start, np.inf if end is None else end]
         part = self._select(**{name: slice(*np.searchsorted(getattr(self, name), edges)) for name in _STREAMS})
@@ -188,7 +203,7 @@ class Log:
             )
         return part
 
-    def _select(self, **rows: slice) -> "Log":
+    def _select(self, **rows: slice) -> Log:
         """Return some rows of the streams that are named by their stamps. A part of a checked log needs no check."""
         part = copy(self)
         for stamps, selected in rows.items():
@@ -206,8 +221,13 @@ class Log:
                     f"and {name} from {other[0]:.3f} to {other[-1]:.3f} s; put both on one clock"
                 )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_origin": {**self._origin._asdict(), "flags": dict(self._origin.flags)}}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from before a stream existed has none of it."""
+        state = dict(state)
+        self._origin = Origin(**state.pop("_origin", {}))
         if "position_t" not in state:
             self._set_positions(None, None, None)
             self._set_headings(None, None, None)

@@ -14,7 +14,7 @@ from vaa.simulation import Sensors, simulate
 
 SUMMARY_KEYS = """format version vaa_version inputs method frame magnetometer declination_deg lever_arm_m delay log
     start_s end_s heading_known_at_s heading_known_share tilt_std_deg heading_std_deg status_share fixes_used
-    fixes_down_weighted jumps agreement verdict headline warnings notes"""
+    fixes_down_weighted jumps agreement verdict headline warnings notes gains misfit calibration health true_north"""
 
 
 @pytest.fixture
@@ -70,6 +70,7 @@ def test_the_summary_of_version_1(run):
     assert summary["log"] == {
         **{"start_s": 0, "end_s": 30, "segments": 1},
         **{"imu_samples": 3001, "imu_rate_hz": 100, "fixes": 299, "fix_rate_hz": 10},
+        **{"positions": 0, "headings": 0, "delay_s": 0.2, "lever_arm_m": [0, 0, 0]},
     }
 
 
@@ -174,7 +175,7 @@ def test_progress_shows_only_on_a_terminal_and_is_wiped(vaa, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     *stages, rest = vaa("run", "flight.npz", "-o", "out.csv").err.split("\r")
     shown = [stage.removesuffix(" ...") for stage in stages if stage.strip()]
-    assert shown == ["reading", "finding the GNSS delay", "estimating", "writing 0%"]
+    assert shown == ["reading", "estimating", "writing 0%"]
     assert (stages[-1].isspace(), rest) == (True, plain)
 
 

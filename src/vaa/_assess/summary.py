@@ -1,30 +1,52 @@
 """The summary of a run: a dict of plain values for scripts, and the same as lines for people."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from vaa import __version__
-from vaa._assess.verdict import judge, notes
-from vaa._base.stamps import gaps, typical_interval
+from vaa._assess.verdict import judge
+from vaa._base.stamps import gaps, sample_interval, typical_interval
+from vaa._checks.findings import Finding
 from vaa.estimate import Estimate
 from vaa.log import Log
 
 Summary = dict[str, Any]
 
-PROVENANCE = ("inputs", "magnetometer", "declination_deg", "lever_arm_m", "delay", "warnings", "notes")
+PROVENANCE = (
+    "inputs",
+    "magnetometer",
+    "declination_deg",
+    "lever_arm_m",
+    "delay",
+    "warnings",
+    "notes",
+    "verdict",
+    "gains",
+    "true_north",
+    "calibration",
+)
 """The keys that are copied into a result file's metadata."""
 
+_LAST = ("gains", "misfit", "calibration", "health", "true_north")  # after the keys of the first release
 _METHODS = {
     "smooth": "each row draws on the whole log",
     "adaptive": "each row draws only on the data before it",
     "fixed": "the paper's observer, with constant gains",
+    "two-pair": "the paper's observer with a second pair of vectors, and constant gains",
 }
 
 
-def summarise(estimate: Estimate, log: Log, choices: dict[str, Any]) -> Summary:
+def summarise(
+    estimate: Estimate,
+    log: Log,
+    choices: dict[str, Any],
+    findings: Sequence[Finding] | None = None,
+    command: str | None = None,
+) -> Summary:
     """docs/command-line.md lists the keys. To remove one, or to change its meaning, takes a new version."""
-    verdict = judge(estimate, log)
-    return {
+    verdict = judge(estimate, log, findings)
+    summary = {
         "format": "vaa-summary",
         "version": 1,
         "vaa_version": __version__,
@@ -35,13 +57,15 @@ def summarise(estimate: Estimate, log: Log, choices: dict[str, Any]) -> Summary:
         **verdict.figures,
         "verdict": verdict.level,
         "headline": verdict.headline,
-        "warnings": verdict.warnings,
-        "notes": notes(estimate, log, verdict.warnings),
+        "warnings": [*verdict.warnings, *([f"try: {command}"] if command else [])],
+        "notes": verdict.notes,
+        "true_north": log._origin.true_north,
     }
+    return dict(sorted(summary.items(), key=lambda item: item[0] in _LAST))
 
 
 def log_figures(log: Log) -> dict[str, Any]:
-    imu, gnss = typical_interval(log.t), typical_interval(log.velocity_t)
+    imu, gnss = sample_interval(log.t), typical_interval(log.velocity_t)
     return {
         "start_s": float(log.t[0]),
         "end_s": float(log.t[-1]),
@@ -50,6 +74,8 @@ def log_figures(log: Log) -> dict[str, Any]:
         "imu_rate_hz": round(1 / imu, 3) if imu > 0 else None,
         "fixes": len(log.velocity_t),
         "fix_rate_hz": round(1 / gnss, 3) if gnss > 0 else None,
+        "positions": len(log.position_t),
+        "headings": len(log.heading_t),
     }
 
 
@@ -79,9 +105,10 @@ def read_line(log: dict[str, Any]) -> str:
         return f"{count or 'no'} {noun}" + (f" at {rate:.{0 if rate >= 100 else 1}f} Hz" if rate else "")
 
     imu = stream(log["imu_samples"], "IMU samples", log["imu_rate_hz"])
-    gnss = stream(log["fixes"], "fixes", log["fix_rate_hz"])
+    aids = [stream(log["fixes"], "fixes", log["fix_rate_hz"])] if log["fixes"] or not log.get("positions") else []
+    aids += [stream(log[name], name, None) for name in ("positions", "headings") if log.get(name)]
     segments = f", in {log['segments']} segments" if log["segments"] > 1 else ""
-    return f"{imu} and {gnss}, from {log['start_s']:.1f} to {log['end_s']:.1f} s{segments}"
+    return f"{', '.join([imu, *aids[:-1]])} and {aids[-1]}, from {log['start_s']:.1f} to {log['end_s']:.1f} s{segments}"
 
 
 def choices_made(summary: Summary) -> list[tuple[str, str]]:
@@ -90,7 +117,10 @@ def choices_made(summary: Summary) -> list[tuple[str, str]]:
     if summary["magnetometer"]:
         method += f", with the magnetometer at a declination of {summary['declination_deg']:g}°"
     delay = f"{summary['delay']['seconds']:.3f} s, {summary['delay']['reason']}"
-    return [("Method", method), *([("Delay", delay)] if summary["log"]["fixes"] else [])]
+    if gains := summary.get("gains"):
+        method += f", with {', '.join(f'{name} = {value:g}' for name, value in gains.items())}"
+    aided = summary["log"]["fixes"] or summary["log"].get("positions")
+    return [("Method", method), *([("Delay", delay)] if aided else [])]
 
 
 def facts(figures: dict[str, Any]) -> list[tuple[str, str]]:

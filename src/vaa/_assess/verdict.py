@@ -1,185 +1,178 @@
-"""How far a result can be trusted: the figures that tell, and what they mean in plain words."""
+"""How far a result can be trusted, in plain words. It rests on how well the result explains the data."""
 
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vaa import metrics
-from vaa._base.arrays import Array
-from vaa._base.text import TRUTH_NOTE
-from vaa._checks import plausibility
+from vaa._assess import sensors
+from vaa._assess.figures import DOWN_WEIGHTED, Figures, heading_known, measure, onboard_part, rows_at, sampled, within
+from vaa._assess.sensors import Concern
+from vaa._checks.findings import Finding
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
 
+__all__ = ["DOWN_WEIGHTED", "Verdict", "heading_known", "is_fault", "judge", "onboard_part", "rows_at", "within"]
+
 Level = Literal["good", "caution", "poor"]
 
-DOWN_WEIGHTED = 0.5  # a fix with less than this weight counts as an outlier
-_HELD_HEADING = np.radians(10)  # without fixes, heading counts as known while its σ is below this
-_ROWS = 50_000  # shares and medians are taken over about this many rows, evenly spread
-_COMPARED = 1_000_000  # the most onboard attitudes to compare with: an hour at 250 Hz has fewer
 _NOTABLE = 0.1  # the share of the rows, or of the fixes, from which a weakness gets a warning
-_APART_DEG = {"tilt": (3.0, 15.0), "heading": (10.0, 45.0)}  # the median and the largest difference that get one
-_ROUGH_DEG = {"tilt": 3.0, "heading": 5.0}  # the median σ that gets one
+_APART_DEG = {"tilt": (3.0, 15.0), "heading": (10.0, 45.0)}  # the median difference for a warning, the peak for a note
+_ROUGH_DEG = {"tilt": 3.0, "heading": 5.0}  # the median σ that gets a warning
+_LOST_DEG = 10.0  # the median σ at which tilt is not known
 _NO_GNSS, _GAPS = "no GNSS velocity", "gaps of over"  # how a reader's note, and an estimator's, begin
+_ONLY_TILT = "Roll and pitch only: heading is unknown."
+_BRIEFS = {
+    "time": "the unit of time looks wrong",
+    "gyro": "the gyro fits no motion",
+    "accel": "the accelerometer does not show gravity as it should",
+    "accel_sign": "the accelerometer's sign looks wrong",
+    "velocity": "the unit of speed looks wrong",
+    "velocity_frame": "the axes of the fixes look wrong",
+    "clock": "the IMU and the fixes are on different clocks",
+    "misfit": "the log fits no motion",
+    "delay": "the delay that was held does not fit",
+    "repeats": "the fixes were filled forward",
+}
 
 
 class Verdict(NamedTuple):
     level: Level
     headline: str
     warnings: list[str]
-    figures: dict[str, Any]
-    """Plain numbers, under their keys in the JSON summary."""
+    """The worst first."""
+    figures: Figures
+    notes: list[str]
 
 
-def judge(estimate: Estimate, log: Log | None) -> Verdict:
-    """Judge a result by its own status and σ, by the log's data, and by the onboard attitude."""
-    sample = estimate[:: max(1, len(estimate) // _ROWS)]
-    known = heading_known(sample)
-    weights = estimate.innovations.weight[within(estimate.innovations.t, estimate)]
-    figures = {
-        **_confidence(estimate, sample, known),
-        "fixes_used": len(weights),
-        "fixes_down_weighted": int((weights < DOWN_WEIGHTED).sum()),
-        "jumps": int(within(estimate.jumps.t, estimate).sum()),
-        "agreement": None if log is None else _agreement(estimate, log),
-    }
-    doubts = [] if log is None else [doubt.message for doubt in plausibility.doubts(log.t, log.gyro, log.accel)]
-    warnings = [*doubts, *_gnss_warnings(log, figures), *_status_warnings(sample, log, figures)]
-    warnings += _agreement_warnings(figures["agreement"])
-    if doubts:
-        return Verdict("poor", "Do not trust this result: the IMU's units or axes look wrong.", warnings, figures)
-    return Verdict(*_conclusion(figures, warned=bool(warnings), start=estimate.t[0]), warnings, figures)
+def is_fault(finding: Finding) -> bool:
+    """Whether no result can be right with it. An IMU may well be mounted upside down."""
+    return finding.kind not in ("frame", "delay", "repeats", "untested")
 
 
-def _conclusion(figures: dict[str, Any], *, warned: bool, start: float) -> tuple[Level, str]:
-    shares, known_at = figures["status_share"], figures["heading_known_at_s"]
-    if shares is None and not figures["fixes_used"]:
-        return "poor", "Do not trust this result: without fixes, the fixed-gain observer drifts."
-    if shares is None:
+def judge(estimate: Estimate, log: Log | None, findings: Sequence[Finding] | None = None) -> Verdict:
+    """Judge a result by the checks, by its fit to the fixes, by its status and σ, and by the sensors' health."""
+    sample = sampled(estimate)
+    figures = measure(estimate, sample, log)
+    if findings is None:
+        findings = [] if log is None else [found for found in log._examine() if found.kind != "delay"]
+    health = figures["health"]
+    concerns = [
+        *map(_of_finding, findings),
+        *_of_fit(sample, figures),
+        *(
+            Concern("caution", "the log leaves its units or axes in doubt", doubt)
+            for doubt in (log._origin.doubts if log else ())
+        ),
+        *_of_recovery(sample, figures),
+        *(sensors.concerns(health, estimate.t[-1] - estimate.t[0]) if health else ()),
+        *_of_aiding(log, figures),
+        *_of_status(sample, log, figures),
+        *_of_agreement(figures["agreement"]),
+    ]
+    worst = [concern for weight in ("poor", "caution") for concern in concerns if concern.weight == weight]
+    warnings = [concern.text for concern in worst if concern.text]
+    read = [note for note in (log.notes if log else ()) if note not in warnings and not note.startswith(_NO_GNSS)]
+    notes = [*read, *(note for note in estimate.notes if not note.startswith(_GAPS))]
+    notes += [concern.text for concern in concerns if concern.weight == "note" and concern.text not in notes]
+    return Verdict(*_conclusion(worst, figures, estimate.t[0]), warnings, figures, notes)
+
+
+def _conclusion(worst: list[Concern], figures: Figures, start: float) -> tuple[Level, str]:
+    if worst and worst[0].weight == "poor":
+        return "poor", f"Do not trust this result: {worst[0].brief}."
+    if figures["status_share"] is None:
         return "caution", (
-            "The fixed-gain observer gives no measure of its own error, and models no sensor bias. "
-            "On real logs, use the smooth or adaptive method."
+            "A fixed-gain observer gives no measure of its own error, and models no sensor bias. "
+            "On real logs, the smooth and adaptive methods do both."
         )
-    if shares["starting"] + shares["recovering"] > 0.5:
-        return "poor", "Do not trust this result: tilt was unsettled most of the time."
+    known_at = figures["heading_known_at_s"]
     if known_at is None:
-        return "caution", "Roll and pitch only: heading is unknown."
+        others = [concern.brief for concern in worst if concern.brief]
+        return "caution", f"{_ONLY_TILT[:-1]}, and {others[0]}." if others else _ONLY_TILT
     since = "from the start" if known_at <= start else f"from {known_at:.1f} s"
-    if warned:
-        return "caution", f"Usable with care: heading is known {since}, but see the warnings."
+    if worst:
+        return "caution", f"Usable with care: {worst[0].brief}. Heading is known {since}."
     return "good", f"Good: tilt is established, and heading is known {since}."
 
 
-def notes(estimate: Estimate, log: Log, warnings: list[str]) -> list[str]:
-    """The reader's notes and the estimator's, without what a warning or the reader already says."""
-    read = [note for note in log.notes if note not in warnings and not note.startswith(_NO_GNSS)]
-    return [*read, *(note for note in estimate.notes if not note.startswith(_GAPS))]
+def _of_finding(finding: Finding) -> Concern:
+    if finding.kind not in _BRIEFS:
+        return Concern("note", "", finding.message + (f" ({finding.option})" if finding.option else ""))
+    return Concern("poor" if is_fault(finding) else "caution", _BRIEFS[finding.kind], finding.message)
 
 
-def heading_known(estimate: Estimate) -> NDArray[np.bool_]:
-    """For each row. The fixed-gain observer cannot tell, so all its rows count."""
-    if estimate.status is None or estimate.attitude_std is None:
-        return np.ones(len(estimate), dtype=bool)
-    unaided = np.isin(estimate.status, [Status.COASTING, Status.GRAVITY_ONLY])
-    return (estimate.status == Status.TRACKING) | (unaided & (estimate.attitude_std[:, 2] < _HELD_HEADING))
-
-
-def within(t: Array, estimate: Estimate) -> NDArray[np.bool_]:
-    """Which of these times the estimate spans."""
-    return (t >= estimate.t[0]) & (t <= estimate.t[-1])
-
-
-def rows_at(t: Array, estimate: Estimate) -> Estimate:
-    """The first row at or after each of these times."""
-    return estimate[np.minimum(np.searchsorted(estimate.t, t), len(estimate) - 1)]
-
-
-def onboard_part(estimate: Estimate, log: Log) -> Log:
-    """The log with the onboard attitudes that the estimate spans, evenly thinned if they are very many."""
-    first, stop = np.searchsorted(log.onboard_t, estimate.t[0]), np.searchsorted(log.onboard_t, estimate.t[-1], "right")
-    return log._select(onboard_t=slice(first, stop, (stop - first) // _COMPARED + 1))
-
-
-def _confidence(estimate: Estimate, sample: Estimate, known: NDArray[np.bool_]) -> dict[str, Any]:
-    keys = "heading_known_at_s", "heading_known_share", "tilt_std_deg", "heading_std_deg", "status_share"
-    if sample.status is None or sample.attitude_std is None:
-        return dict.fromkeys(keys)
-    std = np.degrees(sample.attitude_std)
-    times = [t for t in (estimate.heading_known_at, *sample.t[known][:1].tolist()) if t is not None]
-    values = (
-        min(times, default=None),
-        float(known.mean()),
-        float(np.median(np.hypot(std[:, 0], std[:, 1]))),
-        float(np.median(std[known, 2])) if known.any() else None,
-        {status.name.lower(): float(np.mean(sample.status == status)) for status in Status},
-    )
-    return dict(zip(keys, values, strict=True))
-
-
-def _agreement(estimate: Estimate, log: Log) -> dict[str, Any] | None:
-    """Tilt once it is established, and heading where it is known."""
-    t, tilt, heading = metrics.agreement(estimate, onboard_part(estimate, log))
-    if not len(t):
-        return None
-    rows = rows_at(t, estimate)
-    started = np.ones(len(t), dtype=bool) if rows.status is None else rows.status != Status.STARTING
-    figures: dict[str, Any] = {"reference": "truth" if TRUTH_NOTE in log.notes else "onboard"}
-    for name, error, used in (("tilt", tilt, started), ("heading", heading, heading_known(rows))):
-        keys = f"{name}_rms_deg", f"{name}_median_deg", f"{name}_max_deg", f"{name}_max_at_s"
-        figures |= dict.fromkeys(keys)
-        if len(size := np.degrees(error[used])):
-            values = metrics.rms(size), np.median(size), size.max(), t[used][size.argmax()]
-            figures |= zip(keys, map(float, values), strict=True)
-    return figures
-
-
-def _gnss_warnings(log: Log | None, figures: dict[str, Any]) -> list[str]:
+def _of_fit(sample: Estimate, figures: Figures) -> Iterator[Concern]:
+    """What it took to explain the fixes."""
+    outliers, used = figures["fixes_down_weighted"], figures["fixes_used"]
+    if outliers > _NOTABLE * used:
+        text = f"{outliers} of {used} fixes disagree with the IMU: check the delay, the axes, vibration and reception"
+        yield Concern("poor" if outliers > 0.4 * used else "caution", "many fixes disagree with the IMU", text)
     shares = figures["status_share"]
-    if log is not None and not len(log.velocity_t) and (shares is None or not len(log.position_t)):
-        if shares is None:
-            return [f"{_NO_GNSS}: the fixed method only integrates the gyro, and drifts; use --method smooth"]
-        effect = f"{_NO_GNSS}: tilt comes from gravity alone and is off while accelerating, and velocity means nothing"
-        return ["; ".join([effect, *(note.partition("; ")[2] for note in log.notes if note.startswith(_NO_GNSS))])]
-    warnings = []
-    if shares is not None and (unaided := shares["coasting"] + shares["gravity_only"]) > _NOTABLE:
-        warnings.append(f"there were no fixes for {unaided:.0%} of the time: there, velocity is not to be trusted")
-    if (outliers := figures["fixes_down_weighted"]) > _NOTABLE * figures["fixes_used"]:
-        warnings.append(
-            f"{outliers} of {figures['fixes_used']} fixes disagree with the IMU: "
-            "check the GNSS delay, the axes, vibration and reception"
-        )
-    return warnings
+    if shares is None:
+        return
+    if shares["starting"] + shares["recovering"] > 0.5:
+        yield Concern("poor", "tilt was unsettled most of the time", "")
+    elif figures["tilt_std_deg"] > _LOST_DEG:
+        yield Concern("poor", "tilt is not known", "")
 
 
-def _status_warnings(sample: Estimate, log: Log | None, figures: dict[str, Any]) -> list[str]:
+def _of_recovery(sample: Estimate, figures: Figures) -> Iterator[Concern]:
     if sample.status is None:
-        return []
-    warnings = []
+        return
+    lost = sample.status == Status.RECOVERING
+    times = sample.t[lost & ~np.append(False, lost[:-1])]
+    if not len(times):
+        return
+    impact = figures["health"] and figures["health"]["impact_at_s"]
+    cause, brief = "a gap in the data or an upset", f"track was lost at {times[0]:.1f} s"
+    if impact and -1 < times[0] - impact < 10:
+        cause, brief = f"the impact at {impact:.1f} s", f"track was lost in an impact at {impact:.1f} s"
+    yield Concern("caution", brief, f"tilt had to be found again, first at {times[0]:.1f} s, after {cause}")
+
+
+def _of_aiding(log: Log | None, figures: Figures) -> Iterator[Concern]:
+    shares = figures["status_share"]
+    if shares is None:
+        if not figures["fixes_used"]:
+            text = f"{_NO_GNSS}: a fixed-gain observer only integrates the gyro, and drifts; use --method smooth"
+            yield Concern("poor", "without fixes, a fixed-gain observer drifts", text)
+    elif log is not None and not len(log.velocity_t) and not len(log.position_t):
+        effect = f"{_NO_GNSS}: tilt comes from gravity alone and is off while accelerating, and velocity means nothing"
+        cures = (note.partition("; ")[2] for note in log.notes if note.startswith(_NO_GNSS))
+        brief = "" if figures["heading_known_at_s"] is None else "there are no fixes"
+        yield Concern("caution", brief, "; ".join([effect, *cures]))
+    elif (unaided := shares["coasting"] + shares["gravity_only"]) > _NOTABLE:
+        brief = f"there were no fixes for {unaided:.0%} of the time"
+        yield Concern("caution", brief, f"{brief}: there, velocity is not to be trusted")
+
+
+def _of_status(sample: Estimate, log: Log | None, figures: Figures) -> Iterator[Concern]:
+    if sample.status is None:
+        return
     if (known_at := figures["heading_known_at_s"]) is None:
         cure = "it takes GNSS and a change of horizontal velocity"
         if log is not None and len(log.magnetometer_t):
             cure += ", or an undisturbed magnetometer (--mag)"
-        warnings.append(f"heading never became known, so the yaw angle means nothing; {cure}")
+        yield Concern("caution", "", f"heading never became known, so the yaw angle means nothing; {cure}")
     elif (share := figures["heading_known_share"]) < max(0.5, np.mean(sample.t >= known_at) - _NOTABLE):
-        warnings.append(f"heading is known for only {share:.0%} of the time: see the status")
+        brief = f"heading is known for only {share:.0%} of the time"
+        yield Concern("caution", brief, f"{brief}: see the status")
     for name, limit in _ROUGH_DEG.items():
         if (std := figures[f"{name}_std_deg"]) is not None and std > limit:
-            warnings.append(f"{name} is only roughly known: its σ is {std:.1f}° or more for half of the time")
-    if len(lost := sample.t[sample.status == Status.RECOVERING]):
-        warnings.append(f"tilt had to be found again, first at {lost[0]:.1f} s, after a gap in the data or an upset")
-    return warnings
+            brief = f"{name} is only roughly known"
+            yield Concern("caution", brief, f"{brief}: its σ is {std:.1f}° or more for half of the time")
 
 
-def _agreement_warnings(agreement: dict[str, Any] | None) -> list[str]:
+def _of_agreement(agreement: Figures | None) -> Iterator[Concern]:
+    """The onboard attitude is another estimate. That it differs for a while, or is upside down, is no fault of ours."""
     if agreement is None:
-        return []
-    other = "the truth" if agreement["reference"] == "truth" else "the onboard attitude"
-    warnings = []
+        return
+    truth = agreement["reference"] == "truth"
+    inverted = not truth and (agreement["tilt_median_deg"] or 0) > 150
     for name, (usual, largest) in _APART_DEG.items():
         median, peak, at = (agreement[f"{name}_{key}"] for key in ("median_deg", "max_deg", "max_at_s"))
         if median is not None and (median > usual or peak > largest):
-            warnings.append(
-                f"{name} differs from {other} by a median of {median:.1f}°, and by {peak:.0f}° at {at:.1f} s"
-            )
-    return warnings
+            brief = f"{name} differs from {'the truth' if truth else 'the onboard attitude'}"
+            text = f"{brief} by a median of {median:.1f}°, and by {peak:.0f}° at {at:.1f} s"
+            yield Concern("caution" if truth or (median > usual and not inverted) else "note", brief, text)

@@ -1,133 +1,87 @@
-"""From a log's files to a result, and from that to the output files. `vaa run` and `vaa batch` share it."""
+"""From a log to a result. `vaa run`, `vaa batch` and `vaa.run` share it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Literal, NamedTuple
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 import vaa
-from vaa._assess.summary import PROVENANCE, Summary, as_json, summarise
+from vaa import io
+from vaa._assess.summary import summarise
+from vaa._assess.verdict import is_fault
 from vaa._base import limits
-from vaa._base.files import check_output, is_stream, same_file, writing
-from vaa._base.rotations import Frame
-from vaa._base.stamps import typical_interval
+from vaa._checks.findings import Finding
+from vaa._run import result
+from vaa._run.options import Options
+from vaa._run.result import Outputs, Progress, Result
 from vaa.errors import InputError
 from vaa.estimate import Estimate
-from vaa.io import writers
 from vaa.log import Log
+from vaa.settings import Settings
 
-Progress = Callable[[str], object]
+__all__ = ["Options", "Outputs", "process", "save"]
 
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """What the flags of the same names choose. docs/command-line.md describes them."""
-
-    method: Literal["smooth", "adaptive", "fixed"] = "smooth"
-    delay: Literal["auto", "log"] | float = "auto"
-    magnetometer: bool = False
-    declination_deg: float = 0.0
-    lever_arm: Sequence[float] | None = None
-    """In the forward, right and down axes."""
-    start: float | None = None
-    end: float | None = None
-    rate: float | None = None
-    frame: Frame = "ned"
-    reader: Mapping[str, Any] = field(default_factory=dict)
-    """The options of `vaa.read`."""
+_MODELLED_YEARS = 2010, 2029  # the first and the last that pygeomag has a model for
 
 
-class Result(NamedTuple):
-    log: Log
-    """With the delay and lever arm that were used."""
-    estimate: Estimate
-    """From `start` to `end`, at the IMU's rate, in NED."""
-    summary: Summary
-
-
-class Outputs(NamedTuple):
-    """Where each kind of file goes, if it is wanted."""
-
-    table: str | None = None
-    report: str | None = None
-    plot: str | None = None
-    json: str | None = None
-
-    def check(self, inputs: Sequence[str]) -> None:
-        """Refuse, before any long work, what would fail or do harm after it."""
-        paths = [path for path in self if path is not None]
-        for index, path in enumerate(paths):
-            check_output(path, inputs)
-            if path != "/dev/null" and any(same_file(path, other) for other in paths[:index]):
-                raise InputError(f"two outputs would go to {path}: give each a file of its own")
-        if self.table is not None:
-            writers.format_of(self.table)
-        if self.report is not None:
-            from vaa.report._page import plotly_js
-
-            if Path(self.report).suffix.lower() not in (".html", ".htm") and not is_stream(self.report):
-                raise InputError(f"the report is a web page: end the name {self.report} in .html")
-            plotly_js()
-        if self.plot is not None:
-            from vaa.report._figure import format_of
-
-            format_of(self.plot)
-
-
-def process(paths: Sequence[str], options: Options, progress: Progress = lambda stage: None) -> Result:
-    """Read the files of one log, choose the delay, estimate and summarise."""
+def process(sources: Sequence[Any], options: Options, progress: Progress = lambda stage: None) -> Result:
+    """Read and check one log, estimate, and summarise. `sources` are its files or tables, or the `Log` itself."""
     progress("reading")
-    log = vaa.read(*paths, **options.reader)
+    log, findings = _checked(sources, options)
     rows = _rows_between(log, options.start, options.end)
     if options.magnetometer and not len(log.magnetometer_t):
         raise InputError("the log has no magnetometer data: leave out --mag")
+    own, own_arm = log.velocity_delay, log.lever_arm.tolist()
+    if not isinstance(options.delay, str):
+        log = log.replace(velocity_delay=options.delay)
     if options.lever_arm is not None:
         log = log.replace(lever_arm=options.lever_arm)
-
-    progress("finding the GNSS delay")
-    delay = _choose_delay(log, options.delay)
-    if delay["seconds"] != log.velocity_delay:
-        log = log.replace(velocity_delay=delay["seconds"])
+    log, declination = _with_declination(log, options)
 
     progress("estimating")
-    estimate = _estimate(log, options)[rows]
+    if options.delay == "auto":
+        log = next((log.replace(velocity_delay=found.mend) for found in findings if found.kind == "delay"), log)
+        findings = [found for found in findings if found.kind != "delay"]
+    estimate, found = _estimate(log, options, math.radians(declination))
+    delay = _delay(log, own, found, options)
+    log, estimate = log.replace(velocity_delay=delay["seconds"]), estimate[rows]
+
+    inputs = io.names(sources)
+    files = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
     choices = {
-        "inputs": [str(path) for path in paths],
+        "inputs": inputs,
         "method": options.method,
         "frame": options.frame,
         "magnetometer": options.magnetometer,
-        "declination_deg": options.declination_deg,
+        "declination_deg": declination,
         "lever_arm_m": log.lever_arm.tolist(),
         "delay": delay,
+        "gains": options.gains and dict(options.gains),
     }
-    return Result(log, estimate, summarise(estimate, log, choices))
+    command = options.command(inputs, [found for found in findings if is_fault(found)]) if files else None
+    summary = summarise(estimate, log, choices, findings, command)
+    summary["log"] |= {"delay_s": own, "lever_arm_m": own_arm}
+    return Result(log, estimate, summary, options, [*files, *filter(None, [options.reader.get("config")])])
 
 
-def save(result: Result, options: Options, outputs: Outputs, progress: Progress = lambda stage: None) -> None:
-    """Write the files that `outputs` names."""
-    log, estimate, summary = result
-    if outputs.table is not None:
-        rows = estimate if options.rate is None else _thinned(estimate, options.rate)
-        provenance = {key: summary[key] for key in PROVENANCE}
-        writers.write(outputs.table, rows, options.frame, provenance, lambda done: progress(f"writing {done:.0%}"))
-    title = ", ".join(Path(path).resolve().name for path in summary["inputs"])
-    if outputs.report is not None:
-        from vaa.report._page import html
+def save(done: Result, options: Options, outputs: Outputs, progress: Progress = lambda stage: None) -> None:
+    result.save(done, outputs, progress)
 
-        progress("making the report")
-        page = html(estimate.to_frame(options.frame), log, summary, title)
-        with writing(outputs.report) as file:
-            file.write(page.encode())
-    if outputs.plot is not None:
-        from vaa.report._figure import save_figure
 
-        progress("plotting")
-        save_figure(outputs.plot, estimate.to_frame(options.frame), log, title)
-    if outputs.json is not None:
-        with writing(outputs.json) as file:
-            file.write(as_json(summary).encode())
+def _checked(sources: Sequence[Any], options: Options) -> tuple[Log, list[Finding]]:
+    """The log, and what is wrong with it. The findings are taken out of its notes, for the verdict to tell."""
+    delay = None if isinstance(options.delay, str) else options.delay
+    if not any(isinstance(source, Log) for source in sources):
+        log, findings = io.load(sources, io.read_options(**options.reader), delay)
+    elif len(sources) > 1 or options.reader:
+        raise InputError("a Log is already read: give it alone, and without the options of vaa.read")
+    else:
+        log = sources[0]
+        findings = (log if delay is None else log.replace(velocity_delay=delay))._examine()
+    return log.replace(notes=[note for note in log.notes if note not in log._origin.found]), findings
 
 
 def _rows_between(log: Log, start: float | None, end: float | None) -> slice:
@@ -141,35 +95,72 @@ def _rows_between(log: Log, start: float | None, end: float | None) -> slice:
     return slice(first, stop)
 
 
-def _choose_delay(log: Log, choice: Literal["auto", "log"] | float) -> dict[str, Any]:
-    def delay(seconds: float, source: str, reason: str, std: float | None = None) -> dict[str, Any]:
-        return {"seconds": float(seconds), "std_s": std, "source": source, "reason": reason}
+def _with_declination(log: Log, options: Options) -> tuple[Log, float]:
+    """The declination in degrees, and the log with a note on where it is from."""
+    place, year = log._origin.place, log._origin.year
+    if not options.magnetometer or options.declination_deg is not None:
+        return log, options.declination_deg or 0.0
+    if place is None or year is None:
+        lacks = "place" if place is None else "date"
+        note = f"the log gives no {lacks}, so magnetic north was taken as true north: --declination states the angle"
+        return log.replace(notes=[*log.notes, note]), 0.0
+    from pygeomag import GeoMag
 
-    if not isinstance(choice, str):
-        return delay(choice, "given", "given with --delay")
-    if choice == "log":
-        return delay(log.velocity_delay, "log", "the log's own value, as --delay log asks")
-    if not len(log.velocity_t):
-        return delay(log.velocity_delay, "log", "of no effect, as there are no fixes")
-    found = vaa.estimate_delay(log)
-    if not found.determined:
-        return delay(log.velocity_delay, "log", f"the log's own value, as the delay was not determined: {found.reason}")
-    reason = f"estimated from the motion, ±{found.std:.3f} s; the log's own value is {log.velocity_delay:.3f} s"
-    return delay(found.seconds, "estimated", reason, float(found.std))
+    first, last = _MODELLED_YEARS
+    modelled = min(max(year, first - 5), last + 5)  # it drifts too unevenly to be carried further
+    model = GeoMag(base_year=min(max(int(year), first), last))
+    degrees = round(
+        model.calculate(place[0], place[1], place[2] / 1000, modelled, allow_date_outside_lifespan=True).d, 2
+    )
+    note = f"the declination, {degrees:g}°, is that of the World Magnetic Model for the log's place in {int(modelled)}"
+    return log.replace(notes=[*log.notes, note]), degrees
 
 
-def _estimate(log: Log, options: Options) -> Estimate:
-    declination = float(np.radians(options.declination_deg))
+def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate, "vaa.Delay | None"]:
+    """The estimate, and the delay if it was searched for."""
+    search = options.delay == "auto" and bool(len(log.velocity_t) or len(log.position_t))
+    if options.fixed_gain or (search and not _CALIBRATES):
+        found = vaa.estimate_delay(log) if search and len(log.velocity_t) else None
+        log = log.replace(velocity_delay=found.seconds) if found else log
+    if options.fixed_gain:
+        observer = vaa.Observer if options.method == "fixed" else vaa.TwoPairObserver
+        gains: dict[str, Any] = dict(options.gains or {})
+        return observer(**gains, declination=declination).run(log, magnetometer=options.magnetometer), found
+
+    settings = Settings() if options.delay == "auto" else Settings(delay_std=0, clock_drift_std=0)
+    settings = settings if options.lever_arm is None else replace(settings, lever_arm_std=0)
     if options.method == "smooth":
-        return vaa.smooth(log, magnetometer=options.magnetometer, declination=declination)
-    observer = vaa.Observer if options.method == "fixed" else vaa.AdaptiveObserver
-    return observer(declination=declination).run(log, magnetometer=options.magnetometer)
+        estimate = vaa.smooth(log, settings, magnetometer=options.magnetometer, declination=declination)
+    else:
+        estimate = vaa.AdaptiveObserver(settings, declination=declination).run(log, magnetometer=options.magnetometer)
+    if not search or estimate.calibration is None:
+        return estimate, found if search and not _CALIBRATES else None
+    delay = estimate.calibration.delay
+    return estimate, vaa.Delay(
+        float(delay.value), float(delay.std), bool(delay.determined), "the acceleration changes too little"
+    )
 
 
-def _thinned(estimate: Estimate, rate: float) -> Estimate:
-    """The rows nearest to the times that are `1 / rate` apart. No value is interpolated."""
-    interval = min(typical_interval(estimate.t), limits.MAX_GAP)
-    if not rate * interval < 0.99 or len(estimate) < 2:
-        return estimate
-    step = np.floor((estimate.t - estimate.t[0] + interval / 2) * rate)
-    return estimate[np.flatnonzero(np.append(True, step[1:] != step[:-1]))]
+_CALIBRATES = False
+
+
+def _delay(log: Log, own: float, found: "vaa.Delay | None", options: Options) -> dict[str, Any]:
+    """`own` is the log's value before the checks moved it. A log that gives none has 0."""
+
+    def delay(seconds: float, source: str, reason: str, std: float | None = None) -> dict[str, Any]:
+        seconds = float(np.clip(seconds, -limits.MAX_DELAY, limits.MAX_DELAY))
+        return {"seconds": seconds, "std_s": std, "source": source, "reason": reason}
+
+    if not isinstance(options.delay, str):
+        return delay(options.delay, "given", "given with --delay")
+    if options.delay == "log":
+        return delay(own, "log", "the log's own value, as --delay log asks" if own else "as the log gives none")
+    if found is None:
+        return delay(own, "log", "of no effect, as there are no fixes")
+    beside = f"the log's own value is {own:.3f} s" if own else "the log gives none"
+    if found.determined:
+        return delay(found.seconds, "estimated", f"estimated from the motion, ±{found.std:.3f} s; {beside}", found.std)
+    if log.velocity_delay != own:
+        return delay(log.velocity_delay, "estimated", f"found only roughly from the motion; {beside}")
+    taken = "the log's own value" if own else "the log gives none"
+    return delay(own, "log", f"{taken}, and the delay was not determined: {found.reason}")

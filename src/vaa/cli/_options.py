@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from vaa._base import limits
 from vaa._base.files import STDOUT
+from vaa.errors import InputError
 
 if TYPE_CHECKING:
-    from vaa._run.pipeline import Options
+    from vaa._run.options import Options
 
 
 def number(low: float, high: float, unit: str) -> Callable[[str], float]:
@@ -93,23 +94,32 @@ def reader_options(args: Namespace) -> dict[str, Any]:
 
 
 def add_pipeline_options(parser: ArgumentParser) -> None:
+    from vaa.cli._gains import add_gains  # which takes its argument types from here
+
     add = parser.add_argument_group("estimating").add_argument
     add(
         "--method",
-        choices=("smooth", "adaptive", "fixed"),
+        choices=("smooth", "adaptive", "fixed", "two-pair"),
         default="smooth",
-        help="smooth (the default) is offline and the most accurate; adaptive is causal; fixed is the paper's observer",
+        help="smooth (the default) is offline and the most accurate; adaptive is causal; fixed is the paper's "
+        "observer, and two-pair the same with a second pair of vectors",
     )
     add(
         "--delay",
         type=_delay,
         default="auto",
         metavar="auto|log|SECONDS",
-        help="how late the fixes are: auto (the default) estimates it, and falls back on the log's own value",
+        help="how late the fixes are: auto (the default) estimates it; a number, or the log's own value, is held",
     )
     add("--mag", action="store_true", help="use the magnetometer, which gives heading at rest and in hover")
-    add("--declination", type=number(-180, 180, "degrees"), metavar="DEG", help="with --mag: east is positive")
-    add_lever_arm(add, "the antenna's place from the IMU in metres, instead of the log's")
+    add(
+        "--declination",
+        type=number(-180, 180, "degrees"),
+        metavar="DEG",
+        help="with --mag: east is positive; by default that of the log's place and date",
+    )
+    add_lever_arm(add, "the antenna's place from the IMU in metres; it is then held, and not estimated")
+    add_gains(parser)
 
     add = parser.add_argument_group("choosing the rows to write").add_argument
     seconds = number(-limits.MAX_TIME, limits.MAX_TIME, "seconds")
@@ -126,27 +136,25 @@ def add_lever_arm(add: Callable[..., object], purpose: str) -> None:
 
 
 def pipeline_options(args: Namespace) -> "Options":
-    if args.declination is not None and not args.mag:
-        raise ArgumentError(None, "--declination has no effect without --mag")
-    if args.lever_arm is not None and args.method == "fixed":
-        raise ArgumentError(None, "--method fixed takes no --lever-arm: use smooth or adaptive")
-    if args.start is not None and args.end is not None and args.start > args.end:
-        raise ArgumentError(None, "--start must not be after --end")
-    reader = reader_options(args)
-    from vaa._run.pipeline import Options
+    from vaa._run.options import Options
+    from vaa.cli._gains import gains
 
-    return Options(
-        method=args.method,
-        delay=args.delay,
-        magnetometer=args.mag,
-        declination_deg=args.declination or 0.0,
-        lever_arm=args.lever_arm,
-        start=args.start,
-        end=args.end,
-        rate=args.rate,
-        frame=args.frame,
-        reader=reader,
-    )
+    try:
+        return Options(
+            method=args.method,
+            delay=args.delay,
+            magnetometer=args.mag,
+            declination_deg=args.declination,
+            lever_arm=args.lever_arm,
+            start=args.start,
+            end=args.end,
+            rate=args.rate,
+            frame=args.frame,
+            reader=reader_options(args),
+            gains=gains(args, args.method) or None,
+        )
+    except InputError as error:
+        raise ArgumentError(None, str(error)) from None
 
 
 def _delay(text: str) -> str | float:

@@ -1,5 +1,7 @@
 """Reading logs. A reader gives a file's raw streams as a `Recording`, and one shared step makes the `Log`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from importlib import import_module
@@ -12,7 +14,7 @@ from vaa._base.rotations import Frame
 from vaa.errors import InputError
 from vaa.io._recording import ReadOptions, Recording, VelocityFrame
 from vaa.io.readers._formats import choose_reader
-from vaa.io.repair._assemble import assemble, summarise
+from vaa.io.repair._assemble import Assembled, assemble, assemble_with_findings, summarise
 from vaa.log import Log
 
 __all__ = ["read"]
@@ -36,6 +38,8 @@ def read(
 ) -> Log:
     """Read a log, whose format is recognised by its content. `Log.notes` says what was chosen, assumed or dropped.
 
+    Units, axes and clocks that nothing states are found from the data. One that is stated is never changed.
+
     Args:
         paths: a PX4 ULog, ArduPilot DataFlash log, MAVLink .tlog, ROS bag, MCAP or NPZ file; or the CSV, TSV and
             Parquet tables of one recording, or their folder.
@@ -56,7 +60,7 @@ def read(
         InputError: the file cannot be read or lacks a usable IMU. The message gives the cause and the cure.
         ModuleNotFoundError: the format needs an extra that is not installed.
     """
-    options = _options(
+    options = read_options(
         imu=imu,
         receiver=receiver,
         frame=frame,
@@ -69,16 +73,28 @@ def read(
         clock_offset=clock_offset,
         flight=flight,
     )
-    recording = _load(paths, options)
+    return load(paths, options).log
+
+
+def load(sources: Sequence[Any], options: ReadOptions, delay: float | None = None) -> Assembled:
+    """Read files, or tables in memory. `delay` is one that the user holds."""
+    recording = _load(sources, options)
     try:
-        return assemble(recording, options.clock_offset)
+        log, findings = assemble_with_findings(recording, options.clock_offset, delay)
     except InputError as error:
-        raise InputError(f"{', '.join(Path(path).name or str(path) for path in paths)}: {error}") from None
+        raise InputError(f"{', '.join(Path(name).name or name for name in names(sources))}: {error}") from None
+    if not (recording.assumed or options.units or options.frame or options.velocity_frame):  # the format fixes them
+        findings = [found if found.kind in ("clock", "delay") else found._replace(option="") for found in findings]
+    return Assembled(log, findings)
+
+
+def names(sources: Sequence[Any]) -> list[str]:
+    return [os.fspath(source) if _is_path(source) else f"<{type(source).__name__}>" for source in sources]
 
 
 def describe(*paths: _Path, **options: Any) -> list[str]:
     """The lines of `vaa info`: what the file holds and what would be used, or why it cannot be run."""
-    chosen = _options(**options)
+    chosen = read_options(**options)
     recording = _load(paths, chosen)
     lines = [f"Format: {recording.format}", *_section("Holds", recording.contents)]
     try:
@@ -88,12 +104,19 @@ def describe(*paths: _Path, **options: Any) -> list[str]:
     return [*lines, *_section("Would use", summarise(recording, log)), *_section("Notes", log.notes)]
 
 
-def _options(**given: Any) -> ReadOptions:
+def read_options(**given: Any) -> ReadOptions:
     return ReadOptions(**{name: value for name, value in given.items() if value is not None})
 
 
-def _load(paths: Sequence[_Path], options: ReadOptions) -> Recording:
-    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+def _is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _load(paths: Sequence[Any], options: ReadOptions) -> Recording:
+    if paths and all(hasattr(table, "__arrow_c_stream__") for table in paths):
+        with np.errstate(all="ignore"):
+            return import_module("vaa.io.readers.tables").read_frames(paths, options)
+    if not paths or not all(map(_is_path, paths)):
         raise InputError("give the path of each file as an argument of its own, as in vaa.read('imu.csv', 'gps.csv')")
     try:
         reader, files = choose_reader([Path(os.path.expanduser(path)) for path in paths])

@@ -125,7 +125,7 @@ class Recording:
     contents: list[str] = field(default_factory=list)
     imu_cure: str = "record the gyro and the accelerometer at 50 Hz or more"
     gnss_cure: str = "record the receiver's velocity"
-    known_units: frozenset[str] = frozenset({"time", "gyro", "accel"})  # superseded by `assumed`
+    known_units: frozenset[str] = frozenset({"time", "gyro", "accel"})  # unused: `assumed` supersedes it
     holds_fixes: bool = True
 
     def use_onboard_velocity(self, velocity: Stream) -> None:

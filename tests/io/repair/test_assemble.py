@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import vaa
 from tests.io.records import noted
 from vaa._base.rotations import swap_body, swap_world
-from vaa.io._recording import ALL_UNITS, Recording, Stream
+from vaa.io._recording import Recording, Stream
 from vaa.io.repair._assemble import assemble
 from vaa.metrics import total_error
 from vaa.simulation import Sensors, simulate
@@ -21,7 +21,6 @@ YEARS = 1.7e9
 
 
 def built(t=T, gyro=LOG.gyro, accel=LOG.accel, fix_t=FIX_T, velocity=LOG.velocity, accel_t=None, **more):
-    more.setdefault("known_units", frozenset())
     accel = Stream(t if accel_t is None else accel_t, accel)
     return assemble(Recording(format="", gyro=Stream(t, gyro), accel=accel, velocity=Stream(fix_t, velocity), **more))
 
@@ -150,9 +149,9 @@ def test_stamps_in_no_order_are_an_error():
         built(np.random.default_rng(1).permutation(T))
 
 
-def test_clocks_that_do_not_overlap_are_an_error_with_both_ranges():
+def test_clocks_that_do_not_overlap_are_an_error_where_the_motion_shows_no_offset():
     with pytest.raises(vaa.InputError, match=r"100\.000 to 120\.000 s, and GNSS from 1700000100\.005 to 1700000119\.9"):
-        built(fix_t=FIX_T + YEARS)
+        built(fix_t=FIX_T + YEARS, velocity=0 * LOG.velocity)
     with pytest.raises(vaa.InputError, match=r"gyro runs from 100\.000 to 120\.000 s.*from 150\.000 to 170\.000"):
         built(accel_t=T + 50)
 
@@ -207,33 +206,13 @@ def test_a_stream_that_the_estimate_does_not_need_never_spoils_the_log():
 def test_a_slow_imu_is_noted_and_a_slower_one_refused():
     assert noted(built(T[::5], LOG.gyro[::5], LOG.accel[::5]), "only 20 Hz")
     with pytest.raises(vaa.InputError, match=r"logged at 10 Hz.*turn it up$"):
-        built(T[::10], LOG.gyro[::10], LOG.accel[::10], imu_cure="turn it up", known_units=ALL_UNITS)
-
-
-MISTAKES = {
-    "gravity was probably removed": {"accel": LOG.accel - LOG.accel.mean(axis=0)},
-    "probably in g,": {"accel": LOG.accel / 9.81},
-    "probably in mg": {"accel": LOG.accel * 102},
-    "probably in deg/s": {"gyro": np.degrees(LOG.gyro)},
-}
-
-
-@pytest.mark.parametrize("cause", MISTAKES)
-def test_a_wrong_unit_is_an_error_unless_the_unit_was_stated(cause):
-    with pytest.raises(vaa.InputError, match=f"{cause}.*--unit"):
-        built(**MISTAKES[cause])
-    assert noted(built(**MISTAKES[cause], known_units=ALL_UNITS), cause)
+        built(T[::10], LOG.gyro[::10], LOG.accel[::10], imu_cure="turn it up")
 
 
 @pytest.mark.parametrize("factor", [50, 1e3, 1e6])
 def test_time_in_another_unit_is_an_error(factor):
     with pytest.raises(vaa.InputError, match="--unit time=ms"):
-        built(T * factor, fix_t=FIX_T * factor)
-
-
-@pytest.mark.parametrize("given", [{"accel": swap_body(LOG.accel)}, {"accel": -LOG.accel}, {"frame": "enu"}])
-def test_a_wrong_sign_is_noted(given):
-    assert noted(built(**given), "z is probably up")
+        built(T * factor, fix_t=FIX_T * factor, assumed={"time"})
 
 
 def test_the_same_motion_in_flu_and_enu_gives_the_same_rotation():

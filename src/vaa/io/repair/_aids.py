@@ -1,5 +1,6 @@
 """The streams that aid the IMU: velocity, position and heading. They share the receiver's clock."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from vaa.io._recording import Recording, Stream, counted
 from vaa.io.repair import _clock
 from vaa.io.repair._clock import Clock
 from vaa.io.repair._resample import without_repeated_fixes
-from vaa.io.repair._rows import Mask, keeping, usable
+from vaa.io.repair._rows import UNSTATED, Mask, keeping, usable
 
 Aids = dict[str, Stream]
 """Those of "velocity", "position" and "heading" that have rows: north, east and down, and then any accuracy."""
@@ -28,6 +29,7 @@ def in_ned(recording: Recording, notes: list[str]) -> Aids:
         stream: Stream | None = getattr(recording, aid)
         if stream is None or not len(stream.t):
             continue
+        limit *= UNSTATED if aid in recording.assumed else 1
         width = 1 if aid == "heading" else 2
         good = usable(stream._replace(values=stream.values[:, :width]), limit)
         if aid != "heading":
@@ -49,30 +51,67 @@ def in_ned(recording: Recording, notes: list[str]) -> Aids:
     return aids
 
 
-def on_clock(aids: Aids, offset: float, clock: Clock, t: Array, recording: Recording, notes: list[str]) -> Aids:
-    """Each fix once, on the IMU's clock and within its time."""
-    placed: Aids = {}
+def on_clock(aids: Aids, offset: float, clock: Clock, held: bool, notes: list[str]) -> Aids:
+    """Each fix once, with its stamp repaired as the IMU's were."""
+
+    def placed(stream: Stream, name: str) -> Stream:
+        stream = _clock.follow(stream._replace(t=stream.t + offset), name, clock, notes)
+        t = stream.t
+        if len(t) > 2 and t[0] == t[-1] and not clock.starts[0] < t[0] < clock.ends[-1] + clock.offsets[-1]:
+            raise InputError(f"every {name} stamp is {t[0]:.15g}: each fix needs its own time; check the time column")
+        return without_repeated_fixes(stream, name, held, notes)
+
+    return _each(aids, placed, notes)
+
+
+def during(aids: Aids, t: Array, hint: str, notes: list[str]) -> Aids:
+    """The fixes within the time of the IMU's stamps `t`."""
+
+    def trimmed(fixes: Stream, name: str) -> Stream:
+        near = (fixes.t >= t[0] - limits.MAX_DELAY) & (fixes.t <= t[-1] + limits.MAX_DELAY)
+        if not near.any():
+            raise InputError(
+                f"the IMU and {name} clocks do not overlap: the IMU runs from {t[0]:.3f} to {t[-1]:.3f} s, "
+                f"and {name} from {fixes.t[0]:.3f} to {fixes.t[-1]:.3f} s; {hint}"
+            )
+        if near.all():
+            return fixes
+        notes.append(f"{name}: dropped {counted(int((~near).sum()), 'fix', 'fixes')} from before or after the IMU data")
+        return fixes.take(near)
+
+    return _each(aids, trimmed, notes)
+
+
+def _each(aids: Aids, change: Callable[[Stream, str], Stream], notes: list[str]) -> Aids:
+    """Only the main aid can make the log unreadable."""
+    changed: Aids = {}
     for aid, stream in aids.items():
         try:
-            stream = _within(stream._replace(t=stream.t + offset), _NAMES[aid], clock, t, notes)
+            changed[aid] = change(stream, _NAMES[aid])
         except InputError as error:
-            if not placed and aid != "heading":
+            if not changed and aid != "heading":
                 raise
             notes.append(f"{aid} left out: {error}")
-        else:
-            placed[aid] = without_repeated_fixes(stream, _NAMES[aid], recording.holds_fixes, notes)
-    if not placed.keys() & {"velocity", "position"}:
-        notes.append(
-            "no GNSS velocity: tilt comes from gravity alone and is off while the vehicle accelerates, "
-            f"and heading and velocity are unknown; {recording.gnss_cure}"
-        )
-    return placed
+    return changed
 
 
-def as_arguments(aids: Aids) -> dict[str, Any]:
+def place(recording: Recording) -> tuple[float, float, float] | None:
+    """Where on earth the middle of the track is."""
+    if recording.position is None or not recording.geodetic:
+        return None
+    rows = recording.position.values[_on_earth(recording.position.values)]
+    if not len(rows):
+        return None
+    latitude, longitude, height = rows[len(rows) // 2, :3].tolist()
+    return latitude, longitude, height if abs(height) < 1e5 else 0.0
+
+
+def as_arguments(aids: Aids, notes: list[str]) -> dict[str, Any]:
     """For `Log`."""
     arguments: dict[str, Any] = {}
     for aid, (t, values, _) in aids.items():
+        if aid == "velocity" and (wild := (np.abs(values[:, :3]) > limits.MAX_SPEED).any(axis=1)).any():
+            t, values, _ = keeping(Stream(t, values), ~wild, _NAMES[aid], notes)
         measured, std = (values[:, 0], values[:, 1:]) if aid == "heading" else (values[:, :3], values[:, 3:])
         std = np.where((std > 0) & (std <= _LIMITS[aid]), std, np.nan)
         accuracy = None if not std.size else std[:, 0] if std.shape[1] == 1 else std
@@ -94,19 +133,3 @@ def _on_earth(values: Array) -> Mask:
 def _from_frame(stream: Stream, frame: str) -> Stream:
     swap = {"enu": swap_world, "nwu": swap_body}.get(frame)
     return stream if swap is None else with_vectors(stream, swap(stream.values[:, :3]))
-
-
-def _within(fixes: Stream, name: str, clock: Clock, t: Array, notes: list[str]) -> Stream:
-    fixes = _clock.follow(fixes, name, clock, notes)
-    if len(fixes.t) > 2 and fixes.t[0] == fixes.t[-1] and not t[0] < fixes.t[0] < t[-1]:
-        raise InputError(f"every {name} stamp is {fixes.t[0]:.15g}: each fix needs its own time; check the time column")
-    near = (fixes.t >= t[0] - limits.MAX_DELAY) & (fixes.t <= t[-1] + limits.MAX_DELAY)
-    if not near.any():
-        raise InputError(
-            f"the IMU and {name} clocks do not overlap: the IMU runs from {t[0]:.3f} to {t[-1]:.3f} s, "
-            f"and {name} from {fixes.t[0]:.3f} to {fixes.t[-1]:.3f} s; put both on one clock"
-        )
-    if not near.all():
-        notes.append(f"{name}: dropped {counted(int((~near).sum()), 'fix', 'fixes')} from before or after the IMU data")
-        fixes = fixes.take(near)
-    return fixes

@@ -1,59 +1,103 @@
 """The step from any reader's `Recording` to a `Log`. Clean streams pass through without a copy."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vaa._base import limits
 from vaa._base.arrays import Array, floats
 from vaa._base.stamps import gaps, sample_interval
-from vaa._checks import plausibility
+from vaa._checks.findings import Finding
+from vaa._checks.origin import Origin
 from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream, counted
 from vaa.io.repair import _aids, _clock
 from vaa.io.repair._clock import Clock
+from vaa.io.repair._mend import Mended, mend
 from vaa.io.repair._resample import onto_gyro_stamps
-from vaa.io.repair._rows import keeping, usable, with_rising_stamps, within
+from vaa.io.repair._rows import UNSTATED, Mask, keeping, usable, with_rising_stamps, within
 from vaa.log import Log
 
 MIN_RATE = 15.0  # Hz: a slower IMU is refused
 _TUNED_RATE = 25.0  # Hz: the defaults hold from here up
 _HOLE = 0.1  # s: an IMU interval is noted as a dropout if it is longer than this, and than five samples
-_CURES = {  # for each kind of doubt: whose unit it is about, and the option that settles it
-    "time unit": ("time", "state its unit, as in --unit time=ms (in Python, units={'time': 'ms'})"),
-    "gyro unit": ("gyro", "state its unit, as in --unit gyro=deg/s (in Python, units={'gyro': 'deg/s'})"),
-    "accel unit": ("accel", "state its unit, as in --unit accel=g (in Python, units={'accel': 'g'})"),
-    "accel scale": ("accel", "state its unit or factor, as in --unit accel=mg (in Python, units={'accel': 'mg'})"),
-    "gravity removed": ("accel", "if the values are right as they are, say so with --unit accel=m/s^2"),
-}
+_STATE_TIME = "if time is not in seconds, state its unit, as in --unit time=ms (in Python, units={'time': 'ms'})"
+
+
+class Assembled(NamedTuple):
+    log: Log
+    findings: list[Finding]
+    """What the checks found and could not mend. Each is also one of the log's notes."""
+
+
+def assemble(recording: Recording, clock_offset: float | None = None) -> Log:
+    return assemble_with_findings(recording, clock_offset).log
 
 
 @np.errstate(all="ignore")  # damaged files hold any bit pattern
-def assemble(recording: Recording, clock_offset: float | None = None) -> Log:
-    """Drop what is not finite, repair the clocks, check rates and units, and build the log."""
+def assemble_with_findings(
+    recording: Recording, clock_offset: float | None = None, held_delay: float | None = None
+) -> Assembled:
+    """Drop what is not finite, repair the clocks, test the streams against each other, and build the log."""
     notes = list(recording.notes)
     gyro, accel, clock = _imu(recording, notes)
-    t = floats("t", gyro.t)  # read-only, so that the log does not copy it
-    _note_gaps(t, notes)
-    aids = _aids.on_clock(_aids.in_ned(recording, notes), clock_offset or 0.0, clock, t, recording, notes)
-    _check_units(recording, gyro, accel, aids.get("velocity"), notes)
+    _note_gaps(gyro.t, notes)
+    delay = _setting("GNSS delay", recording.velocity_delay, limits.MAX_DELAY, notes)
+    aids = _aids.on_clock(_aids.in_ned(recording, notes), clock_offset or 0.0, clock, recording.holds_fixes, notes)
+    mended = mend(
+        recording, gyro, accel, aids, delay if held_delay is None else held_delay, clock_offset is not None, notes
+    )
+    t, rates, forces = _possible(gyro.t, mended, notes) if recording.assumed else (gyro.t, mended.gyro, mended.accel)
+    hints = [f"{finding.message}; try {finding.option}" for finding in mended.left if finding.kind == "clock"]
+    hint = hints[0] if hints else "the motion shows no offset, so put both on one clock, or give --clock-offset"
+    aids = _aids.during(mended.aids, t, hint, notes)
+    if not aids.keys() & {"velocity", "position"}:
+        notes.append(
+            "no GNSS velocity: tilt comes from gravity alone and is off while the vehicle accelerates, "
+            f"and heading and velocity are unknown; {recording.gnss_cure}"
+        )
     field = _optional(recording.magnetometer, "magnetometer", limits.MAX_FIELD, clock, notes)
     onboard = _optional(_unit_only(recording.onboard), "onboard attitude", 2.0, clock, notes)
+    if onboard and mended.frame != recording.frame:
+        onboard = None
+        notes.append("the onboard attitude was left out, as its axes are not known")
     log = Log(
-        t,
-        gyro.values,
-        accel,
-        velocity_delay=_setting("GNSS delay", recording.velocity_delay, limits.MAX_DELAY, notes),
+        floats("t", t),  # read-only, so that the log does not copy it
+        rates,
+        forces,
+        velocity_delay=delay,
         lever_arm=_setting("antenna position", recording.lever_arm, limits.MAX_LEVER_ARM, notes, np.zeros(3)),
         magnetometer_t=field.t if field else None,
         magnetometer=field.values if field else None,
         onboard_t=onboard.t if onboard else None,
         onboard_quaternion=onboard.values if onboard else None,
-        notes=notes,
-        frame=recording.frame,
+        frame=mended.frame,
         check=False,
-    )
-    return log.replace(**_aids.as_arguments(aids))
+    ).replace(**_aids.as_arguments(aids, notes))
+    found = tuple(finding.message for finding in mended.left)
+    log = log.replace(notes=[*notes, *mended.doubts, *found])
+    flags = _flags(recording, (clock_offset or 0.0) + mended.offset, clock)
+    year = None if recording.date is None else recording.date.year + recording.date.timetuple().tm_yday / 366
+    log._origin = Origin(_aids.place(recording), year, recording.true_north, flags, tuple(mended.doubts), found)
+    return Assembled(log, mended.left)
+
+
+def _possible(t: Array, mended: Mended, notes: list[str]) -> tuple[Array, Array, Array]:
+    """Now that the units are known, drop the rows that are beyond the limits."""
+    gyro, accel = Stream(t, mended.gyro), Stream(t, mended.accel)
+    good = usable(gyro, limits.MAX_RATE) & usable(accel, limits.MAX_ACCEL)
+    if good.sum() < len(t) / 2:
+        raise InputError("most IMU rows are beyond what any sensor gives: state their units, as in --unit gyro=mdps")
+    return *keeping(gyro, good, "IMU", notes)[:2], accel.values if good.all() else accel.values[good]
+
+
+def _flags(recording: Recording, offset: float, clock: Clock) -> dict[str, tuple[Array, Mask]]:
+    flags = {}
+    for name, stream in recording.flags.items():
+        stream = stream._replace(t=stream.t + (0.0 if name == "clipping" else offset))
+        if placed := _optional(stream, name, 1.0, clock, []):
+            flags[str(name)] = placed.t, placed.values[:, 0] > 0
+    return flags
 
 
 def summarise(recording: Recording, log: Log) -> list[str]:
@@ -91,7 +135,8 @@ def _imu(recording: Recording, notes: list[str]) -> tuple[Stream, Array, Clock]:
     if gyro is None or accel is None or not len(gyro.t) or not len(accel.t):
         missing = [name for name, part in (("gyro", gyro), ("accelerometer", accel)) if not (part and len(part.t))]
         raise InputError(f"the log has no {'IMU' if len(missing) == 2 else missing[0]} data: {recording.imu_cure}")
-    good = {"gyro": usable(gyro, limits.MAX_RATE), "accelerometer": usable(accel, limits.MAX_ACCEL)}
+    most_rate = limits.MAX_RATE * (UNSTATED if "gyro" in recording.assumed else 1)
+    good = {"gyro": usable(gyro, most_rate), "accelerometer": usable(accel, limits.MAX_ACCEL)}
     for name, rows in good.items():
         if not rows.any():
             raise InputError(f"no {name} row is finite and within the limits: {_time_hint(recording)}")
@@ -112,12 +157,8 @@ def _same(t: Array, other: Array) -> bool:
     return t is other or all(np.array_equal(t[:rows], other[:rows], equal_nan=True) for rows in (100, None))
 
 
-def _stated(recording: Recording, quantity: str) -> bool:
-    return quantity in recording.known_units and quantity not in recording.assumed
-
-
 def _time_hint(recording: Recording) -> str:
-    return recording.imu_cure if _stated(recording, "time") else f"if time is not in seconds, {_CURES['time unit'][1]}"
+    return _STATE_TIME if "time" in recording.assumed else recording.imu_cure
 
 
 def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str]) -> None:
@@ -125,24 +166,16 @@ def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str
     if len(stream.t) < 2:
         raise InputError(f"{what} has only one sample: {recording.imu_cure}")
     interval = sample_interval(stream.t)
-    if interval >= limits.MAX_GAP and not _stated(recording, "time"):
+    if interval >= limits.MAX_GAP and "time" in recording.assumed:
         raise InputError(f"{what} has samples {interval:.4g} s apart: {_time_hint(recording)}")
     if interval > 1 / MIN_RATE:
-        hint = "" if _stated(recording, "time") else f"; {_time_hint(recording)}"
+        hint = f"; {_STATE_TIME}" if "time" in recording.assumed else ""
         raise InputError(
             f"{what} is logged at {1 / interval:.3g} Hz, too slow to follow the motion "
             f"(the least is {MIN_RATE:g} Hz): {recording.imu_cure}{hint}"
         )
     if interval > 1.1 / _TUNED_RATE:
         notes.append(f"{what} is logged at only {1 / interval:.3g} Hz, so quick motion is missed: {recording.imu_cure}")
-
-
-def _check_units(recording: Recording, gyro: Stream, accel: Array, fixes: Stream | None, notes: list[str]) -> None:
-    for doubt in plausibility.doubts(gyro.t, gyro.values, accel, recording.frame, fixes[:2] if fixes else None):
-        quantity, cure = _CURES.get(doubt.kind, ("", ""))
-        if quantity and not _stated(recording, quantity):
-            raise InputError(f"{doubt.message}; {cure}")
-        notes.append(doubt.message)
 
 
 def _note_gaps(t: Array, notes: list[str]) -> None:
@@ -153,7 +186,7 @@ def _note_gaps(t: Array, notes: list[str]) -> None:
         row = rows[np.argmax(lengths * short)]
         notes.append(
             f"the IMU data has {counted(int(short.sum()), 'dropout')}, the longest from {t[row - 1]:.3f} to "
-            f"{t[row]:.3f} s: the sample after a dropout stands for all of it"
+            f"{t[row]:.3f} s"
         )
     if not short.all():
         row = rows[np.argmax(lengths)]

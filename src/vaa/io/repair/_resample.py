@@ -49,8 +49,8 @@ def without_repeated_fixes(fixes: Stream, name: str, held: bool, notes: list[str
 
 
 def _new_fixes(fixes: Stream) -> NDArray[np.bool_]:
-    t, velocity = fixes.t, np.nan_to_num(fixes.values[:, :3])
-    changed = np.r_[True, (velocity[1:] != velocity[:-1]).any(axis=1)]
+    t, level = fixes.t, np.nan_to_num(fixes.values[:, :2])  # the vertical may be a barometer's, and never held
+    changed = np.r_[True, (level[1:] != level[:-1]).any(axis=1)]
     starts = np.flatnonzero(changed)
     if len(starts) > 4 and np.median(np.diff(starts)) > 1:
         period = typical_interval(t[starts])

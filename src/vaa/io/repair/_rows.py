@@ -13,6 +13,7 @@ from vaa.io.repair._clock import Clock
 
 Mask = NDArray[np.bool_]
 
+UNSTATED = 1e3  # how far past its limit a value may be while its unit is not known
 _BLOCK = 1 << 14  # rows looked at together
 
 

@@ -1,0 +1,139 @@
+"""The figures that tell how far a result can be trusted, under their keys in the summary."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vaa import metrics
+from vaa._base.arrays import Array
+from vaa._base.text import TRUTH_NOTE
+from vaa._checks import health
+from vaa.calibration import Calibration
+from vaa.estimate import Estimate, Status
+from vaa.log import Log
+
+Figures = dict[str, Any]
+
+DOWN_WEIGHTED = 0.5  # a fix with less than this weight counts as an outlier
+_HELD_HEADING = np.radians(10)  # without fixes, heading counts as known while its σ is below this
+_ROWS = 20_000  # shares and medians are taken over at least this many rows, evenly spread
+_COMPARED = 1_000_000  # the most onboard attitudes to plot: an hour at 250 Hz has fewer
+
+
+def sampled(estimate: Estimate) -> Estimate:
+    return estimate[:: max(1, len(estimate) // _ROWS)]
+
+
+def measure(estimate: Estimate, sample: Estimate, log: Log | None) -> Figures:
+    """`sample` is `sampled(estimate)`."""
+    innovations = estimate.innovations
+    used = within(innovations.t, estimate)
+    misfit = np.empty(0) if innovations.normalised is None else innovations.normalised[used]
+    misfit = misfit[np.isfinite(misfit)]
+    return {
+        **_confidence(estimate, sample),
+        "fixes_used": int(used.sum()),
+        "fixes_down_weighted": int((innovations.weight[used] < DOWN_WEIGHTED).sum()),
+        "jumps": int(within(estimate.jumps.t, estimate).sum()),
+        "agreement": None if log is None else _agreement(estimate, log),
+        "misfit": float(np.median(misfit)) if len(misfit) else None,
+        "calibration": None if estimate.calibration is None else _calibration(estimate.calibration),
+        "health": None if log is None else _health(estimate, log),
+    }
+
+
+def heading_known(estimate: Estimate) -> NDArray[np.bool_]:
+    """For each row. A fixed-gain observer cannot tell, so all its rows count."""
+    if estimate.status is None or estimate.attitude_std is None:
+        return np.ones(len(estimate), dtype=bool)
+    unaided = (estimate.status == Status.COASTING) | (estimate.status == Status.GRAVITY_ONLY)
+    return (estimate.status == Status.TRACKING) | (unaided & (estimate.attitude_std[:, 2] < _HELD_HEADING))
+
+
+def within(t: Array, estimate: Estimate) -> NDArray[np.bool_]:
+    """Which of these times the estimate spans."""
+    return (t >= estimate.t[0]) & (t <= estimate.t[-1])
+
+
+def rows_at(t: Array, estimate: Estimate) -> Estimate:
+    """The first row at or after each of these times."""
+    return estimate[np.minimum(np.searchsorted(estimate.t, t), len(estimate) - 1)]
+
+
+def onboard_part(estimate: Estimate, log: Log, most: int | None = None) -> Log:
+    """The log with the onboard attitudes that the estimate spans, evenly thinned if they are very many."""
+    first, stop, _ = _during(log.onboard_t, estimate).indices(len(log.onboard_t))
+    return log._select(onboard_t=slice(first, stop, (stop - first) // (most or _COMPARED) + 1))
+
+
+def _during(t: Array, estimate: Estimate) -> slice:
+    return slice(np.searchsorted(t, estimate.t[0]), np.searchsorted(t, estimate.t[-1], "right"))
+
+
+def _confidence(estimate: Estimate, sample: Estimate) -> Figures:
+    keys = "heading_known_at_s", "heading_known_share", "tilt_std_deg", "heading_std_deg", "status_share"
+    if sample.status is None or sample.attitude_std is None:
+        return dict.fromkeys(keys)
+    std, known = np.degrees(sample.attitude_std), heading_known(sample)
+    times = [t for t in (estimate.heading_known_at, *sample.t[known][:1].tolist()) if t is not None]
+    shares = np.bincount(sample.status, minlength=len(Status)) / len(sample)
+    values = (
+        min(times, default=None),
+        float(known.mean()),
+        float(np.median(np.sqrt(std[:, 0] ** 2 + std[:, 1] ** 2))),
+        float(np.median(std[known, 2])) if known.any() else None,
+        {status.name.lower(): float(shares[status]) for status in Status},
+    )
+    return dict(zip(keys, values, strict=True))
+
+
+def _agreement(estimate: Estimate, log: Log) -> Figures | None:
+    """Tilt once it is established, and heading where it is known."""
+    t, tilt, heading = metrics.agreement(estimate, onboard_part(estimate, log, 2 * _ROWS))
+    if not len(t):
+        return None
+    rows = rows_at(t, estimate)
+    started = np.ones(len(t), dtype=bool) if rows.status is None else rows.status != Status.STARTING
+    figures: Figures = {"reference": "truth" if TRUTH_NOTE in log.notes else "onboard"}
+    for name, error, used in (("tilt", tilt, started), ("heading", heading, heading_known(rows))):
+        keys = f"{name}_rms_deg", f"{name}_median_deg", f"{name}_max_deg", f"{name}_max_at_s"
+        figures |= dict.fromkeys(keys)
+        if len(size := np.degrees(error[used])):
+            values = metrics.rms(size), np.median(size), size.max(), t[used][size.argmax()]
+            figures |= zip(keys, map(float, values), strict=True)
+    return figures
+
+
+def _calibration(calibration: Calibration) -> Figures:
+    def plain(values: Any) -> Any:
+        return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+    parameters = {field.name: getattr(calibration, field.name) for field in fields(calibration)}
+    return {
+        name: {
+            "value": plain(found.value),
+            "std": plain(found.std),
+            "determined": np.asarray(found.determined).tolist(),
+            "held": found.held,
+        }
+        for name, found in parameters.items()
+    }
+
+
+def _health(estimate: Estimate, log: Log) -> Figures | None:
+    part = log._select(t=_during(log.t, estimate), velocity_t=_during(log.velocity_t, estimate))
+    if not len(part):
+        return None
+    figures = health.imu_health(part.t, part.gyro, part.accel) | health.fix_health(part.velocity_t, part.velocity)
+    flagged = {}
+    for name, (t, raised) in log._origin.flags.items():
+        t, raised = t[_during(t, estimate)], raised[_during(t, estimate)]
+        if len(t):
+            flagged[name] = float(raised.mean()), float(t[raised.argmax()]) if raised.any() else None
+    for name in "spoofing", "jamming":
+        figures[f"{name}_share"], figures[f"{name}_at_s"] = flagged.get(name, (None, None))
+    if flagged.get("clipping", (0,))[0] > figures["accel"]["clipped_share"]:
+        figures["accel"]["clipped_share"], figures["accel"]["clipped_at_s"] = flagged["clipping"]
+    return figures

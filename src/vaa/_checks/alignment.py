@@ -1,0 +1,84 @@
+"""The search for the gyro's unit and the lag between the clocks, under which the IMU and the fixes agree best."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vaa._checks.motion import Fit, Fixes, Imu, Inertial, clearly
+
+EXCELLENT, FAIR = 0.97, 0.4  # of `Fit.quality`
+_NEAR = 0.2  # s: a lag within this of the log's own is left to the estimator
+_APART = 1.6  # s: lags further apart are different explanations, and not one that is rough
+_PEAKS = 6
+
+
+class Alignment(NamedTuple):
+    inertial: Inertial
+    lag: float
+    fit: Fit
+    rival: float | None = None
+    """Another lag that fits as well."""
+
+    @property
+    def telling(self) -> bool:
+        """Whether the two sides agree well enough, and for long enough, to test anything by."""
+        return self.fit.quality > FAIR and np.maximum(self.fit.best - 1, 0).sum() > 1.5
+
+    def far_beats(self, other: "Alignment") -> bool:
+        """Whether it also leaves much less of the motion unexplained."""
+        return self.beats(other) and 1 - self.fit.quality < 0.6 * (1 - other.fit.quality)
+
+    def beats(self, other: "Alignment") -> bool:
+        """Windows that only the other covers count against this one only in the total."""
+        ours, theirs = self.fit.best, other.fit.best
+        return self.telling and ours.sum() > theirs.sum() and clearly(ours, theirs * (ours > 0))
+
+
+class Search:
+    """Fits of one IMU and one receiver. `delay` is the log's own, and the lag is held at it unless `free`."""
+
+    def __init__(self, imu: Imu, fixes: Fixes, accel_scale: float, delay: float, *, free: bool = True) -> None:
+        self.imu, self.fixes, self.accel_scale, self._delay, self._free = imu, fixes, accel_scale, delay, free
+
+    def at(self, inertial: Inertial, lag: float) -> Alignment:
+        return Alignment(inertial, lag, self.fixes.fit(inertial, lag, self.accel_scale))
+
+    def aligned(self, gyro_scale: ArrayLike, inertial: Inertial | None = None) -> Alignment:
+        """The best fit with this unit of the gyro. It leaves the log's own lag only on clear evidence."""
+        inertial = inertial or self.imu.integrated(gyro_scale)
+        found = self._lagged(inertial)
+        if found.fit.quality > EXCELLENT:
+            return found
+        unbiased = self.imu.integrated(gyro_scale, inertial.gyro_bias())
+        other = self._lagged(unbiased) if found.fit.quality < 0.8 or found.rival else self.at(unbiased, found.lag)
+        return other if other.beats(found) else found
+
+    def _lagged(self, inertial: Inertial) -> Alignment:
+        own = self.at(inertial, self._delay)
+        lags = self.fixes.lags(inertial, _PEAKS) if self._free else np.empty(0)
+        if not len(lags) or abs(lags[0] - self._delay) < _NEAR:
+            return own
+        tried = [self.at(inertial, lag) for lag in lags]
+        best = self._refined(max(tried, key=lambda found: found.fit.best.sum()))
+        if abs(best.lag - self._delay) < _NEAR or not best.beats(own):
+            return own
+        rivals = [other.lag for other in tried if abs(other.lag - best.lag) > _APART and not best.beats(other)]
+        return best._replace(rival=rivals[0] if rivals else None)
+
+    def _refined(self, found: Alignment) -> Alignment:
+        """Climb to the peak of the fit, which the sizes of the accelerations place only roughly."""
+        for step in (0.2, 0.06) if found.fit.quality > FAIR / 2 else ():
+            before, after = (self.at(found.inertial, found.lag + shift) for shift in (-step, step))
+            covered = (before.fit.best > 0) & (after.fit.best > 0)
+            low, middle, high = (_explained(each.fit, covered) for each in (before, found, after))
+            curvature = max(2 * middle - low - high, 1e-9)
+            found = self.at(found.inertial, found.lag + step * np.clip((high - low) / (2 * curvature), -2, 2))
+        return found
+
+
+def _explained(fit: Fit, covered: NDArray[np.bool_]) -> float:
+    """Unlike the evidence, this is a parabola in the lag."""
+    return float(
+        (fit.coherence[int(fit.mirrored)] * np.minimum(fit.liveliness[0] * fit.liveliness[1], 1))[covered].sum()
+    )

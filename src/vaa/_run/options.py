@@ -1,0 +1,88 @@
+"""What `vaa run`, `vaa batch` and `vaa.run` can be told."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from vaa._base import arrays, limits
+from vaa._base.rotations import Frame, check_frame
+from vaa._checks.findings import Finding
+from vaa.errors import InputError
+
+Method = Literal["smooth", "adaptive", "fixed", "two-pair"]
+
+GAINS = {
+    "smooth": (),
+    "adaptive": (),
+    "fixed": ("k", "c", "m"),
+    "two-pair": ("k", "c", "m", "r", "k_fast", "k_slow", "epsilon"),
+}
+"""For each method."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What the flags of the same names choose. docs/command-line.md describes them."""
+
+    method: Method = "smooth"
+    delay: Literal["auto", "log"] | float = "auto"
+    magnetometer: bool = False
+    declination_deg: float | None = None
+    lever_arm: Sequence[float] | None = None
+    """In the forward, right and down axes."""
+    start: float | None = None
+    end: float | None = None
+    rate: float | None = None
+    frame: Frame = "ned"
+    reader: Mapping[str, Any] = field(default_factory=dict)
+    """The options of `vaa.read`."""
+    gains: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in GAINS:
+            raise InputError(f"method must be one of {', '.join(GAINS)}, not {self.method!r}")
+        check_frame(self.frame)
+        if self.delay not in ("auto", "log"):
+            self._number("delay", "delay, unless it is 'auto' or 'log',", -limits.MAX_DELAY, limits.MAX_DELAY)
+        self._number("declination_deg", "declination", -180, 180)
+        self._number("start", "start", -limits.MAX_TIME, limits.MAX_TIME)
+        self._number("end", "end", -limits.MAX_TIME, limits.MAX_TIME)
+        self._number("rate", "rate", 1e-6, 1e9)
+        if self.declination_deg is not None and not self.magnetometer:
+            raise InputError("--declination has no effect without --mag")
+        if self.lever_arm is not None and self.fixed_gain:
+            raise InputError(f"--method {self.method} takes no --lever-arm: use smooth or adaptive")
+        if self.start is not None and self.end is not None and self.start > self.end:
+            raise InputError("--start must not be after --end")
+        for gain in self.gains or ():
+            if gain not in GAINS[self.method]:
+                methods = " or ".join(method for method, gains in GAINS.items() if gain in gains)
+                raise InputError(f"--{gain.replace('_', '-')} is a gain of --method {methods}, not of {self.method}")
+
+    def _number(self, attribute: str, name: str, low: float, high: float) -> None:
+        if (value := getattr(self, attribute)) is not None:
+            object.__setattr__(self, attribute, arrays.number(name, value, low, high))
+
+    @property
+    def fixed_gain(self) -> bool:
+        return bool(GAINS[self.method])
+
+    def command(self, inputs: Sequence[str], faults: Sequence[Finding]) -> str | None:
+        """The command to try next, if there is one. A flag that the data contradicts is left out, to be found."""
+        given = {f"--{name.replace('_', '-')}": value for name, value in self.reader.items() if value or value == 0}
+        given = {
+            "--input-frame" if flag == "--frame" else flag: value for flag, value in given.items() if value is not False
+        }
+        flags = {flag: f"{flag} {shlex.quote(str(value))}".removesuffix(" True") for flag, value in given.items()}
+        for plural in "--columns", "--units":
+            flags.pop(plural, None)
+            for key, value in given.get(plural, {}).items():
+                listed = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+                flags[f"{plural[:-1]} {key}"] = f"{plural[:-1]} {shlex.quote(f'{key}={listed}')}"
+        before = dict(flags)
+        for option in (fault.option for fault in faults if fault.option):
+            flag = option.partition("=" if "=" in option else " ")[0]
+            if flags.pop(flag, None) is None:
+                flags[flag] = option
+        return None if flags == before else " ".join(["vaa run", *map(shlex.quote, inputs), *flags.values()])
