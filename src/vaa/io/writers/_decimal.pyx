@@ -3,7 +3,7 @@
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
@@ -35,13 +35,17 @@ cdef inline char* put_group(char* out, uint32_t group, int digits) noexcept nogi
     return out + digits
 
 
-cdef char* put_whole(char* out, int64_t number) noexcept nogil:
+cdef inline char* put_whole(char* out, int64_t number) noexcept nogil:
     if number >= 10000:
-        return put_group(put_whole(out, number // 10000), number % 10000, 4)
+        return put_long(out, number)
     return put_group(out, number, 1 + (number >= 10) + (number >= 100) + (number >= 1000))
 
 
-cdef inline char* put_places(char* out, int64_t number, int places) noexcept nogil:
+cdef char* put_long(char* out, int64_t number) noexcept nogil:
+    return put_group(put_whole(out, number // 10000), number % 10000, 4)
+
+
+cdef inline char* put_places(char* out, uint64_t number, int places) noexcept nogil:
     if places > 8:
         out = put_group(out, number // 100000000, places - 8)
         number, places = number % 100000000, 8
@@ -53,13 +57,11 @@ cdef inline char* put_places(char* out, int64_t number, int places) noexcept nog
 
 cdef inline char* put_number(char* out, double value, int places) noexcept nogil:
     cdef double size = fabs(value)
-    if size != size:
-        memcpy(out, b"nan", 3)
-        return out + 3
     out[0] = c"-"
-    if size >= 1e18:
-        memcpy(out + (value < 0), b"inf", 3)
-        return out + (value < 0) + 3
+    if not size < 1e18:
+        out += value < 0
+        memcpy(out, b"nan" if size != size else b"inf", 3)
+        return out + 3
     # The two parts are scaled apart, so that an epoch stamp keeps every bit of its fraction.
     cdef int64_t whole = <int64_t>size
     cdef int64_t fraction = <int64_t>((size - whole) * POWERS[places] + 0.5)
@@ -74,8 +76,16 @@ cdef inline char* put_number(char* out, double value, int places) noexcept nogil
 
 cdef inline char* put_columns(char* out, Column* column, Column* end, char mark) noexcept nogil:
     """The next value of each, and a separator after it."""
+    cdef double value
     while column < end:
-        out = put_number(out, (<const double*>column.values)[0], column.places)
+        value = (<const double*>column.values)[0]
+        # With its places as a constant, each of the usual kinds of number compiles to straight code.
+        if column.places == 6:
+            out = put_number(out, value, 6)
+        elif column.places == 10:
+            out = put_number(out, value, 10)
+        else:
+            out = put_number(out, value, column.places)
         out[0] = mark
         column.values += column.stride
         out, column = out + 1, column + 1
