@@ -318,7 +318,7 @@ class Estimate:
         """Draw the estimate, with the log's fixes and onboard attitude if it is given. Needs the `plot` extra."""
         return require(_PLOTTER, "plot", "A plot").figure(self, log)
 
-    def __getitem__(self, rows: int | slice | NDArray[Any] | list[int]) -> Estimate:
+    def __getitem__(self, rows: int | np.integer[Any] | slice | NDArray[Any] | list[int]) -> Estimate:
         selected = rows if isinstance(rows, slice) else _numbers(rows, len(self.t))
         columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position")}
         kept = {

@@ -125,7 +125,7 @@ def save(result: Result, outputs: Outputs, progress: Progress = lambda stage: No
         from vaa.report._figure import save_figure
 
         progress("plotting")
-        save_figure(outputs.plot, result._full_rate.to_frame(frame), log, title)
+        save_figure(outputs.plot, result._full_rate.to_frame(frame), log, title, summary)
     if outputs.json is not None:
         with writing(outputs.json) as file:
             file.write(as_json(summary).encode())

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vaa._assess.summary import Summary
 from vaa._assess.verdict import judge
 from vaa._base.extras import require
 from vaa._base.files import IMAGES, is_stream, writing
@@ -45,20 +46,20 @@ def format_of(path: str) -> str:
     return suffix[1:]
 
 
-def save_figure(path: str, estimate: Estimate, log: Log, title: str) -> None:
+def save_figure(path: str, estimate: Estimate, log: Log, title: str, summary: Summary | None = None) -> None:
     """Write the same figure to a file. It does without pyplot, and so without a display."""
     kind = format_of(path)
     from matplotlib.figure import Figure
 
     with writing(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name may be in any script
-        _draw(Figure, estimate, log, title).savefig(file, format=kind, dpi=110)
+        _draw(Figure, estimate, log, title, summary).savefig(file, format=kind, dpi=110)
 
 
-def _draw(new_figure: Any, estimate: Estimate, log: Log | None, title: str) -> "Figure":
+def _draw(new_figure: Any, estimate: Estimate, log: Log | None, title: str, summary: Summary | None = None) -> "Figure":
     plots = describe(estimate, log)
-    verdict = judge(estimate, log)
-    told = verdict.headline, *(f"Warning: {warning}" for warning in verdict.warnings)
+    verdict = summary or judge(estimate, log)._asdict()
+    told = verdict["headline"], *(f"Warning: {warning}" for warning in verdict["warnings"])
     texts = [printable(title)[:_WIDTH], *map(plots.timeline.retold, told)]
     heading = [line for text in texts for line in textwrap.wrap(printable(text), _WIDTH)]
     height = 0.8 + 0.2 * len(heading) + 1.55 * len(plots.panels)

@@ -17,7 +17,9 @@ from vaa._base.extras import require
 from vaa._base.text import printable
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
-from vaa.report import _replay, _sensors
+from vaa.report import _replay
+from vaa.report._calibration import calibration_rows
+from vaa.report._health import Row, health_rows
 from vaa.report._panels import Curve, Panel, Plots, Section, describe, reference_name
 from vaa.report._timeline import Timeline
 
@@ -51,6 +53,7 @@ def html(estimate: Estimate, log: Log, summary: Summary, title: str) -> str:
         "fixes": _columns(_replay.position_fixes(estimate, log), timeline),
         "statuses": [status.name.lower().replace("_", " ") for status in Status],
         "frame": estimate.frame,
+        "trueNorth": summary["true_north"],
         "headingCentre": plots.heading_centre,
     }
     here = files(__package__)
@@ -68,9 +71,9 @@ def html(estimate: Estimate, log: Log, summary: Summary, title: str) -> str:
         disagreement=_text(timeline.retold(_disagreement(summary["agreement"]))),
         difference=_figures(plots, "difference"),
         evidence=_figures(plots, "evidence") or "<p>This method and log give nothing more to show.</p>",
-        health=_table(_sensors.health_rows(summary), timeline) + _figures(plots, "health"),
-        calibration=_table(_sensors.calibration_rows(estimate, log), timeline)
-        or "<p>Nothing: this method does not.</p>",
+        health=_table(health_rows(summary), timeline) + _figures(plots, "health"),
+        calibration=_table(calibration_rows(estimate, summary), timeline)
+        or "<p>Nothing: this method has no model of the sensors.</p>",
         version=__version__,
         data=json.dumps(data),
         library=library,
@@ -107,7 +110,7 @@ def _disagreement(agreement: dict[str, Any] | None) -> str:
     )
 
 
-def _table(rows: list[_sensors.Row], timeline: Timeline) -> str:
+def _table(rows: list[Row], timeline: Timeline) -> str:
     def paragraphs(texts: list[str]) -> str:
         return re.sub(
             "`(.*?)`", r"<code>\1</code>", "".join(f"<p>{_text(timeline.retold(text))}</p>" for text in texts)

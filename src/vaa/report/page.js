@@ -8,7 +8,7 @@ function unpack(key, value) {
 }
 
 const byId = (id) => document.getElementById(id);
-const { time, panels, moments, fixes, statuses, frame, headingCentre } = JSON.parse(byId("plots").textContent, unpack);
+const { time, panels, moments, fixes, statuses, frame, trueNorth, headingCentre } = JSON.parse(byId("plots").textContent, unpack);
 const [slider, play] = [byId("slider"), byId("play")];
 const vector = (prefix, names, row) => [...names].map((name) => moments[prefix + name]?.[row] ?? NaN);
 const DEGREE = Math.PI / 180;
@@ -102,6 +102,7 @@ function toggle() {
 
 document.querySelector(".ghost").hidden = !moments.ow;
 document.querySelector(".course").hidden = !moments.vn;
+byId("north").hidden = trueNorth;
 byId("track").parentNode.hidden = !moments.pn;
 const drawVehicle = vehicleView(byId("vehicle"), euler(vector("q", "wxyz", 0))[2] - 35 * DEGREE);
 const drawTrack = moments.pn && trackView(byId("track"), moments, fixes, seek);

@@ -1,30 +1,22 @@
-"""The report's tables on the sensors: how they did, what was calibrated, and what to do about it on the vehicle."""
+"""The report's table of what was calibrated, and what to do about it on the vehicle."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vaa._assess.summary import Summary
 from vaa._assess.verdict import rows_at
+from vaa._base.arrays import Array
+from vaa._base.rotations import swap_body
 from vaa.calibration import Calibration, Scalar, Vector
 from vaa.estimate import Estimate
-from vaa.log import Log
+from vaa.report._health import Row
 from vaa.report._panels import BODY_AXES
 
-State = Literal["fine", "act", "unknown"]
-
 _SURE = 3.0  # a value is told apart from another at this many σ
+_NEAR_DELAY, _NEAR_ANTENNA = 0.02, 0.05  # s and m: a setting that is off by less is not worth changing
 _NOT_DETERMINED = "The motion did not determine it. Log a flight with sharp starts, stops and turns."
-
-
-class Row(NamedTuple):
-    name: str
-    values: list[str]
-    """A line each."""
-    state: State
-    advice: list[str]
-    """A paragraph each. A parameter's name stands between backticks."""
 
 
 class Parameters(NamedTuple):
@@ -33,7 +25,6 @@ class Parameters(NamedTuple):
     autopilot: str
     delay: str
     antenna: str
-    imu: str
 
 
 _RECEIVER = (
@@ -41,35 +32,33 @@ _RECEIVER = (
         "PX4",
         "`EKF2_GPS_DELAY` (from v1.18, `SENS_GPS0_DELAY`)",
         "`EKF2_GPS_POS_X`, `_Y`, `_Z` (from v1.18, `SENS_GPS0_OFFX` to `Z`)",
-        "`EKF2_IMU_POS_X`",
     ),
     Parameters(
         "ArduPilot",
         "`GPS1_DELAY_MS` (before 4.6, `GPS_DELAY_MS`)",
         "`GPS1_POS_X`, `_Y`, `_Z` (before 4.6, `GPS_POS1_X` to `Z`)",
-        "`INS_POS1_X`",
     ),
 )
 _VISION = (
-    Parameters("PX4", "`EKF2_EV_DELAY`", "`EKF2_EV_POS_X`, `_Y`, `_Z`", "`EKF2_IMU_POS_X`"),
-    Parameters("ArduPilot", "`VISO_DELAY_MS`", "`VISO_POS_X`, `_Y`, `_Z`", "`INS_POS1_X`"),
+    Parameters("PX4", "`EKF2_EV_DELAY`", "`EKF2_EV_POS_X`, `_Y`, `_Z`"),
+    Parameters("ArduPilot", "`VISO_DELAY_MS`", "`VISO_POS_X`, `_Y`, `_Z`"),
 )
 
 
-def calibration_rows(estimate: Estimate, log: Log) -> list[Row]:
+def calibration_rows(estimate: Estimate, summary: Summary) -> list[Row]:
     """What was held as given is left out."""
-    rows = [] if estimate.calibration is None else list(_constants(estimate.calibration, estimate.frame, log))
-    return [*rows, *_biases(estimate)]
+    found = estimate.calibration
+    return [*([] if found is None else _constants(found, estimate.frame, summary["log"])), *_biases(estimate)]
 
 
-def _constants(found: Calibration, frame: str, log: Log) -> Iterator[Row]:
+def _constants(found: Calibration, frame: str, log: dict[str, Any]) -> Iterator[Row]:
     # An autopilot's receiver always gives a velocity, so positions alone come from motion capture or odometry.
-    names, source = (_RECEIVER, "its first receiver") if len(log.velocity_t) else (_VISION, "external vision")
-    if len(log.velocity_t) or len(log.position_t):
+    names, source = (_RECEIVER, "the first receiver") if log["fixes"] else (_VISION, "external vision")
+    if log["fixes"] or log["positions"]:
         if not found.delay.held:
-            yield _delay(found.delay, names, source)
+            yield _delay(found.delay, log["delay_s"], names, source)
         if not found.lever_arm.held:
-            yield _antenna(found.lever_arm, frame, names, source)
+            yield _antenna(found.lever_arm, np.array(log["lever_arm_m"]), frame, names, source)
         if not found.clock_drift.held:
             cure = "The fixes and the IMU are stamped by clocks that run apart. Stamp both by one clock."
             yield _error("Clock drift", found.clock_drift, 1e6, "ppm", 50, cure, ("",))
@@ -83,34 +72,35 @@ def _constants(found: Calibration, frame: str, log: Log) -> Iterator[Row]:
         *_lines(found.gyro_noise, np.degrees(1), "°/s/√Hz", ("gyro",)),
         *_lines(found.accel_noise, 1, "m/s²/√Hz", ("accelerometer",)),
     ]
-    advice = "It includes vibration, so it is above the data sheet's. Compare it between flights: a rise means wear."
+    advice = "It includes vibration, so it is above the data sheet's. Compare it between flights."
     yield Row("Noise in use", noises, "unknown", [advice])
 
 
-def _delay(delay: Scalar, names: tuple[Parameters, ...], source: str) -> Row:
-    values = _lines(delay, 1e3, "ms", ("",))
+def _delay(delay: Scalar, logged: float, names: tuple[Parameters, ...], source: str) -> Row:
+    name, values = "Delay of the fixes", [*_lines(delay, 1e3, "ms", ("",)), f"the log gives {logged * 1e3:.0f} ms"]
     if not delay.determined:
-        return Row("Delay of the fixes", values, "unknown", [_NOT_DETERMINED])
-    if not 0.001 <= delay.value <= 0.25:  # what both autopilots take; 0 leaves it to ArduPilot's driver
-        advice = ["That is outside what autopilots allow for. It is how the log was stamped, more than the receiver."]
-        return Row("Delay of the fixes", values, "unknown", advice)
-    advice = [
-        f"If another flight gives the same, set the autopilot's delay for {source} to {delay.value * 1e3:.0f} ms."
-    ]
-    return Row("Delay of the fixes", values, "act", [*advice, *(f"{each.autopilot}: {each.delay}" for each in names)])
+        return Row(name, values, "unknown", [_NOT_DETERMINED])
+    if abs(delay.value - logged) <= max(_SURE * delay.std, _NEAR_DELAY):
+        return Row(name, values, "fine", [])
+    if not 0.001 <= delay.value <= 0.25:  # ArduPilot's range, in which 0 leaves it to the driver
+        return Row(
+            name, values, "act", ["That is outside an autopilot's usual range: look at how the fixes are stamped."]
+        )
+    advice = f"If another flight gives the same, set the delay of {source} to {delay.value * 1e3:.0f} ms."
+    return Row(name, values, "act", [advice, *(f"{each.autopilot}: {each.delay}" for each in names)])
 
 
-def _antenna(arm: Vector, frame: str, names: tuple[Parameters, ...], source: str) -> Row:
-    values = _lines(arm, 1, "m", BODY_AXES[frame])
+def _antenna(arm: Vector, logged: Array, frame: str, names: tuple[Parameters, ...], source: str) -> Row:
+    name, values = "Antenna, from the IMU", _lines(arm, 1, "m", BODY_AXES[frame])
     if not arm.determined.any():
-        return Row("Antenna, from the IMU", values, "unknown", [_NOT_DETERMINED])
-    frd = arm.value * ([1, 1, 1] if frame == "ned" else [1, -1, -1])
-    settings = ", ".join(f"{axis} = {frd[i]:.2f}" for i, axis in enumerate("XYZ") if arm.determined[i])
-    advice = [
-        f"Check it with a tape. Then set the position of {source} to {settings} m, plus the IMU's own position.",
-        *(f"{each.autopilot}: {each.antenna}; the IMU's is {each.imu} to `Z`" for each in names),
-    ]
-    return Row("Antenna, from the IMU", values, "act", advice)
+        return Row(name, values, "unknown", [_NOT_DETERMINED])
+    changes = (arm.value if frame == "ned" else swap_body(arm.value)) - logged  # both autopilots take FRD
+    wrong = np.flatnonzero(arm.determined & (np.abs(changes) > np.maximum(_SURE * arm.std, _NEAR_ANTENNA)))
+    if not len(wrong):
+        return Row(name, values, "fine", [])
+    told = " and ".join(f"{'XYZ'[axis]} by {changes[axis]:+.2f} m" for axis in wrong)
+    advice = f"The log has it elsewhere. If a tape agrees, change the position of {source}: {told}."
+    return Row(name, values, "act", [advice, *(f"{each.autopilot}: {each.antenna}" for each in names)])
 
 
 def _error(
@@ -121,7 +111,7 @@ def _error(
     if np.any(found.determined & (size > limit) & (size > _SURE * std)):
         return Row(name, values, "act", [f"The result allows for it. {cure}"])
     if np.any(found.determined):
-        return Row(name, values, "fine", ["Nothing to do."])
+        return Row(name, values, "fine", [])
     return Row(name, values, "unknown", [_NOT_DETERMINED])
 
 
@@ -141,7 +131,7 @@ def _biases(estimate: Estimate) -> Iterator[Row]:
         if np.abs(middle).max() > limit:
             yield Row(f"{name} bias", values, "act", [f"The result allows for it. {cure}"])
         else:
-            yield Row(f"{name} bias", values, "fine", ["Nothing to do."])
+            yield Row(f"{name} bias", values, "fine", [])
 
 
 def _lines(found: Scalar | Vector, scale: float, unit: str, axes: tuple[str, ...]) -> list[str]:
@@ -155,7 +145,3 @@ def _lines(found: Scalar | Vector, scale: float, unit: str, axes: tuple[str, ...
         remark = "" if determined or not std else " (not determined)"
         lines.append(f"{axis} {value * scale:.{places}f}{spread} {unit}{remark}".strip())
     return lines
-
-
-def health_rows(summary: Summary) -> list[Row]:
-    return []
