@@ -147,6 +147,11 @@ def test_increments(read, names, per_radian):
     assert_flight(read(table(header, T, digits(GYRO * per_radian / 50), digits(ACCEL / 50))), fixes=None)
 
 
+def test_the_unit_of_a_rate_holds_for_its_increments(read):
+    text = table("t,dang_x,dang_y,dang_z,dv_x,dv_y,dv_z", T, digits(np.c_[np.degrees(GYRO), ACCEL / G] / 50))
+    assert_flight(read(text, units={"gyro": "deg/s", "accel": "g"}), fixes=None)
+
+
 @pytest.mark.parametrize("uneven", ["stamps", "sampling", "lost rows"])
 def test_increments_under_uneven_stamps(read, uneven):
     steps = np.random.default_rng(0).uniform(0.015, 0.025, len(T))

@@ -24,7 +24,10 @@ _PLACES = ("latitude", "longitude", "height", "position_std", "height_std")  # `
 _FLAGS = ("fix", "north_south", "east_west")
 _GNSS = ("velocity", "speed", "course", "velocity_std", "position", "heading", "heading_std", *_PLACES, *_FLAGS)
 _NEEDED = (*GYROS, "accel", "linear_accel", "delta_velocity")
-_ALIKE = {"linear_accel": "accel", "gravity": "accel", "speed": "velocity", "longitude": "latitude"}  # for --unit
+_ALIKE = {  # whose --unit holds for a quantity that has none of its own
+    **dict.fromkeys(("linear_accel", "gravity", "delta_velocity"), "accel"),
+    **{"delta_angle": "gyro", "speed": "velocity", "longitude": "latitude"},
+}
 _ACCURACIES = {"velocity_std": ("velocity", "speed"), "heading_std": ("heading",)}
 _INSTANCES = ("i", "instance", "imu", "imuid", "deviceid", "devicename", "sensorid")  # these tell IMUs apart
 _COARSE = 0.09  # s between stamps that many rows share

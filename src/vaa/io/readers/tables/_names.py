@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -131,7 +132,7 @@ def meaning(header: str) -> Meaning | None:
     name = re.sub(f"^({_GNSS})(north|east|down|up)(velocity|vel|speed)", r"\1\3\2", name)
     for old, new in _RENAMED.items():
         name = new + name.removeprefix(old) if name.startswith(old) else name
-    for quantity, rank, pattern in _patterns():
+    for quantity, rank, pattern in _patterns(name):
         if match := pattern.fullmatch(name):
             parts = match.groupdict(default="")
             axis, family = parts.get("axis", ""), parts["stem"] + parts.get("suffix", "")
@@ -171,19 +172,22 @@ def quantity_named(text: str) -> str | None:
     return next((quantity for quantity in exact + spelled if quantity != "euler" or exact), None)
 
 
-@cache
-def _patterns() -> list[tuple[str, int, re.Pattern[str]]]:
-    patterns = []
+def _patterns(name: str) -> Iterator[tuple[str, int, re.Pattern[str]]]:
+    """Those whose stem is in the name. Compiling them all would take longer than reading a small file."""
     for quantity, stems in _STEMS.items():
-        units = _units.pattern(quantity)
-        unit, axis = f"(?P<unit>{units})?", _AXES.get(quantity)
-        suffix = f"(?P<suffix>{_GNSS})?" if quantity in IN_THE_WORLD else "(?P<suffix>raw|meas|body|b)?"
         for rank, stem in enumerate(stems):
-            stem = f"(?P<stem>{stem})"
-            forms = [f"{stem}{unit}"]
-            if axis:  # gyro_x_rad_s and gyro_rad[0]
-                forms = [f"{stem}(?P<inner>{units})??(?:axis)?(?P<axis>{axis})(?:axis)?{suffix}{unit}"]
-            if axis and quantity != "euler":  # xgyro
-                forms.append(f"(?P<axis>[xyz]|north|east|down|up)(?:axis)?{stem}{unit}")
-            patterns += [(quantity, rank, re.compile(form)) for form in forms]
-    return patterns
+            if re.search(stem, name):
+                yield from ((quantity, rank, form) for form in _forms(quantity, stem))
+
+
+@cache
+def _forms(quantity: str, stem: str) -> list[re.Pattern[str]]:
+    units = _units.pattern(quantity)
+    stem, unit, axis = f"(?P<stem>{stem})", f"(?P<unit>{units})?", _AXES.get(quantity)
+    suffix = f"(?P<suffix>{_GNSS})?" if quantity in IN_THE_WORLD else "(?P<suffix>raw|meas|body|b)?"
+    forms = [f"{stem}{unit}"]
+    if axis:  # gyro_x_rad_s and gyro_rad[0]
+        forms = [f"{stem}(?P<inner>{units})??(?:axis)?(?P<axis>{axis})(?:axis)?{suffix}{unit}"]
+    if axis and quantity != "euler":  # xgyro
+        forms.append(f"(?P<axis>[xyz]|north|east|down|up)(?:axis)?{stem}{unit}")
+    return [re.compile(form) for form in forms]

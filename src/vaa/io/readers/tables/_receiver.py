@@ -52,8 +52,11 @@ _NMEA: dict[str, Fields] = {
 _FRAME = re.compile(rb"\xb5\x62\x01[\x02\x03\x06\x07\x12\x14]([\x10-\x60])\x00")  # those of _UBX, and their length
 _SENTENCE = re.compile(rb"\$[A-Z]{2}(?:%s),[^$*\r\n]{0,200}(?:\*[0-9A-Fa-f]{2})?" % "|".join(_NMEA).encode())
 
-Epochs = dict[float, dict[str, Any]]
-"""For each stamp, its messages by their kind."""
+_STATE = ("fixType", "gpsFix", "gnssFixOk", "gpsFixOk", "gpsfixOK", "invalidLlh", "status", "posMode", "quality")
+_DATE = ("validDate", "year", "month", "day", "date")
+
+Epochs = dict[float, dict[str, dict[str, Any]]]
+"""For each stamp, the fields of each kind of message."""
 
 
 def tables(path: Path, spec: Spec) -> list[Table]:
@@ -82,13 +85,13 @@ def _ubx_epochs(data: bytes, path: Path, damaged: list[str]) -> Epochs:
             continue
         if not weekly or weekly[-1][0] != stamp:
             weekly.append((stamp, {}))
-        weekly[-1][1][message.identity] = message
+        weekly[-1][1][message.identity] = _needed(message, _UBX[message.identity])
     stamps = np.unwrap([stamp for stamp, _ in weekly], period=_gps_time.WEEK)
     shift = _gps_time.EPOCH - _gps_time.leap_seconds(0)
     for stamp, (_, messages) in zip(stamps, weekly, strict=True):
-        if (pvt := messages.get("NAV-PVT")) and pvt.validDate and pvt.gnssFixOk:
+        if (pvt := messages.get("NAV-PVT")) and pvt["validDate"] and pvt["gnssFixOk"]:
             with suppress(ValueError):
-                noon = datetime(pvt.year, pvt.month, pvt.day, 12, tzinfo=UTC).timestamp()
+                noon = datetime(pvt["year"], pvt["month"], pvt["day"], 12, tzinfo=UTC).timestamp()
                 weeks = round((noon - _gps_time.EPOCH - stamp) / _gps_time.WEEK)
                 shift = _gps_time.EPOCH + weeks * _gps_time.WEEK - _gps_time.leap_seconds(noon)
                 break
@@ -111,14 +114,19 @@ def _nmea_epochs(data: bytes, path: Path, damaged: list[str]) -> Epochs:
             if not daily or daily[-1][0] != stamp:
                 daily.append((stamp, {}))
         if daily:
-            daily[-1][1].setdefault(kind, message)
+            daily[-1][1].setdefault(kind, _needed(message, _NMEA[kind]))
     stamps = np.unwrap([stamp for stamp, _ in daily], period=_DAY)
     shift = 0.0
     for stamp, (time_of_day, messages) in zip(stamps, daily, strict=True):
-        if (rmc := messages.get("RMC")) and rmc.status == "A" and rmc.date:
-            shift = (rmc.date - date(1970, 1, 1)).days * _DAY + time_of_day - stamp
+        if (rmc := messages.get("RMC")) and rmc.get("status") == "A" and rmc.get("date"):
+            shift = (rmc["date"] - date(1970, 1, 1)).days * _DAY + time_of_day - stamp
             break
     return {stamp + shift: messages for stamp, (_, messages) in zip(stamps, daily, strict=True)}
+
+
+def _needed(message: Any, fields: Fields) -> dict[str, Any]:
+    """A whole message takes kilobytes."""
+    return {name: getattr(message, name) for name in (*fields, *_STATE, *_DATE) if hasattr(message, name)}
 
 
 def _columns(epochs: Epochs, kinds: Mapping[str, Fields]) -> dict[str, Any]:
@@ -127,7 +135,7 @@ def _columns(epochs: Epochs, kinds: Mapping[str, Fields]) -> dict[str, Any]:
     for row, messages in enumerate(epochs.values()):
         for kind, fields in kinds.items():
             for field, (column, factor) in fields.items() if kind in messages else ():
-                if isinstance(value := getattr(messages[kind], field, None), int | float):
+                if isinstance(value := messages[kind].get(field), int | float):
                     columns[column][row] = value * factor
     if not {"latitude (deg)", "gnss_vN (m/s)"} & set(columns):
         return {}
@@ -135,9 +143,8 @@ def _columns(epochs: Epochs, kinds: Mapping[str, Fields]) -> dict[str, Any]:
     return {"time (s)": list(epochs), **columns, "gnss valid": valid}
 
 
-def _is_valid(message: Any) -> bool:
+def _is_valid(fields: Mapping[str, Any]) -> bool:
     """False if the message says that there is no 3D fix, or only one by dead reckoning."""
-    fields = vars(message)
     return (
         fields.get("fixType", fields.get("gpsFix", 3)) in (3, 4)
         and all(fields.get(flag, 1) for flag in ("gnssFixOk", "gpsFixOk", "gpsfixOK"))
