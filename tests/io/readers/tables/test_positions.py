@@ -117,6 +117,10 @@ def test_a_room(read, frame, values):
     assert noted(log, "north is only")
 
 
+def test_angles_are_no_position(read):
+    assert not len(read(beside_imu("x,y,z", POSITION, name="orientation.csv")).position)
+
+
 def test_a_room_beside_a_receiver_is_used_only_if_named(read):
     files = beside_imu("vn,ve,vd,x,y,z", VELOCITY, POSITION)
     assert not len((log := read(files)).position)

@@ -130,7 +130,9 @@ def _name_bare_axes(table: Table) -> None:
     measured = [quantity for quantity in _SENSORS if unit and _units.size(quantity, unit)]
     quantity = next((quantity for quantity in named if quantity in measured or not unit), None)
     # With an unknown unit, such as counts, the name still holds.
-    quantity = quantity or next(iter(measured or named), None if unit else "position")
+    quantity = quantity or next(iter(measured or named), None)
+    if not (quantity or unit or {"attitude", "euler"} & set(map(_names.quantity_named, phrases))):
+        quantity = "position"
     if quantity and not table.has(quantity):
         _rename(table, "", quantity)
 
