@@ -22,7 +22,7 @@ def page(tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
     t = np.arange(1001) / 10
     result = estimate(t, [(0, Status.HEADING_UNKNOWN), (10, Status.TRACKING)], roll=t / 2, yaw=5 * t, notes=[MARKUP])
-    result = replace(result, position=np.outer(t, [1, 2, -3]), calibration=calibration(delay=(0.165, 0.004)))
+    result = replace(result, position=np.outer(t, [1, 2, 3]), calibration=calibration(delay=(0.165, 0.004)))
     flight = log(t, onboard=attitude(t, roll=t / 2, yaw=5 * t + 1), notes=[f"the vehicle is {MARKUP}"])
     flight = flight.replace(position_t=t, position=result.position)
     path.write_text(html(result, flight, summary(result, flight), f"{MARKUP}.ulg"), "utf-8")
