@@ -48,6 +48,16 @@ def test_every_imu_message_gives_si_units(name, version):
     assert str(decoder.stream) == name
 
 
+@pytest.mark.parametrize("kept", [(0, 1, 2, 3), (0, 1, 3)], ids=["40 Hz", "30 Hz"])
+def test_ardupilots_uneven_snapshots_add_up_to_the_angle(kept):
+    stamps = [1 + row / 50 for row in range(200) if row % 5 in kept]
+    sent = [VEHICLE.imu(t, (3 * math.sin(4 * t), 0, 0), name="RAW_IMU") for t in stamps]
+    rates = [sample.gyro[0] for sample in decode([VEHICLE.heartbeat(ARDUPILOT), *sent], Imu)]
+    half = 0.01 if len(kept) == 4 else 0.02  # of the usual interval, by which a snapshot is ahead of a mean
+    errors = np.cumsum(np.diff(stamps) * rates[1:]) + 0.75 * np.cos(4 * (np.array(stamps[1:]) + half))
+    assert np.ptp(errors[10:]) < 0.002  # 0.03 if each stood for its interval as it is
+
+
 def test_a_fix_is_horizontal_with_its_accuracy():
     (fix,) = decode([VEHICLE.imu(5), VEHICLE.fix(4.9, vel=200, cog=12000, vel_acc=150)], Fix)
     assert (fix.t, *fix.values.velocity, fix.values.std) == near((4.9, -1, math.sqrt(3), math.nan, 0.15))

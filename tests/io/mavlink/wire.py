@@ -46,13 +46,15 @@ class Sender:
         return self.make("PARAM_VALUE", name.encode(), value, v2.MAV_PARAM_TYPE_REAL32, 1, 0)
 
 
-def stream(log, sender=None, *, autopilot=PX4, name="HIGHRES_IMU", start=0.0, fix_start=None):
+def stream(log, sender=None, *, autopilot=PX4, name="HIGHRES_IMU", start=0.0, fix_start=None, places=None):
     """A log's messages in order, each with its time in the log. Its time 0 is `start` on the vehicle's clock."""
     sender = sender or Sender()
     fix_start = start if fix_start is None else fix_start
     beats = [(t, sender.heartbeat(autopilot)) for t in range(int(log.t[0]), math.ceil(log.t[-1]))]
     imu = [(t, sender.imu(t + start, w, a, name=name)) for t, w, a in zip(log.t, log.gyro, log.accel, strict=True)]
-    fixes = [(t, sender.fix(t + fix_start, v)) for t, v in zip(log.velocity_t, log.velocity, strict=True)]
+    more = [{}] * len(log.velocity_t) if places is None else [{"place": p, "h_acc": 300, "v_acc": 300} for p in places]
+    rows = zip(log.velocity_t, log.velocity, more, strict=True)
+    fixes = [(t, sender.fix(t + fix_start, v, **named)) for t, v, named in rows]
     return sorted(beats + imu + fixes, key=lambda pair: pair[0])
 
 

@@ -8,6 +8,7 @@ from vaa.errors import InputError
 from vaa.io.mavlink import messages
 from vaa.io.mavlink.clock import VehicleClock
 from vaa.io.mavlink.messages import FixValues, ImuValues, Message, Vector
+from vaa.io.mavlink.snapshots import Sample, evened
 
 DAMAGED = "damaged packet"
 
@@ -85,7 +86,7 @@ class Decoder:
         self._forget_readings()
 
     def _forget_readings(self) -> None:
-        self._samples: deque[tuple[float, Vector, Vector]] = deque(maxlen=8)
+        self._samples: deque[Sample] = deque(maxlen=8)
         self._field: Vector | None = None
         self._fixes: deque[object] = deque(maxlen=32)
         self._fix_t = -float("inf")
@@ -190,7 +191,8 @@ class Decoder:
                 self.skipped["IMU sample sent again"] += 1
                 continue
             self._samples.append((t, gyro, accel))
-            readings.append(Imu(t, gyro, accel, field if field_is_new or field != self._field else None))
+            means = evened(self._samples) if self.autopilot == messages.ARDUPILOT else (gyro, accel)
+            readings.append(Imu(t, *means, field if field_is_new or field != self._field else None))
             self._field = field
         return readings
 
