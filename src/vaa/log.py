@@ -104,6 +104,24 @@ class Log:
             self._set_notes([*self.notes, *found])
             self._origin = Origin(found=found)
 
+    @classmethod
+    def _of_checked_rows(
+        cls, t: Array, gyro: Array, accel: Array, onboard: tuple[Array, Array] | None, frame: Frame, **others: Any
+    ) -> Log:
+        """For a reader, which has dropped what is impossible. The values of the long streams are not read again."""
+        log = cls(t[:1], gyro[:1], accel[:1], check=False, **others)
+        log.t, log.gyro, log.accel = (
+            arrays.stamps("t", t, repeats=False),
+            *(arrays.floats("imu", x) for x in (gyro, accel)),
+        )
+        if onboard is not None:
+            log.onboard_t, log.onboard_quaternion = _stream(
+                "onboard_t", onboard[0], "onboard_quaternion", onboard[1], 4
+            )
+        if frame == "enu":
+            log._convert_from_enu()
+        return log
+
     def _examine(self) -> list[Finding]:
         velocity = (self.velocity_t, self.velocity) if len(self.velocity_t) else None
         position = (self.position_t, self.position) if len(self.position_t) else None

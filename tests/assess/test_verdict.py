@@ -79,9 +79,8 @@ def test_disagreement_is_a_warning(onboard, notes, warning):
     assert judge(estimate(T), log(T, onboard=onboard, notes=notes)).warnings == [warning]
 
 
-def test_very_many_onboard_attitudes_are_thinned_evenly(monkeypatch):
-    monkeypatch.setattr("vaa._assess.verdict._COMPARED", 150)
-    part = onboard_part(estimate(T)[100:500], log(T, onboard=attitude(T)))
+def test_very_many_onboard_attitudes_are_thinned_evenly():
+    part = onboard_part(estimate(T)[100:500], log(T, onboard=attitude(T)), 150)
     assert part.onboard_t.tolist() == T[100:500:3].tolist()
 
 

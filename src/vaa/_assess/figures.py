@@ -1,6 +1,6 @@
 """The figures that tell how far a result can be trusted, under their keys in the summary."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,26 @@ Figures = dict[str, Any]
 
 DOWN_WEIGHTED = 0.5  # a fix with less than this weight counts as an outlier
 _HELD_HEADING = np.radians(10)  # without fixes, heading counts as known while its σ is below this
-_ROWS = 20_000  # shares and medians are taken over at least this many rows, evenly spread
+_ROWS = 5000  # shares and medians are taken over at least this many rows, evenly spread
 _COMPARED = 1_000_000  # the most onboard attitudes to plot: an hour at 250 Hz has fewer
 
 
 def sampled(estimate: Estimate) -> Estimate:
-    return estimate[:: max(1, len(estimate) // _ROWS)]
+    """Evenly spaced rows, with only those corrections that are in force at them."""
+    sample, track = estimate[:: max(1, len(estimate) // _ROWS)], estimate._track
+    if track is None or len(track.t) < 2 * _ROWS:
+        return sample
+    rows = np.unique(np.searchsorted(track.t[1:], sample.t, side="right"))
+    return replace(sample, _track=track._make(column[rows] for column in track))
+
+
+def losses_of_track(estimate: Estimate) -> Array:
+    """When the status became RECOVERING, however briefly."""
+    if (track := estimate._track) is None:
+        return np.empty(0)
+    lost = (track.status == Status.RECOVERING) & (np.append(track.t[1:], np.inf) > estimate.t[0])
+    times = np.maximum(track.t[lost & ~np.append(False, lost[:-1])], estimate.t[0])
+    return times[times <= estimate.t[-1]]
 
 
 def measure(estimate: Estimate, sample: Estimate, log: Log | None) -> Figures:
@@ -91,7 +105,7 @@ def _confidence(estimate: Estimate, sample: Estimate) -> Figures:
 
 def _agreement(estimate: Estimate, log: Log) -> Figures | None:
     """Tilt once it is established, and heading where it is known."""
-    t, tilt, heading = metrics.agreement(estimate, onboard_part(estimate, log, 2 * _ROWS))
+    t, tilt, heading = metrics.agreement(estimate, onboard_part(estimate, log, 8 * _ROWS))
     if not len(t):
         return None
     rows = rows_at(t, estimate)

@@ -6,10 +6,21 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from vaa._assess import sensors
-from vaa._assess.figures import DOWN_WEIGHTED, Figures, heading_known, measure, onboard_part, rows_at, sampled, within
+from vaa._assess.figures import (
+    DOWN_WEIGHTED,
+    Figures,
+    heading_known,
+    losses_of_track,
+    measure,
+    onboard_part,
+    rows_at,
+    sampled,
+    within,
+)
 from vaa._assess.sensors import Concern
+from vaa._base.arrays import Array
 from vaa._checks.findings import Finding
-from vaa.estimate import Estimate, Status
+from vaa.estimate import Estimate
 from vaa.log import Log
 
 __all__ = ["DOWN_WEIGHTED", "Verdict", "heading_known", "is_fault", "judge", "onboard_part", "rows_at", "within"]
@@ -64,7 +75,7 @@ def judge(estimate: Estimate, log: Log | None, findings: Sequence[Finding] | Non
             Concern("caution", "the log leaves its units or axes in doubt", doubt)
             for doubt in (log._origin.doubts if log else ())
         ),
-        *_of_recovery(sample, figures),
+        *_of_recovery(losses_of_track(estimate), figures),
         *(sensors.concerns(health, estimate.t[-1] - estimate.t[0]) if health else ()),
         *_of_aiding(log, figures),
         *_of_status(sample, log, figures),
@@ -117,11 +128,7 @@ def _of_fit(sample: Estimate, figures: Figures) -> Iterator[Concern]:
         yield Concern("poor", "tilt is not known", "")
 
 
-def _of_recovery(sample: Estimate, figures: Figures) -> Iterator[Concern]:
-    if sample.status is None:
-        return
-    lost = sample.status == Status.RECOVERING
-    times = sample.t[lost & ~np.append(False, lost[:-1])]
+def _of_recovery(times: Array, figures: Figures) -> Iterator[Concern]:
     if not len(times):
         return
     impact = figures["health"] and figures["health"]["impact_at_s"]

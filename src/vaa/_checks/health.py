@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from vaa._base.arrays import Array
 from vaa._base.limits import GRAVITY, MAX_GAP
-from vaa._base.stamps import gaps, typical_interval
+from vaa._base.stamps import typical_interval
 from vaa._checks import _passes
 
 Figures = dict[str, Any]
@@ -60,6 +60,13 @@ def filled_forward(t: Array, values: Array) -> bool:
     return bool(5 < len(changes) < 0.6 * len(t) and np.median(np.diff(changes)) >= 2 > np.median(np.diff(t[changes])))
 
 
+def dropouts(t: Array, interval: float) -> NDArray[np.intp]:
+    """The rows that follow a hole of over 0.1 s and five samples, or a gap."""
+    limit, size = min(max(0.1, 5 * interval), MAX_GAP), 1 << 15
+    parts = [first + np.flatnonzero(np.diff(t[first - 1 : first + size]) > limit) for first in range(1, len(t), size)]
+    return np.concatenate(parts)
+
+
 def _survey(values: Array, block: int) -> Array:
     out = np.empty((-(-len(values) // block), 3))
     _passes.survey(np.ascontiguousarray(values), block, out)
@@ -77,7 +84,7 @@ def _missing(t: Array) -> Figures:
         steps = np.diff(t[len(t) // 2 :][:1024])
         if high - low < 1.5 * interval or np.mean(steps < 0.7 * interval) > 0.1 or usual > 3 * 256 * interval:
             interval = usual / 256
-    rows = gaps(t, min(max(0.1, 5 * interval), MAX_GAP))
+    rows = dropouts(t, interval)
     lengths = t[rows] - t[rows - 1]
     recorded = t[-1] - t[0] - lengths[lengths > MAX_GAP].sum()
     if recorded > 0:

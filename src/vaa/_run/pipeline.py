@@ -13,6 +13,7 @@ from vaa import io
 from vaa._assess.summary import summarise
 from vaa._assess.verdict import is_fault
 from vaa._base import limits
+from vaa._base.declination import declination_at
 from vaa._checks.findings import Finding
 from vaa._run import result
 from vaa._run.options import Options
@@ -23,8 +24,6 @@ from vaa.log import Log
 from vaa.settings import Settings
 
 __all__ = ["Options", "Outputs", "process", "save"]
-
-_MODELLED_YEARS = 2010, 2029  # the first and the last that pygeomag has a model for
 
 
 def process(sources: Sequence[Any], options: Options, progress: Progress = lambda stage: None) -> Result:
@@ -100,19 +99,15 @@ def _with_declination(log: Log, options: Options) -> tuple[Log, float]:
     place, year = log._origin.place, log._origin.year
     if not options.magnetometer or options.declination_deg is not None:
         return log, options.declination_deg or 0.0
+    if not log._origin.true_north:
+        note = "north is only an axis of the room, so the magnetometer contradicts it: give that angle as --declination"
+        return log.replace(notes=[*log.notes, note]), 0.0
     if place is None or year is None:
         lacks = "place" if place is None else "date"
         note = f"the log gives no {lacks}, so magnetic north was taken as true north: --declination states the angle"
         return log.replace(notes=[*log.notes, note]), 0.0
-    from pygeomag import GeoMag
-
-    first, last = _MODELLED_YEARS
-    modelled = min(max(year, first - 5), last + 5)  # it drifts too unevenly to be carried further
-    model = GeoMag(base_year=min(max(int(year), first), last))
-    degrees = round(
-        model.calculate(place[0], place[1], place[2] / 1000, modelled, allow_date_outside_lifespan=True).d, 2
-    )
-    note = f"the declination, {degrees:g}°, is that of the World Magnetic Model for the log's place in {int(modelled)}"
+    degrees = declination_at(*place, year)
+    note = f"the declination, {degrees:g}°, is that of the World Magnetic Model for the log's place and date"
     return log.replace(notes=[*log.notes, note]), degrees
 
 

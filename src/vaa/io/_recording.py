@@ -97,6 +97,7 @@ class Recording:
             "gyro", "accel", "velocity" and "velocity_time" (where the fixes have a time column of their own), the
             "accel_sign", the IMU's "frame" and the "velocity_frame". Give the values as they stand, or at a best
             guess. Only these are mended where the data clearly differs. Any other misfit is only reported.
+        guesses: for each of those units that is given at a best guess, the factor that was applied.
         notes: what the reader chose, assumed or dropped.
         contents: lines for `vaa info` on what the file holds, used or not.
         imu_cure, gnss_cure: what to turn on if the IMU is missing or too slow, or if there is no fix.
@@ -121,6 +122,7 @@ class Recording:
     date: datetime.date | None = None
     flags: dict[Flag, Stream] = field(default_factory=dict)
     assumed: set[Assumption] = field(default_factory=set)
+    guesses: dict[Assumption, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     contents: list[str] = field(default_factory=list)
     imu_cure: str = "record the gyro and the accelerometer at 50 Hz or more"

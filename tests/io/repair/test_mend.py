@@ -46,7 +46,7 @@ def test_all_that_nothing_states_is_mended_at_once_with_its_option():
         "--clock-offset",
     ):
         assert noted(log, option)
-    assert not noted(log, "as they stand")
+    assert not noted(log, "nothing states")
 
 
 def test_what_is_stated_is_never_changed():
@@ -60,7 +60,18 @@ def test_what_is_stated_is_never_changed():
 def test_good_data_stands_with_a_note_and_without_a_copy():
     log, findings = built(assumed=NOTHING_STATED)
     assert (findings, np.shares_memory(log.gyro, LOG.gyro)) == ([], True)
-    assert noted(log, "as they stand: the gyro in rad/s; the accelerometer in m/s²; the speed in m/s")
+    assert noted(log, "taken as: the gyro in rad/s; the accelerometer in m/s²; the speed in m/s")
+
+
+def test_a_readers_guess_stands_or_is_found_again():
+    guessed = {"assumed": {"accel"}, "guesses": {"accel": 9.80665 / 2048}}
+    assert noted(built(**guessed).log, "the accelerometer in counts of 0.004788 m/s²")
+    log, _ = built(accel=Stream(LOG.t, 2 * LOG.accel), **guessed)
+    assert_allclose(log.accel, LOG.accel)
+    assert log.notes == (
+        "the accelerometer was taken to be in raw counts, 4096 to 1 g, as gravity shows "
+        "(--unit accel=0.0023942 states it)",
+    )
 
 
 def test_raw_counts_are_not_dropped_as_impossible():

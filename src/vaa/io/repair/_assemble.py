@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vaa._base import limits
-from vaa._base.arrays import Array, floats
-from vaa._base.stamps import gaps, sample_interval
+from vaa._base.arrays import Array
+from vaa._base.declination import year_of
+from vaa._base.stamps import sample_interval
 from vaa._checks.findings import Finding
+from vaa._checks.health import dropouts
 from vaa._checks.origin import Origin
 from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream, counted
@@ -20,7 +22,6 @@ from vaa.log import Log
 
 MIN_RATE = 15.0  # Hz: a slower IMU is refused
 _TUNED_RATE = 25.0  # Hz: the defaults hold from here up
-_HOLE = 0.1  # s: an IMU interval is noted as a dropout if it is longer than this, and than five samples
 _STATE_TIME = "if time is not in seconds, state its unit, as in --unit time=ms (in Python, units={'time': 'ms'})"
 
 
@@ -61,23 +62,21 @@ def assemble_with_findings(
     if onboard and mended.frame != recording.frame:
         onboard = None
         notes.append("the onboard attitude was left out, as its axes are not known")
-    log = Log(
-        floats("t", t),  # read-only, so that the log does not copy it
+    log = Log._of_checked_rows(
+        t,
         rates,
         forces,
+        onboard[:2] if onboard else None,
         velocity_delay=delay,
         lever_arm=_setting("antenna position", recording.lever_arm, limits.MAX_LEVER_ARM, notes, np.zeros(3)),
         magnetometer_t=field.t if field else None,
         magnetometer=field.values if field else None,
-        onboard_t=onboard.t if onboard else None,
-        onboard_quaternion=onboard.values if onboard else None,
         frame=mended.frame,
-        check=False,
     ).replace(**_aids.as_arguments(aids, notes))
     found = tuple(finding.message for finding in mended.left)
     log = log.replace(notes=[*notes, *mended.doubts, *found])
     flags = _flags(recording, (clock_offset or 0.0) + mended.offset, clock)
-    year = None if recording.date is None else recording.date.year + recording.date.timetuple().tm_yday / 366
+    year = None if recording.date is None else year_of(recording.date)
     log._origin = Origin(_aids.place(recording), year, recording.true_north, flags, tuple(mended.doubts), found)
     return Assembled(log, mended.left)
 
@@ -179,7 +178,7 @@ def _check_rate(recording: Recording, stream: Stream, name: str, notes: list[str
 
 
 def _note_gaps(t: Array, notes: list[str]) -> None:
-    rows = gaps(t, min(max(_HOLE, 5 * sample_interval(t)), limits.MAX_GAP))
+    rows = dropouts(t, sample_interval(t))
     lengths = t[rows] - t[rows - 1]
     short = lengths <= limits.MAX_GAP
     if short.any():
@@ -209,11 +208,14 @@ def _optional(stream: Stream | None, name: str, limit: float, clock: Clock, note
 
 
 def _unit_only(onboard: Stream | None) -> Stream | None:
-    """Mark the rows that are no rotation, such as the zeros before an autopilot's filter starts."""
+    """Normalise, and mark the rows that are no rotation, such as the zeros before an autopilot's filter starts."""
     if onboard is None:
         return None
-    unit = np.abs(np.einsum("ij,ij->i", onboard.values, onboard.values) - 1) < 0.15
-    return onboard if unit.all() else onboard._replace(t=np.where(unit, onboard.t, np.nan))
+    norm2 = np.einsum("ij,ij->i", onboard.values, onboard.values)
+    if not len(norm2) or 1 - 1e-6 < norm2.min() <= norm2.max() < 1 + 1e-6:  # as near as float32 comes
+        return onboard
+    t = np.where(np.abs(norm2 - 1) < 0.15, onboard.t, np.nan)
+    return Stream(t, onboard.values / np.sqrt(norm2)[:, None], onboard.source)
 
 
 def _setting(

@@ -1,16 +1,21 @@
 """Putting right what the checks found, where nothing stated otherwise."""
 
+import math
 from dataclasses import dataclass, field
 
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
-from vaa._checks.findings import AXES, Data, Finding, reframed
+from vaa._checks.findings import ACCEL_UNITS, AXES, GYRO_UNITS, SPEED_UNITS, Data, Finding, Unit, reframed
 from vaa._checks.plausibility import examine
 from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream
 from vaa.io.repair._aids import Aids, with_vectors
 
-_TAKEN_AS = {"gyro": "the gyro in rad/s", "accel": "the accelerometer in m/s²", "velocity": "the speed in m/s"}
+_TAKEN_AS = {
+    "gyro": ("the gyro", "rad/s", GYRO_UNITS),
+    "accel": ("the accelerometer", "m/s²", ACCEL_UNITS),
+    "velocity": ("the speed", "m/s", SPEED_UNITS),
+}
 
 
 @dataclass
@@ -31,38 +36,32 @@ def mend(
 ) -> Mended:
     """Examine the streams, and mend those of the findings that are clear and that contradict only an assumption."""
     mended = Mended(gyro.values, accel, dict(aids), recording.frame)
-    velocity, position = (
-        (aids[aid].t, aids[aid].values[:, :3]) if aid in aids else None for aid in ("velocity", "position")
-    )
-    assumed: set[str] = set(recording.assumed)
-    loose_positions = not recording.geodetic and recording.position_frame is None and "frame" in assumed
-    if not velocity:
-        assumed = assumed - {"velocity", "velocity_frame"} | (
-            {"velocity_frame"} if position and loose_positions else set()
-        )
-    axes = (recording.velocity_frame if velocity else recording.position_frame) or recording.frame
-    data = Data(
-        gyro.t,
-        gyro.values,
-        accel,
-        velocity,
-        position,
-        delay,
-        recording.frame,
-        axes,
-        not loose_positions,
-        one_clock,
-        assumed,
-    )
-    findings = examine(data)
-    if standing := _standing(assumed - {finding.kind for finding in findings}, axes):
-        notes.append(f"nothing states them, so these were taken as they stand: {standing}")
+    assumed: set[str] = {*recording.assumed}
+    assumed -= set() if "velocity" in aids else {"velocity"}
+    assumed -= set() if aids.keys() & {"velocity", "position"} else {"velocity_frame"}
+    # Positions in metres share the doubt about the velocity's axes, unless the file calls them north and east.
+    loose = "velocity_frame" in assumed and not recording.geodetic and not ("velocity" in aids and recording.true_north)
+    axes = (recording.velocity_frame if "velocity" in aids else recording.position_frame) or recording.frame
+
+    def examined() -> list[Finding]:
+        fixes = {aid: (t, values[:, :3]) for aid, (t, values, _) in mended.aids.items()}
+        streams = gyro.t, mended.gyro, mended.accel, fixes.get("velocity"), fixes.get("position")
+        return examine(Data(*streams, delay, recording.frame, axes, not loose, one_clock, assumed))
+
+    findings = examined()
+    guesses = {str(kind): factor for kind, factor in recording.guesses.items() if kind in assumed and kind in _TAKEN_AS}
+    if wrong := [finding for finding in findings if finding.kind in guesses]:
+        for finding in wrong:  # Start again from the values as they stand in the file.
+            _apply(finding._replace(mend=1 / guesses.pop(finding.kind, 1.0)), mended, axes, loose)
+        findings = examined()
+    if standing := _standing(assumed - {finding.kind for finding in findings}, guesses, axes):
+        notes.append(f"nothing states these, so they were taken as: {standing}")
 
     for finding in findings:
         if finding.kind == "untested":
             notes.append(finding.message)
         elif finding.mend is not None and (finding.kind in assumed or finding.kind == "clock"):
-            _apply(finding, mended, axes, loose_positions and "positions" not in finding.mended)
+            _apply(finding, mended, axes, loose and "positions" not in finding.mended)
             notes.append(finding.mended + (f" ({finding.option} states it)" if finding.option else ""))
             mended.doubts += [finding.doubt] if finding.doubt else []
         elif finding.kind == "accel" and "accel" in assumed:
@@ -73,9 +72,13 @@ def mend(
     return mended
 
 
-def _standing(assumed: set[str], axes: str) -> str:
-    parts = [words for kind, words in _TAKEN_AS.items() if kind in assumed]
-    parts += [f"the axes of the fixes as {AXES[axes].words}"] if "velocity_frame" in assumed else []
+def _standing(assumed: set[str], guesses: dict[str, float], axes: str) -> str:
+    parts = []
+    for kind, (sensor, si, units) in _TAKEN_AS.items():
+        size = guesses.get(kind, 1.0)
+        names = (unit.name for unit in (Unit(si, 1.0), *units) if math.isclose(unit.size, size, rel_tol=1e-3))
+        parts += [f"{sensor} in {next(names, f'counts of {size:.4g} {si}')}"] if kind in assumed else []
+    parts += [f"the axes of the fixes {AXES[axes].words}"] if "velocity_frame" in assumed else []
     return "; ".join(parts)
 
 
