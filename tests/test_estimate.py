@@ -13,7 +13,8 @@ from vaa.estimate import Auxiliary, Innovations, Jumps
 
 T = np.arange(5.0)
 STATUSES = (0, Status.STARTING), (1, Status.HEADING_UNKNOWN), (2.5, Status.TRACKING), (4, Status.COASTING)
-ROWS = slice(2, 4), slice(3, 4), slice(None, None, -2), slice(0), [4, 0, -2], [], T > 2, 2, -1, np.int64(0)
+ROWS = slice(2, 4), slice(3, 4), slice(None, None, -2), slice(0), [4, 0, -2], [], T > 2, np.nonzero(T > 2), ...
+ROWS += 2, -1, np.int64(0), np.array([3, 1], np.uint64)
 
 
 def with_rising_bias(method):

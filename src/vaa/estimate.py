@@ -318,8 +318,10 @@ class Estimate:
         """Draw the estimate, with the log's fixes and onboard attitude if it is given. Needs the `plot` extra."""
         return require(_PLOTTER, "plot", "A plot").figure(self, log)
 
-    def __getitem__(self, rows: int | np.integer[Any] | slice | NDArray[Any] | list[int]) -> Estimate:
-        selected = rows if isinstance(rows, slice) else _numbers(rows, len(self.t))
+    def __getitem__(
+        self, rows: int | np.integer[Any] | slice | NDArray[Any] | list[int] | tuple[NDArray[Any], ...]
+    ) -> Estimate:
+        selected = _selection(rows, len(self.t))
         columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position")}
         kept = {
             name: column[selected] if isinstance(selected, slice) else column.take(selected, axis=0)
@@ -345,8 +347,12 @@ class Estimate:
         return f"<Estimate ({self.method}, {self.frame}): {len(self.t)} rows{span}>"
 
 
-def _numbers(rows: Any, count: int) -> NDArray[np.intp]:
-    """The numbers, from 0, of the rows that an index, several indices or a mask select."""
+def _selection(rows: Any, count: int) -> slice | NDArray[np.intp]:
+    """A slice, or the numbers from 0 of the rows that an index, several indices or a mask select."""
+    if isinstance(rows, tuple) and len(rows) == 1:  # as `np.nonzero` gives
+        (rows,) = rows
+    if isinstance(rows, slice) or rows is ...:
+        return slice(None) if rows is ... else rows
     index = np.atleast_1d(rows)
     if index.dtype == bool and index.shape == (count,):
         return np.flatnonzero(index)

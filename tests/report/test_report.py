@@ -106,10 +106,10 @@ def test_vibration_is_the_scatter_of_each_axis():
 
 @pytest.mark.parametrize("frame", ["ned", "enu"])
 def test_height_is_up_and_only_where_it_was_measured(frame):
-    position = np.outer(T, [1, 2, -3])
+    position = np.outer(T, [1, 2, 3])
     result = estimate(T, position=position).to_frame(frame)
     shown = curves(result, log(T, position_t=T, position=position), "Height above the origin")
-    assert_allclose([shown["vaa"].line.y, shown["fixes"].line.y], [3 * T] * 2)
+    assert_allclose([shown["vaa"].line.y, shown["fixes"].line.y], [-3 * T] * 2)
     flat = log(T, position_t=T, position=position * [1, 1, np.nan])
     assert not any(panel.title.startswith("Height") for panel in describe(result, flat).panels)
 

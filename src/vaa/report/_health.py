@@ -40,6 +40,7 @@ def _findings(health: dict[str, Any]) -> Iterator[tuple[str, list[str], bool]]:
     sensors = {name: health[key] for key, name in _SENSORS.items()}
     shaking = health["accel"]["vibration"]
     levels = [f"accelerometer {shaking:.2f} m/s² RMS", f"gyro {degrees(health['gyro']['vibration']):.2f} °/s RMS"]
+    levels.append("(the three axes together)")
     yield "Vibration", levels, shaking > NOTED["vibration"]
 
     clipped = [

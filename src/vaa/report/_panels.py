@@ -84,8 +84,7 @@ def describe(estimate: Estimate, log: Log | None) -> Plots:
         raise InputError("the estimate has no rows, so there is nothing to draw")
     log = None if log is None else onboard_part(estimate, log)
     sample = estimate[:: max(1, len(estimate) // _TRACK_ROWS)]
-    roll, _, yaw = np.degrees(sample.euler.T)
-    centres = np.array([180 * (np.mean(np.abs(roll) > 160) > 0.5), 0, centre_for(yaw)])  # an IMU may be upside down
+    centres = _centres(sample, log)
     panels = [*_attitude(estimate, centres, log), *_height(estimate, log), *_difference(estimate, log)]
     panels += [*_velocity(estimate, log), *_track(sample), *_vibration(estimate, log), *_fit(estimate)]
     for panel in panels:
@@ -95,6 +94,16 @@ def describe(estimate: Estimate, log: Log | None) -> Plots:
 
 def reference_name(log: Log) -> str:
     return "truth" if TRUTH_NOTE in log.notes else "onboard"
+
+
+def _centres(sample: Estimate, log: Log | None) -> Array:
+    """The middle of the range in which each angle is drawn. Roll's is 180° for an IMU that is upside down."""
+    attitudes = sample.quaternion[:: len(sample) // _COARSE + 1]
+    if log is not None:
+        onboard = log.onboard_quaternion[:: len(log.onboard_t) // _COARSE + 1]
+        attitudes = np.vstack([attitudes, onboard if sample.frame == "ned" else rotations.swap_attitude(onboard)])
+    roll, _, yaw = np.degrees(rotations.to_euler(attitudes).T)
+    return np.array([180 * (np.mean(np.abs(roll) > 160) > 0.5), 0, centre_for(yaw)])
 
 
 def _angles(t: Array, quaternion: Array, centres: Array, swap: bool = False) -> list[Line]:

@@ -97,7 +97,7 @@ function vehicleView(canvas, bearing) {
       outline(pen, points.map(project), flat ? { stroke: "#e69f00", width: 1.3 } : { stroke: "#e69f0050" });
     }
     pen.fillStyle = "#59616b";
-    if (!known) pen.fillText(ghost ? "Heading unknown: only tilt is compared" : "Heading unknown", width / 2, 14);
+    if (!known) pen.fillText(ghost ? "Heading unknown: only tilt is compared" : "Heading unknown", width / 2, height - 12);
   }
 
   let held;
