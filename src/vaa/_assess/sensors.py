@@ -7,7 +7,13 @@ _NAMES = {"gyro": "gyro", "accel": "accelerometer"}
 
 NOTED = {"missing_share": 0.02, "vibration": 7.0}
 """Above these a figure gets a note; the vibration is the accelerometer's. The others get one unless they are 0."""
-WARNED = {"missing_share": 0.2, "gyro_clipped_share": 0.001, "accel_clipped_share": 0.01, "jamming_share": 0.1}
+WARNED = {
+    "missing_share": 0.2,
+    "gyro_clipped_share": 0.001,
+    "accel_clipped_share": 0.01,
+    "jamming_share": 0.1,
+    "impact_g": 15.0,
+}
 """Above these it gets a warning. So does any frozen sensor, stuck receiver or spoofing."""
 
 
@@ -25,6 +31,10 @@ def concerns(health: dict[str, Any], duration: float) -> Iterator[Concern]:
         if seconds := sensor["frozen_s"]:
             text = f"the {name} repeats one value for {seconds:.1f} s, from {sensor['frozen_at_s']:.1f} s"
             yield Concern("poor" if seconds > duration / 3 else "caution", f"the {name} froze", text)
+    if size := health["impact_g"]:
+        brief = f"there is an impact of {size:.0f} g at {health['impact_at_s']:.1f} s"
+        hard = size > WARNED["impact_g"]
+        yield Concern("caution" if hard else "note", brief, brief + ", as in a crash: --end leaves it out" * hard)
     for flag, effect in ("spoofing", "fixes near that time may be false"), ("jamming", "its fixes may be poor"):
         if share := health[f"{flag}_share"]:
             text = f"the receiver reports {flag} in {_percent(share)} of its fixes, from {health[f'{flag}_at_s']:.1f} s"
@@ -43,8 +53,6 @@ def concerns(health: dict[str, Any], duration: float) -> Iterator[Concern]:
     if (share := health["missing_share"]) > NOTED["missing_share"]:
         text = f"{_percent(share)} of the IMU's samples are missing, and the motion in them: the logger is too slow"
         yield Concern("caution" if share > WARNED["missing_share"] else "note", "IMU samples are missing", text)
-    if health["impact_g"]:
-        yield Concern("note", "", f"there is an impact of {health['impact_g']:.0f} g at {health['impact_at_s']:.1f} s")
     if (vibration := health["accel"]["vibration"]) > NOTED["vibration"]:
         yield Concern(
             "note", "", f"the vibration is strong, {vibration:.0f} m/s² RMS: balance or damp it for a finer tilt"

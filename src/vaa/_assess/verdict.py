@@ -18,7 +18,8 @@ from vaa._assess.figures import (
     within,
 )
 from vaa._assess.sensors import Concern
-from vaa._base.arrays import Array
+from vaa._base.limits import MAX_DELAY
+from vaa._base.stamps import gaps
 from vaa._checks.findings import Finding
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -75,7 +76,7 @@ def judge(estimate: Estimate, log: Log | None, findings: Sequence[Finding] | Non
             Concern("caution", "the log leaves its units or axes in doubt", doubt)
             for doubt in (log._origin.doubts if log else ())
         ),
-        *_of_recovery(losses_of_track(estimate), figures),
+        *_of_recovery(estimate, figures),
         *(sensors.concerns(health, estimate.t[-1] - estimate.t[0]) if health else ()),
         *_of_aiding(log, figures),
         *_of_status(sample, log, figures),
@@ -103,7 +104,8 @@ def _conclusion(worst: list[Concern], figures: Figures, start: float) -> tuple[L
         return "caution", f"{_ONLY_TILT[:-1]}, and {others[0]}." if others else _ONLY_TILT
     since = "from the start" if known_at <= start else f"from {known_at:.1f} s"
     if worst:
-        return "caution", f"Usable with care: {worst[0].brief}. Heading is known {since}."
+        heading = "" if worst[0].brief.startswith("heading") else f" Heading is known {since}."
+        return "caution", f"Usable with care: {worst[0].brief}.{heading}"
     return "good", f"Good: tilt is established, and heading is known {since}."
 
 
@@ -128,11 +130,15 @@ def _of_fit(sample: Estimate, figures: Figures) -> Iterator[Concern]:
         yield Concern("poor", "tilt is not known", "")
 
 
-def _of_recovery(times: Array, figures: Figures) -> Iterator[Concern]:
+def _of_recovery(estimate: Estimate, figures: Figures) -> Iterator[Concern]:
+    """To start again after a gap, as between two flights, is no loss of track."""
+    times = losses_of_track(estimate)
+    restarts = np.append(-np.inf, estimate.t[gaps(estimate.t)]) if len(times) else times
+    times = times[times - restarts[np.searchsorted(restarts, times + MAX_DELAY) - 1] > MAX_DELAY]
     if not len(times):
         return
     impact = figures["health"] and figures["health"]["impact_at_s"]
-    cause, brief = "a gap in the data or an upset", f"track was lost at {times[0]:.1f} s"
+    cause, brief = "an upset", f"track was lost at {times[0]:.1f} s"
     if impact and -1 < times[0] - impact < 10:
         cause, brief = f"the impact at {impact:.1f} s", f"track was lost in an impact at {impact:.1f} s"
     yield Concern("caution", brief, f"tilt had to be found again, first at {times[0]:.1f} s, after {cause}")

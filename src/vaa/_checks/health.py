@@ -16,7 +16,7 @@ _BLOCK = 0.1  # s of samples that are surveyed together, but at least 4
 _LEAST_RANGE = {"gyro": 2.1, "accel": 1.85 * GRAVITY}  # no sensor clips below 125°/s or 2 g
 _RAIL = 0.995  # of the largest value: calibration blurs the limit this much
 _FROZEN = 0.3  # s
-_IMPACT = 4 * GRAVITY
+_IMPACT = 5 * GRAVITY
 _MOVING = 1.0  # m/s: a receiver at rest may well repeat itself
 
 
@@ -135,10 +135,10 @@ def _noisy_beside(values: Array, first: int, last: int) -> bool:
 
 
 def _impact(t: Array, accel: Array, peaks: Array, block: int) -> Figures:
-    """The first jolt that is far above all that the vehicle otherwise does."""
+    """The first of a few jolts that are far above all that the vehicle otherwise does."""
     some = np.sort(peaks[:: len(peaks) // 2000 + 1])
     limit = max(_IMPACT, 2.5 * some[int(0.9 * len(some))])
-    if peaks.max() < limit:
+    if peaks.max() < limit or np.count_nonzero(peaks > max(limit, peaks.max() / 2)) > 30:
         return {"impact_g": None, "impact_at_s": None}
     first = int(np.argmax(peaks >= max(limit, peaks.max() / 2))) * block
     size = np.linalg.norm(accel[first : first + block], axis=1)

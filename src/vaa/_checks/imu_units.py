@@ -106,8 +106,9 @@ class ImuUnits:
         if possible and (wild or (smear > 2 * in_degrees + 0.03 and not violent)):
             other = None if search is None else search.aligned(DEGREES.size)
             if not (search and other and search.fixes.liveliness > 1 and not other.telling):
-                witness = "it otherwise turns where gravity does not"
-                return Gyro(unit_finding("gyro", "the gyro", DEGREES, "rad/s", witness), DEGREES.size, other)
+                finding = unit_finding("gyro", "the gyro", DEGREES, "rad/s", "gravity shows")
+                message = "the gyro turns where gravity does not: it is probably in deg/s and not rad/s, or faulty"
+                return Gyro(finding._replace(message=message), DEGREES.size, other)
         if not wild and smear < _SMEARED:
             return Gyro(None, 1.0, found)
         message = "the gyro turns where gravity does not: it is faulty, in another unit, or has other axes"

@@ -8,7 +8,8 @@ from vaa._base.arrays import Array
 from vaa._checks.findings import AXES, SPEED_UNITS, Finding, axes_finding, reframed, unit_finding
 
 _LEGS, _LEG = 400, 2.0  # how many pieces of the track are compared, and their length in s
-_FEWEST = 5  # legs in motion
+_FEWEST, _SHORTEST = 5, 6.0  # legs in motion, and the seconds in which one starts
+_SLOWEST = 0.5  # m/s: a receiver at rest wanders more slowly
 _AGREED = 0.7  # the share of them that must agree
 _ANGLE, _RATIO = np.radians(15), 0.15  # how closely
 
@@ -38,18 +39,20 @@ def witness(t: Array, velocity: Array, position_t: Array, position: Array, taken
     if not scale or np.mean(np.abs(ratios / scale - 1) < _RATIO) < _AGREED:
         return Witness([])
 
+    frame = _frame(moved, measured * scale, taken_as)
     findings = []
     unit = min(SPEED_UNITS, key=lambda unit: abs(np.log(scale / unit.size)))
     if abs(scale / unit.size - 1) < 0.08:
         findings.append(unit_finding("velocity", "the speed", unit, "m/s", "the positions show"))
         scale = unit.size
+    elif frame is None and abs(np.log(scale)) > 0.3:  # Neither size nor direction agrees: this is noise.
+        return Witness([])
     elif abs(np.log(scale)) > 0.3:
         message = f"the speed is {1 / scale:.3g} times what the positions show: one of them has a wrong unit"
         findings.append(Finding("velocity", message, f"--unit velocity={scale:.4g}"))
     else:
         scale = 1.0
 
-    frame = _frame(moved, measured * scale, taken_as)
     if frame not in (None, taken_as):
         findings.append(axes_finding(str(frame), "the positions show"))
     elif frame is None and _agreeing(moved, measured, 4 * _ANGLE) < 0.5:
@@ -68,7 +71,8 @@ def _legs(t: Array, velocity: Array, position_t: Array, position: Array) -> tupl
     measured = np.column_stack([np.interp(times, t, axis).mean(axis=1) for axis in velocity.T])
     moved = (position[lasts] - position[firsts]) / span
     speed = _speed(measured)
-    moving = speed > 0.4 * np.quantile(speed, 0.97) if len(speed) else speed > 0
+    moving = (speed > 0.4 * np.quantile(speed, 0.97) if len(speed) else speed > 0) & (_speed(moved) > _SLOWEST)
+    moving &= len(np.unique(position_t[firsts[moving]] // 1)) >= _SHORTEST
     return moved[moving], measured[moving]
 
 

@@ -115,7 +115,7 @@ def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate,
     """The estimate, and the delay if it was searched for."""
     search = options.delay == "auto" and bool(len(log.velocity_t) or len(log.position_t))
     if options.fixed_gain or (search and not _CALIBRATES):
-        found = vaa.estimate_delay(log) if search and len(log.velocity_t) else None
+        found = _searched_delay(log) if search and len(log.velocity_t) else None
         log = log.replace(velocity_delay=found.seconds) if found else log
     if options.fixed_gain:
         observer = vaa.Observer if options.method == "fixed" else vaa.TwoPairObserver
@@ -134,6 +134,16 @@ def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate,
     return estimate, vaa.Delay(
         float(delay.value), float(delay.std), bool(delay.determined), "the acceleration changes too little"
     )
+
+
+def _searched_delay(log: Log) -> "vaa.Delay":
+    """`estimate_delay` covers a receiver's usual delays. Fixes that are outside those are first moved into them."""
+    shift = 0.0 if -0.1 < log.velocity_delay < 0.9 else 0.4 - log.velocity_delay
+    only_velocity = dict.fromkeys(("position_t", "position", "heading_t", "heading"))
+    found = vaa.estimate_delay(log.replace(velocity_t=log.velocity_t + shift, **only_velocity))
+    if not found.determined:
+        return found
+    return replace(found, seconds=float(np.clip(found.seconds - shift, -limits.MAX_DELAY, limits.MAX_DELAY)))
 
 
 _CALIBRATES = False
