@@ -44,7 +44,6 @@ PACKED = {
 
 @pytest.mark.parametrize("name", PACKED)
 def test_it_reads_like_its_text_under_any_name(read, name):
-    assert_flight(read({name: PACKED[name]}))
     assert_flight(read({"log.dat": PACKED[name]}))
     assert_flight(read({name: PACKED[name], "notes.txt": "windy"}))
 
@@ -65,6 +64,16 @@ def test_the_limit_on_the_unpacked_size(refusal, monkeypatch, name):
 def test_damage(refusal, name):
     data, middle = PACKED[name], len(PACKED[name]) // 2
     assert "damaged" in refusal({name: data[:middle] + bytes(40) + data[middle + 40 :]})
+
+
+def test_damage_that_crashes_scipy(refusal):
+    savemat(data := io.BytesIO(), {"t": T})
+    damaged = data.getvalue().replace(b"t\0\0\0\x09\0", b"t\0\0\0\x00\0")  # the type of its numbers
+    assert "damaged .mat" in refusal({"log.mat": damaged})
+
+
+def test_a_damaged_workbook_beside_the_log(read):
+    assert noted(read({"imu.csv": table(IMU, T, GYRO, ACCEL), "plan.mat": PACKED["log.mat"][:999]}), "passed over plan")
 
 
 def test_a_cut_gzip_gives_what_is_whole(read):

@@ -20,7 +20,7 @@ from vaa.io.readers.tables._units import squash
 _RESULT_COLUMNS = {"t", "qw", "qx", "qy", "qz", "rolldeg", "vnms"}
 _PLAIN = ("text", "parquet")
 _MODULES = {"parquet": "_arrow", "mat": "_matlab", "pos": "_rtklib", "nmea": "_receiver", "ubx": "_receiver"}
-_AIDS = ("velocity", "speed", "latitude", "position")
+_AIDS = ("velocity", "speed", "course", "latitude", "longitude", "position")
 
 
 @contextmanager
@@ -53,14 +53,21 @@ def _in_folder(folder: Path, spec: Spec, stack: ExitStack, notes: list[str]) -> 
         with suppress(NotATableError):
             tables += open_tables(file, spec, stack, notes) if kind in _PLAIN else []
     stems = {table.path.stem for table in tables}
-    has_imu, has_aid = (any(table.has(*quantities) for table in tables) for quantities in (GYROS, _AIDS))
+    has_imu = any(table.has(*GYROS) for table in tables)
+    has_aid = any(sum(bool(m and m.quantity in _AIDS) for m in table.meanings) > 1 for table in tables)
     for file, kind in kinds.items():
         if kind in _PLAIN or kind == "zip" or kind not in get_args(TableFormat):
             continue
+        is_track = kind in ("pos", "nmea", "ubx")
+        is_copy = not is_track and file.name.partition(".")[0] in stems
         try:
-            is_copy = kind in ("gzip", "xlsx", "mat") and file.name.partition(".")[0] in stems
             found = [] if is_copy or (has_imu and has_aid) else open_tables(file, spec, stack, notes)
         except NotATableError:
+            continue
+        except (InputError, ModuleNotFoundError) as error:
+            if is_track or not has_imu:
+                raise
+            notes.append(f"passed over {file.name}: {error}")
             continue
         if new := [table for table in found if not (has_imu and table.has(*GYROS))]:
             tables += new

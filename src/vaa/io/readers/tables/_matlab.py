@@ -1,6 +1,9 @@
 """MATLAB's .mat files, through SciPy. The vectors and matrices of one length make a table."""
 
 import os
+import pickle
+import subprocess
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
@@ -19,20 +22,16 @@ from vaa.io.readers.tables._table import NotATableError, Table
 _HEADER = 128  # bytes
 _COMPRESSED = 15  # the type of a variable's tag
 _WIDEST = 500  # columns
+_LOAD = """
+import pickle, sys, scipy.io
+pickle.dump(scipy.io.loadmat(sys.argv[1], appendmat=False, simplify_cells=True), sys.stdout.buffer, 5)
+"""
 
 Columns = dict[str, Any]
 
 
 def tables(path: Path, spec: Spec) -> list[Table]:
-    loadmat = require("scipy.io", "scipy", f"Reading {path.name}").loadmat
-    with path.open("rb") as file:
-        try:
-            _packed.require_small(path, _unpacked_size(file), "save only the variables needed")
-            variables = loadmat(file, simplify_cells=True)
-        except InputError:
-            raise
-        except Exception as error:  # SciPy raises many kinds
-            raise InputError(f"{path} is a cut or damaged .mat file ({str(error)[:80]!r}): save it again") from None
+    variables = _variables(path)
     structs: dict[str, Columns] = {}
     structs[""] = _columns(variables, structs)
     groups: dict[tuple[str, int], Columns] = defaultdict(dict)
@@ -54,6 +53,21 @@ def tables(path: Path, spec: Spec) -> list[Table]:
     return found
 
 
+def _variables(path: Path) -> dict[str, Any]:
+    """SciPy's reader can crash on a damaged file, so it runs in a process of its own."""
+    require("scipy", "scipy", f"Reading {path.name}")
+    with path.open("rb") as file:
+        size = _unpacked_size(file)
+    cause = "a variable is not whole"
+    if size is not None:
+        _packed.require_small(path, size, "save only the variables needed")
+        child = subprocess.run([sys.executable, "-P", "-c", _LOAD, path], capture_output=True, check=False)
+        if not child.returncode:
+            return pickle.loads(child.stdout)
+        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:80] or "SciPy crashed on it"
+    raise InputError(f"{path} is a cut or damaged .mat file ({cause}): save it again")
+
+
 def _columns(variables: Mapping[str, Any], structs: dict[str, Columns]) -> Columns:
     """A struct that has its own stamps goes into `structs`. The fields of any other are columns here."""
     columns: Columns = {}
@@ -73,18 +87,23 @@ def _columns(variables: Mapping[str, Any], structs: dict[str, Columns]) -> Colum
     return columns
 
 
-def _unpacked_size(file: BinaryIO) -> int:
-    """Each variable has a tag of its type and size. A compressed one begins with the tag of what is inside."""
+def _unpacked_size(file: BinaryIO) -> int | None:
+    """Each variable has a tag of its type and size. A compressed one begins with the tag of what is inside.
+
+    None if the file is damaged.
+    """
     order: Literal["little", "big"] = "little" if file.read(_HEADER).endswith(b"IM") else "big"
     total, length = 0, os.fstat(file.fileno()).st_size
     while len(tag := file.read(8)) == 8:
         size = int.from_bytes(tag[4:], order)
         end = file.tell() + size
         if end > length:
-            raise ValueError("a variable runs past the end")
+            return None
         if int.from_bytes(tag[:4], order) == _COMPRESSED:
-            size = int.from_bytes(zlib.decompressobj().decompress(file.read(min(size, 1024)), 8)[4:], order)
+            try:
+                size = int.from_bytes(zlib.decompressobj().decompress(file.read(min(size, 1024)), 8)[4:], order)
+            except zlib.error:
+                return None
         total += size
         file.seek(end)
-    file.seek(0)
     return total

@@ -68,7 +68,7 @@ def gunzip(path: Path, folder: Path, notes: list[str], only_start: bool) -> Path
 def sheets(path: Path, folder: Path) -> list[Path]:
     """Write each sheet of a workbook as text, so that titles, units and odd cells are read as they are in a CSV."""
     calamine = require("python_calamine", "excel", f"Reading {path.name}")
-    files = []
+    files: list[Path] = []
     try:
         require_small(path, _workbook_size(path), "save it as CSV")
         with path.open("rb") as handle:  # By its path, calamine would go by the ending of the name.
@@ -77,7 +77,7 @@ def sheets(path: Path, folder: Path) -> list[Path]:
             sheet = workbook.get_sheet_by_name(name)
             if sheet.height:
                 label = path.name if len(workbook.sheet_names) == 1 else re.sub(r"[^\w -]", "_", name)[:60]
-                files.append(folder / label)
+                files.append(folder / (f"{label} {len(files)}" if (folder / label).exists() else label))
                 with files[-1].open("w", encoding="utf-8", newline="") as target:
                     csv.writer(target, delimiter="\t").writerows(map(_text, row) for row in sheet.iter_rows())
     except (*_DAMAGE, calamine.CalamineError) as error:
