@@ -105,7 +105,8 @@ def test_blackbox_decode(read, record, merged):
     files = table(f"{main}, {gps}", *imu, digits(held(fixes))) if merged else files
     assert_flight(log := read(files), fixes="2d")
     assert_positions(log, height=False)
-    assert record(files).assumed == {"gyro", "accel"}
+    assert (recording := record(files)).assumed == {"gyro", "accel"}
+    assert recording.guesses == pytest.approx({"gyro": np.pi / 180, "accel": G / 2048})
 
 
 @pytest.mark.parametrize(

@@ -13,14 +13,13 @@ import numpy as np
 from vaa._base.rotations import from_euler, multiply
 from vaa.errors import InputError
 from vaa.io._recording import Assumption, ReadOptions, Recording, VelocityFrame
-from vaa.io.readers.tables import _fields, _files, _gnss, _imu, _positions, _sources, _spec
+from vaa.io.readers.tables import _fields, _files, _gnss, _imu, _positions, _sources, _spec, _units
 from vaa.io.readers.tables._fields import GIVEN, Field
 from vaa.io.readers.tables._loader import GYROS, Loader, joined
 from vaa.io.readers.tables._sources import Source
 from vaa.io.readers.tables._spec import Spec
 from vaa.io.readers.tables._survey import survey
 from vaa.io.readers.tables._table import Table
-from vaa.io.readers.tables._units import EXAMPLES
 
 __all__ = ["read", "read_frames", "survey"]
 
@@ -170,8 +169,11 @@ def _list_assumptions(recording: Recording, source: Source, loader: Loader, spec
     if source.frame == "enu" and not spec.frame:
         forward = " (x is the right of the screen, and y its top)" if source.phone else ""
         recording.notes.append(f"{source.name}: the axes are taken as forward, left, up{forward}")
-    # Where SI was assumed, the checks say what they found.
-    told = {key: unit for key, unit in loader.assumed.items() if key not in _ASSUMPTIONS or unit != EXAMPLES[key][0]}
+    for quantity, unit in loader.assumed.items():
+        if quantity in _ASSUMPTIONS and (size := _units.size(quantity, unit) or 1.0) != 1:
+            recording.guesses[_ASSUMPTIONS[quantity]] = size
+    # The checks tell of the others.
+    told = {quantity: unit for quantity, unit in loader.assumed.items() if quantity not in _ASSUMPTIONS}
     if told:
         taken = ", ".join(f"{quantity} as {unit}" for quantity, unit in told.items())
         recording.notes.append(f"the header gives no unit, so took {taken}; --unit states another")
