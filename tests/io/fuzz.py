@@ -16,36 +16,21 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.io.readers import autopilot_seeds
 from tests.io.readers.blackbox import writer as blackbox
 from tests.io.readers.dataflash import writer as dataflash
 from tests.io.readers.ulog import writer as ulog
 
 TOKENS = [b"\xa3\x95", b"\xa3\x95\x80", b"\xff" * 8, bytes(8), b"\0\0\xc0\x7f", b"\0\0\x80\x7f", b"D", b"A", b"F"]
-TOKENS += [
-    b"[0]",
-    b"[9999]",
-    b";",
-    b",",
-    b"\n",
-    b"nan",
-    b"-",
-    b"FMT, ",
-    b"\xff\x1f",
-    b"\x01\x00",
-    b"I",
-    b"P",
-    b"G",
-    b"E\xff",
-    b"7",
-    b"8",
-]
+TOKENS += [b"[0]", b"[9999]", b";", b",", b"\n", b"nan", b"-", b"FMT, ", b"\xff\x1f", b"\x01\x00"]
+TOKENS += [b"I", b"P", b"G", b"E\xff", b"7", b"8"]
 
 
 def load(folder):
     """Put the instrumented modules in the place of the installed ones."""
     assert "vaa.io" not in sys.modules
-    for name in ("readers._scan", "readers.blackbox._frames", "repair._means"):
-        spec = importlib.util.spec_from_file_location(f"vaa.io.{name}", folder / f"{name.rpartition('.')[2]}.so")
+    for path in sorted(folder.glob("*.so")):
+        spec = importlib.util.spec_from_file_location(path.stem, path)
         sys.modules[spec.name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[spec.name])
 
@@ -83,7 +68,22 @@ def seeds():
         ("text", dataflash.text(messages).encode()),
         ("blackbox", blackbox.flight(t, fields, fix_t, fixes, blackbox.INAV)),
         ("blackbox", blackbox.flight(t, fields)[:-50] + blackbox.flight(t, fields, fix_t, fixes)),
+        *autopilot_seeds.seeds(),
+        *bag_seeds(),
     ]
+
+
+def bag_seeds():
+    from tests.io.readers.rosbag import bags
+    from tests.io.readers.rosbag.test_fixes import PX4, RECEIVERS
+
+    topics = {"/imu": bags.imu(), "/fix": bags.fix(), "/vel": bags.twist()} | RECEIVERS
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, compression in (("ros1", None), ("ros1", "LZ4"), ("mcap", None), ("sqlite3", None)):
+            chosen = PX4 if kind == "mcap" else topics
+            short = {name: (message_type, t[:20], rows[:20]) for name, (message_type, t, rows) in chosen.items()}
+            path = bags.write(Path(folder, f"{kind}{compression}"), kind, short, compression)
+            yield "bag", (path if kind == "ros1" else next(path.glob(f"{path.name}.*"))).read_bytes()
 
 
 def damaged(content, rng):
@@ -129,6 +129,14 @@ def decode_flights(content):
             _flights.decode(np.array(flight).data, [*_streams.GYROS, *_streams.FIELDS])
 
 
+def walk_records(content):
+    """In memory, as a mapped file would hide an overrun."""
+    from vaa.io.readers.rosbag import _files
+
+    walk = _files.Walk()
+    (walk._ros1 if content.startswith(b"#ROS") else walk._mcap)(content)
+
+
 def check(kind, content, path, rng):
     """Return whether the content gave a log."""
     import vaa
@@ -137,6 +145,8 @@ def check(kind, content, path, rng):
     with warnings.catch_warnings(action="error"), contextlib.redirect_stdout(io.StringIO()) as printed:
         if kind == "blackbox":
             decode_flights(content)
+        elif kind == "bag":
+            walk_records(content)
         elif kind != "text" and content:
             cuts = np.sort(rng.integers(len(content), size=20))
             assert scanned(kind, path, content, cuts) == scanned(kind, path, content, [])

@@ -32,7 +32,7 @@ _MAGIC: dict[bytes, Format] = {
     b"PK\x03\x04": "zip",
     b"\x1f\x8b": "gzip",
 }
-_POS = re.compile(r'^[ "]*%[ ",;\t]*(?:GPST|UTC|JST)[ ",;\t]+(?:latitude|x-ecef|e-baseline)', re.MULTILINE)
+_POS = re.compile(r'%[\s",;]*(?:GPST|UTC|JST)[\s",;]+(?:latitude|x-ecef|e-baseline)', re.IGNORECASE)
 _NMEA = re.compile(r"\$(?:G[A-Z]|BD|QZ|IN|PUBX)[A-Z]{0,3},[ -#%-~]*")
 _BINARY_FMT = re.compile(rb"\A\xa3\x95\x80|\xa3\x95\x80..[A-Z][\w\0]{3}[A-Za-z\0]{16}", re.DOTALL)
 _TEXT_FMT = re.compile(r'^[ \t"]*FMT[ "]*[,;\t][ "]*\d+[ "]*[,;\t][ "]*\d+[ "]*[,;\t]', re.MULTILINE)
@@ -163,7 +163,7 @@ def _in_zip(path: Path) -> Format:
         return "xlsx"
     if cause := _foreign.by_members(names):
         raise InputError(f"{path} is {cause}")
-    if any(name.lower().endswith((".csv", ".tsv", ".txt")) for name in names):
+    if any(name.lower().endswith((".csv", ".tsv", ".txt", ".parquet", ".csv.gz", ".pos")) for name in names):
         return "zip"
     raise InputError(f"{path} is a zip archive: unpack it, and give the folder")
 

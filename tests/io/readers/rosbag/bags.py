@@ -1,13 +1,15 @@
 """Bags of the sample flight, written with rosbags."""
 
+import re
 from functools import cache
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from tests.io.readers.tables.samples import ACCEL, ENU_VELOCITY, EPOCH, FIX_T, FLU, GYRO, QUATERNION, T, ticks
+from tests.io.readers.rosbag.definitions import definitions
+from tests.io.readers.tables.samples import ACCEL, ENU_VELOCITY, EPOCH, FIX_T, FLU, GEODETIC, GYRO, QUATERNION, T, ticks
 from vaa._base.rotations import swap_attitude
 
 LATENCY = 30_000_000  # ns from a message's stamp to its recording
@@ -41,9 +43,25 @@ def ublox():
     return "geometry_msgs/msg/TwistWithCovarianceStamped", FIX_T, fields
 
 
-def write(path, kind, topics, compression=None):
-    """`kind` is "ros1", "sqlite3" or "mcap". Returns the file, or the ROS 2 bag's folder."""
-    store = _store(kind == "ros1")
+def fix(**changes):
+    covariance = np.diag([4.0, 4.0, 9.0]).ravel()
+    rows = [dict(zip(("latitude", "longitude", "altitude"), row, strict=True)) for row in GEODETIC]
+    return "sensor_msgs/msg/NavSatFix", FIX_T, [{**row, "position_covariance": covariance, **changes} for row in rows]
+
+
+def changed(topic, **columns):
+    """The topic, with a value for each message in each of these fields."""
+    kind, t, rows = topic
+    values = zip(*columns.values(), strict=True)
+    return kind, t, [row | dict(zip(columns, new, strict=True)) for row, new in zip(rows, values, strict=True)]
+
+
+def write(path, kind, topics, compression=None, *, px4=15):
+    """`kind` is "ros1", "sqlite3" or "mcap". Returns the file, or the ROS 2 bag's folder.
+
+    Beside its fields, a message may give its `frame_id`, and the seconds that its stamp is `ahead` of the truth.
+    """
+    store = typestore(kind == "ros1", px4)
     if kind == "ros1":
         writer, serialise = rosbag1.Writer(path := path.with_suffix(".bag")), store.serialize_ros1
         if compression:
@@ -58,8 +76,12 @@ def write(path, kind, topics, compression=None):
         for name, (message_type, t, rows) in topics.items():
             connection = writer.add_connection(name, message_type, typestore=store)
             for stamp, fields in zip(ticks(t, 10**9, EPOCH).tolist(), rows, strict=True):
-                header = {"stamp": {"sec": stamp // 10**9, "nanosec": stamp % 10**9}}
-                message = _message(store, message_type, {"header": header, **fields})
+                own = stamp + round(fields.get("ahead", 0) * 10**9)
+                header = {
+                    "stamp": {"sec": own // 10**9, "nanosec": own % 10**9},
+                    "frame_id": fields.get("frame_id", ""),
+                }
+                message = _message(store, message_type, {"header": header, "timestamp": own // 1000, **fields})
                 messages.append((connection, stamp + LATENCY, serialise(message, message_type)))
         for message in sorted(messages, key=lambda message: message[1]):
             writer.write(*message)
@@ -67,8 +89,11 @@ def write(path, kind, topics, compression=None):
 
 
 @cache
-def _store(is_ros1):
-    return get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
+def typestore(is_ros1, px4=15):
+    store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
+    for name, text in definitions(is_ros1, px4).items():
+        store.register(get_types_from_msg(text, name))
+    return store
 
 
 def _message(store, message_type, given):
@@ -77,7 +102,11 @@ def _message(store, message_type, given):
         if node == Nodetype.NAME:
             fields[name] = _message(store, detail, given.get(name, {}))
         elif node == Nodetype.BASE:
-            fields[name] = given.get(name, "" if detail[0] == "string" else 0)
+            fields[name] = given.get(name, given.get(_snake(name), "" if detail[0] == "string" else 0))
         else:
-            fields[name] = given.get(name, np.zeros(detail[1]))
+            fields[name] = np.array(given.get(name, np.zeros(detail[1])), detail[0][1][0])
     return store.types[message_type](**fields)
+
+
+def _snake(name):
+    return re.sub("(?<=[a-z])([A-Z])", r"_\1", name).lower()

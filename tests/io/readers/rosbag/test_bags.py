@@ -27,15 +27,6 @@ TOPICS = {"/imu/data": imu(), "/ublox/fix_velocity": ublox()}
 UNMEASURED = np.r_[-1.0, np.zeros(8)]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(topics, **options):
-        path = write(tmp_path / str(len(list(tmp_path.iterdir()))), "ros1", {"/imu/data": imu()} | topics)
-        return vaa.read(path, **options)
-
-    return read
-
-
 def file_of(bag):
     return bag if bag.is_file() else next(path for path in bag.iterdir() if path.suffix != ".yaml")
 
@@ -50,7 +41,7 @@ def test_each_kind_of_bag(tmp_path, kind, compression):
     assert_flight(log, start=EPOCH)
     assert_allclose(log.velocity_std, 0.2)
     assert_allclose(log.onboard_quaternion, QUATERNION, atol=1e-12)
-    assert log.notes == ()
+    assert not noted(log, "damaged")
 
 
 @pytest.mark.parametrize("kind", ["ros1", "sqlite3", "mcap"])
@@ -188,6 +179,21 @@ def test_garbage_in_the_middle(tmp_path, kind):
     assert_part_of_the_flight(vaa.read(path), 195)
 
 
+@pytest.mark.parametrize("kind", ["ros1", "mcap"])
+def test_topics_whose_first_description_is_lost(tmp_path, kind):
+    path = file_of(write(tmp_path / "bag", kind, TOPICS))
+    data = path.read_bytes()
+    start, end = data.index(b"sensor_msgs/") - 60, data.index(b"/ublox/fix_velocity")
+    path.write_bytes(data[:start] + b"\xff" * (end - start) + data[end:])
+    assert_part_of_the_flight(vaa.read(path), 195)
+
+
+def test_a_missing_part_is_noted(tmp_path):
+    bag = write(tmp_path / "bag", "mcap", TOPICS)
+    file_of(bag).rename(bag / "bag_1.mcap")
+    assert noted(vaa.read(bag), "lacks 1 file that metadata.yaml lists, such as bag.mcap")
+
+
 def test_nothing_readable(tmp_path):
     (path := tmp_path / "log.bag").write_bytes(b"#ROSBAG V2.0\n" + bytes(500))
     with pytest.raises(vaa.InputError, match="rosbag reindex"):
@@ -200,9 +206,9 @@ def test_real_bag(shared):
         connection, _, data = next(reader.messages(reader.topics["/imu/data"].connections))
         rate = reader.deserialize(data, connection.msgtype).angular_velocity
     log = vaa.read(path)
-    assert (len(log), len(log.velocity_t), len(log.onboard_t)) == (11865, 0, 11865)
+    assert (len(log), len(log.velocity_t), len(log.position_t), len(log.onboard_t)) == (11865, 0, 989, 11865)
     assert log.gyro[0].tolist() == [rate.x, -rate.y, -rate.z]
-    assert noted(log, "NavSatFix holds only position")
+    assert_allclose(log.position_std[0], [0.9, 1.8])
 
 
 def test_a_journal_left_by_a_crash_is_noted(tmp_path):

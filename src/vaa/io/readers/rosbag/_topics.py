@@ -1,158 +1,159 @@
-"""A bag's topics, and the rows of those whose message type vaa knows."""
+"""A bag's topics, from all of its files, and the choice among them."""
 
-import mmap
-from array import array
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
-from functools import cache
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from shutil import copyfileobj
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from vaa._base.arrays import Array
-from vaa._base.extras import require
 from vaa.errors import InputError
-from vaa.io.readers.rosbag import _salvage
-from vaa.io.readers.rosbag._salvage import Message
-
-IMU = "sensor_msgs/msg/Imu"
-FIELD = "sensor_msgs/msg/MagneticField"
-FIX = "sensor_msgs/msg/NavSatFix"
-TWIST = "geometry_msgs/msg/TwistStamped"
-TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
-VECTOR = "geometry_msgs/msg/Vector3Stamped"
-ODOMETRY = "nav_msgs/msg/Odometry"
+from vaa.io._recording import counted
+from vaa.io.readers.rosbag import _plans
+from vaa.io.readers.rosbag._files import Walk
+from vaa.io.readers.rosbag._types import KEPT, VERSIONS
 
 
-def _xyz(vector: Any, covariance: Any = (0,)) -> tuple[float, ...]:
-    """A covariance that starts with -1 marks a part that the sensor does not measure."""
-    return (np.nan,) * 3 if covariance[0] == -1 else (vector.x, vector.y, vector.z)
-
-
-def _wxyz(quaternion: Any, covariance: Any = (0,)) -> tuple[float, ...]:
-    return (quaternion.w, *_xyz(quaternion, covariance))
-
-
-_ROWS: dict[str, Callable[[Any], tuple[float, ...]]] = {
-    IMU: lambda m: (
-        *_xyz(m.angular_velocity, m.angular_velocity_covariance),
-        *_xyz(m.linear_acceleration, m.linear_acceleration_covariance),
-        *_wxyz(m.orientation, m.orientation_covariance),
-    ),
-    FIELD: lambda m: _xyz(m.magnetic_field),
-    FIX: lambda m: (m.status.status,),
-    TWIST: lambda m: _xyz(m.twist.linear),
-    TWIST_WITH_COVARIANCE: lambda m: (*_xyz(m.twist.twist.linear), m.twist.covariance[0], m.twist.covariance[14]),
-    VECTOR: lambda m: _xyz(m.vector),
-    ODOMETRY: lambda m: (*_xyz(m.twist.twist.linear), *_wxyz(m.pose.pose.orientation)),
-}
-
-
-@dataclass
+@dataclass(eq=False)
 class Topic:
+    """`rows` has one for each message that was decoded: when it was recorded, and then the fields that are kept."""
+
     name: str
     kind: str
-    count: int = 0
-    undecoded: int = 0
-    numbers: "array[float]" = field(default_factory=lambda: array("d"))
+    count: int
+    rows: Array
+    frame_id: str = ""
+
+    def __contains__(self, group: str) -> bool:
+        return group in _plans.columns(self.kind)
+
+    def __getitem__(self, group: str) -> Array:
+        """The columns of a group of fields. One that this version of the type lacks is NaN."""
+        return self.rows[:, _plans.columns(self.kind)[group]]
 
     @property
-    def rows(self) -> Array:
-        """For each message: its header's stamp, when it was recorded, and what `_ROWS` takes from it."""
-        return np.frombuffer(self.numbers).reshape(self.count - self.undecoded, -1)
+    def recorded(self) -> Array:
+        return self.rows[:, 0]
+
+    @cached_property
+    def stamps(self) -> Array:
+        """The messages' own times, in seconds."""
+        if "stamp" in self:
+            return self["stamp"][:, 0] + self["stamp"][:, 1] / 1e9
+        return self["microseconds"][:, 0] / 1e6 if "microseconds" in self else self["milliseconds"][:, 0] / 1e3
+
+    @property
+    def namespace(self) -> str:
+        return self.name.rpartition("/")[0]
 
 
 def load(paths: Sequence[Path], notes: list[str]) -> list[Topic]:
     """The topics of all these bags, most messages first."""
-    require("rosbags", "ros", "Reading a ROS bag or MCAP file")
-    topics: dict[tuple[str, str], Topic] = {}
-    parts = [part for path in dict.fromkeys(paths) for part in _load(path, notes)]
-    for part in sorted(parts, key=lambda part: part.numbers[1] if part.numbers else 0.0):
-        topic = topics.setdefault((part.name, part.kind), part)
-        if topic is not part:
-            topic.count += part.count
-            topic.undecoded += part.undecoded
-            topic.numbers += part.numbers
-    return sorted(topics.values(), key=lambda topic: (-topic.count, topic.name))
-
-
-def _load(path: Path, notes: list[str]) -> list[Topic]:
-    magic = b"" if path.is_dir() else _magic(path)
-    unknown: list[Topic] = []
-    for journal in path.glob("*.db3-wal") if path.is_dir() else [path.with_name(f"{path.name}-wal")]:
-        if journal.is_file() and journal.stat().st_size:
+    parts: dict[tuple[str, str], list[Topic]] = {}
+    faults = {}
+    for file in dict.fromkeys(file for path in paths for file in _files(path, notes)):
+        if (journal := file.with_name(f"{file.name}-wal")).is_file() and journal.stat().st_size:
             notes.append(f"the last messages are still in {journal.name}, and were not read: let sqlite3 merge it in")
-    try:
-        if magic == b"SQLit":
-            return _decoded(_salvage.sqlite(path, _ROWS, notes))
-        return _decoded(_indexed(path, magic, unknown)) + unknown
-    except PermissionError:
-        raise
-    except Exception as error:  # Damage comes out of rosbags, and of what it calls, as any kind of exception.
-        cause = f"{type(error).__name__}: {str(error)[:120]}"
-    if path.is_dir():
-        files = [file for file in sorted(path.iterdir()) if file.suffix in (".mcap", ".db3")]
-        if files:
-            notes.append(f"the bag could not be read as a whole ({cause}), so its files were read one by one")
-            return [topic for file in files for topic in _load(file, notes)]
-    elif walk := {b"#ROSB": _salvage.ros1, b"\x89MCAP": _salvage.mcap}.get(magic):
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            topics = _decoded(walk(data))
-        if topics:
-            if "not ros2" not in cause:  # rosbags takes only MCAP files written by ROS 2
-                notes.append(f"{path.name} is cut or damaged ({cause}): read all of it that could be found")
-            return topics
-    raise InputError(
-        f"{path} is cut, damaged or not a bag ({cause}): copy it again, or mend it with `ros2 bag reindex`, "
-        "`rosbag reindex` or `mcap recover`"
-    )
+        walk = _walked(file)
+        for part in _topics(walk):
+            parts.setdefault((part.name, part.kind), []).append(part)
+        if walk.fault:
+            faults[file] = walk.fault
+    topics = sorted(map(_joined, parts.values()), key=lambda topic: (-topic.count, topic.name))
+    for file, fault in faults.items():
+        if not any(topic.count for topic in topics):
+            raise InputError(
+                f"{file} is cut, damaged or not a bag ({fault}): copy it again, or mend it with `ros2 bag reindex`, "
+                "`rosbag reindex` or `mcap recover`"
+            )
+        notes.append(f"{file.name} is cut or damaged ({fault}): read all of it that could be found")
+    for topic in topics:
+        if topic.kind in VERSIONS and topic.count and not len(topic.rows):
+            notes.append(f"{topic.name} is left out, as its version of {topic.kind} is not known: record to MCAP")
+        elif topic.kind in KEPT and (lost := topic.count - len(topic.rows)):
+            notes.append(f"{topic.name}: skipped {counted(lost, 'damaged message')}")
+    return topics
 
 
-def _magic(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(5)
+def choose(
+    likely: list[Topic], possible: list[Topic], option: str, choice: int | str | None, notes: list[str]
+) -> Topic | None:
+    """A name picks from all possible topics, and a number from the likely ones: standard types first, and by name."""
+    if choice is None:
+        if len(likely) > 1:
+            others = ", ".join(topic.name for topic in likely[1:])
+            notes.append(f"used {likely[0].name} and not {others}: --{option} chooses another")
+        return likely[0] if likely else None
+    numbered = dict(enumerate(sorted(likely, key=lambda topic: (topic.kind in VERSIONS, topic.name))))
+    named = {topic.name.strip("/"): topic for topic in possible}
+    topic = numbered.get(choice) if isinstance(choice, int) else named.get(choice.strip("/"))
+    if topic is None:
+        held = ", ".join(topic.name for topic in possible) or "no topic of a type that would do"
+        raise InputError(f"there is no {option} {choice!r}: the bag has {held}")
+    return topic
 
 
-def _indexed(path: Path, magic: bytes, unknown: list[Topic]) -> Iterator[Message]:
-    """The messages of known types, by way of the index. The other topics are added to `unknown`."""
-    from rosbags import rosbag1, rosbag2
-    from rosbags.rosbag2 import storage_mcap
-
-    # By content: rosbags' own choice goes by the file's name.
-    readers = {b"#ROSB": rosbag1.Reader, b"\x89MCAP": storage_mcap.McapReader}
-    reader: Any = readers.get(magic, rosbag2.Reader)(path)
-    reader.open()
-    with closing(reader):
-        unknown += [Topic(c.topic, c.msgtype, c.msgcount) for c in reader.connections if c.msgtype not in _ROWS]
-        known = [connection for connection in reader.connections if connection.msgtype in _ROWS]
-        for connection, received, data in reader.messages(known) if known else ():
-            yield Message(connection.topic, connection.msgtype, magic == b"#ROSB", received, data)
+def nearest(topics: Sequence[Topic], to: Topic) -> Topic | None:
+    """The topic whose name shares the most with another's, and so is likeliest to come from the same device."""
+    return max(topics, key=lambda topic: (topic is to, _shared(topic.name, to.name)), default=None)
 
 
-def _decoded(messages: Iterable[Message]) -> list[Topic]:
-    topics: dict[tuple[str, str], Topic] = {}
-    for name, kind, is_ros1, received, data in messages:
-        topic = topics.get((name, kind)) or topics.setdefault((name, kind), Topic(name, kind))
-        topic.count += 1
-        if kind in _ROWS:
-            decode = _decoder(is_ros1)
+def _shared(a: str, b: str) -> int:
+    return sum(1 for _ in takewhile(bool, map(str.__eq__, a, b)))
+
+
+def _files(path: Path, notes: list[str]) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    names = {file.name for file in path.iterdir() if re.search(r"\.(?:mcap|db3)(?:\.zstd)?$", file.name)}
+    names -= {f"{name}.zstd" for name in names}  # Playing a compressed bag leaves it unpacked beside itself.
+    listed = re.findall(r"([^\s/\\'\"]+\.(?:mcap|db3))\b", (path / "metadata.yaml").read_text("utf-8", "replace"))
+    if missing := sorted(set(listed) - {name.removesuffix(".zstd") for name in names}):
+        notes.append(f"the bag lacks {counted(len(missing), 'file')} that metadata.yaml lists, such as {missing[0]}")
+    return [path / name for name in sorted(names) if not name.startswith(".")]
+
+
+def _walked(file: Path) -> Walk:
+    walk = Walk()
+    if file.suffix != ".zstd":
+        walk.read(file)
+        return walk
+    import pyarrow as pa
+
+    with TemporaryDirectory() as folder, file.open("rb") as source:
+        with (plain := Path(folder, "bag")).open("wb") as target:
             try:
-                message = decode(data, kind)
-            except Exception:  # as above
-                topic.undecoded += 1
-                continue
-            stamp = message.header.stamp
-            topic.numbers.extend((stamp.sec + stamp.nanosec / 1e9, received / 10**9, *_ROWS[kind](message)))
-    return list(topics.values())
+                copyfileobj(pa.CompressedInputStream(source, "zstd"), target)
+            except OSError as error:
+                if error.errno:  # of the disk, and not of the data
+                    raise
+                walk.fault = "it cannot be unpacked"
+        walk.read(plain)
+    return walk
 
 
-@cache
-def _decoder(is_ros1: bool) -> Callable[[bytes, str], Any]:
-    """These types are the same in every release, so a bag needs no definitions of its own. Old ones have none."""
-    from rosbags.typesys import Stores, get_typestore
+def _topics(walk: Walk) -> Iterator[Topic]:
+    for key, (name, kind, is_ros1, _) in walk.channels.items():
+        sink = walk.sinks[key]
+        topic = Topic(name, kind, sink.count, np.frombuffer(sink.take()).reshape(-1, _plans.width(kind)))
+        if "stamp" in topic and sink.first:  # In both encodings, the header's frame_id begins at byte 12.
+            length = int.from_bytes(sink.first[12:16], "little" if is_ros1 or sink.first[1] else "big")
+            topic.frame_id = sink.first[16 : 16 + length].decode(errors="replace").strip("\0/")
+        yield topic
 
-    if is_ros1:
-        return get_typestore(Stores.ROS1_NOETIC).deserialize_ros1
-    return get_typestore(Stores.ROS2_HUMBLE).deserialize_cdr
+
+def _joined(parts: list[Topic]) -> Topic:
+    """In the order of the file, unless that of recording puts the stamps in a better one."""
+    count = sum(part.count for part in parts)
+    parts = sorted([part for part in parts if len(part.rows)], key=lambda part: part.recorded[0]) or parts[:1]
+    rows = parts[0].rows if len(parts) == 1 else np.concatenate([part.rows for part in parts])
+    topic = replace(parts[0], count=count, rows=rows)
+    if (np.diff(topic.recorded) < 0).any():
+        ordered = replace(topic, rows=rows[np.argsort(topic.recorded, kind="stable")])
+        return min(topic, ordered, key=lambda each: np.count_nonzero(np.diff(each.stamps) < 0))
+    return topic
