@@ -10,7 +10,9 @@ from importlib import import_module
 from pathlib import Path
 
 SECTIONS = {
-    "speed": "time per sample, as ratios to vqf, imufusion and the floor",
+    "speed": "time per sample, as ratios to vqf and imufusion",
+    "outputs": "derived outputs, the writers, and `vaa run` on a large ULog beside pyulog",
+    "fixed_gains": "the two-pair observer and a sweep, beside the paper's observer",
     "latency": "how long a live step with a fix can take",
     "files": "the DataFlash scanner beside pymavlink, and the command on a small log",
     "compare": "speed beside accuracy, for every estimator",
@@ -18,7 +20,7 @@ SECTIONS = {
     "uncertainty": "the honesty of σ, and what smoothing gains",
     "delay": "the estimate of the GNSS delay",
     "magnetometer": "what it does on the real recordings",
-    "scale": "long logs, memory and threads; needs 8 GB of memory and 2 GB of temporary disk",
+    "scale": "long logs, memory and threads; needs 8 GB of memory and 6 GB of temporary disk",
     "tuning": "search for the peers' best settings; it takes tens of minutes",
 }
 ALL = [name for name in SECTIONS if name != "tuning"]
@@ -74,9 +76,8 @@ def run_section(name, options):
     if options.docs and name in ALL:
         if f"]({name}.png)" in text:
             shutil.copy(options.output / f"{name}.png", PAGE.with_name(f"benchmarks-{name}.png"))
-        page = report.refreshed(
-            PAGE.read_text("utf-8"), name, text.replace(f"]({name}.png", f"](benchmarks-{name}.png")
-        )
+        figures = report.without_limits(text).replace(f"]({name}.png", f"](benchmarks-{name}.png")
+        page = report.refreshed(PAGE.read_text("utf-8"), name, figures)
         PAGE.write_text(report.refreshed(page, "machine", f"{report.machine()}."), "utf-8")
     return text
 

@@ -128,6 +128,8 @@ def build_log(log):
 
 JOBS = {
     **{name: lambda log, method=method: lambda: method(log) for name, method in METHODS.items()},
+    "AdaptiveObserver.run(log).table()": lambda log: lambda: adaptive(log).table(),
+    "vaa.run(log)": lambda log: lambda: vaa.run(log),
     "estimate_delay": lambda log: lambda: vaa.estimate_delay(log),
     "Log(...)": build_log,
     "floor": floor,

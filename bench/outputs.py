@@ -3,8 +3,9 @@
 import subprocess
 import sys
 import tempfile
-import time
+import timeit
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 from bench import jobs
@@ -29,26 +30,16 @@ def run(options):
 
 def _derived(log, rounds):
     estimate = jobs.adaptive(log)
-    work = {
-        "VQF.updateBatch": jobs.vqf_batch(log, "VQF"),
-        "AdaptiveObserver.run": partial(jobs.adaptive, log),
-        "AdaptiveObserver.run(log).table()": lambda: jobs.adaptive(log).table(),
-        **{f"estimate.{name}": lambda name=name: getattr(estimate[:], name) for name in DERIVED},
-    }
-    seconds = best_times(work, rounds)
-    lead = seconds["VQF.updateBatch"] / seconds["AdaptiveObserver.run(log).table()"]
-    rows = [
-        [name, digits(took * 1e9 / len(log)), required(lead, "≥", 4, "×") if "table" in name else ""]
-        for name, took in seconds.items()
-    ]
-    return table(f"{len(log):,} samples at 1 kHz:", ["job", "ns a sample", "against VQF"], rows)
+    work = {name: lambda name=name: getattr(estimate[:], name) for name in DERIVED} | {"table()": estimate.table}
+    rows = [[f"estimate.{name}", digits(took * 1e9 / len(log))] for name, took in best_times(work, rounds).items()]
+    return table(f"What is derived from {len(log):,} rows at 1 kHz:", ["job", "ns a row"], rows)
 
 
 def _writers(estimate, folder, rounds):
     rows = []
     for suffix in (".parquet", ".npz", ".csv", ".tum"):
         path = folder / f"result{suffix}"
-        seconds = min(_wall(partial(writers.write, path, estimate), path) for _ in range(2 * rounds))
+        seconds = _wall(partial(writers.write, path, estimate), path, 2 * rounds)
         rows.append([suffix, digits(seconds * 1e9 / len(estimate)), digits(path.stat().st_size / len(estimate))])
         path.unlink()
     return table(f"Writing {len(estimate):,} rows, by the wall clock:", ["format", "ns a row", "bytes a row"], rows)
@@ -56,24 +47,27 @@ def _writers(estimate, folder, rounds):
 
 def _command(folder, samples, rounds):
     log, result = str(folder / "flight.ulg"), folder / "result.parquet"
-    ours, theirs = (
-        ["-m", "vaa", "run", log, "-o", str(result)],
-        ["-c", "import sys, pyulog; pyulog.ULog(sys.argv[1])", log],
-    )
-    call = partial(subprocess.run, check=True, capture_output=True)
-    seconds = [
-        min(_wall(partial(call, [sys.executable, *arguments]), result) for _ in range(repeats))
-        for arguments, repeats in ((ours, 2 * rounds), (theirs, rounds))
-    ]
+    ours = "-m", "vaa", "run", log, "-o", str(result)
+    theirs = "-c", "import sys, pyulog; pyulog.ULog(sys.argv[1])", log
+
+    def best(arguments, rounds):
+        call = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+        return _wall(call, result, rounds)
+
+    seconds = best(ours, 2 * rounds), best(theirs, rounds) if find_spec("pyulog") else None
+    ratio = seconds[1] and seconds[1] / seconds[0]
     peak = peak_memory(*ours) / (samples * 8 * (7 + 7))  # t, gyro and accel in; quaternion and velocity out
-    row = [*map(digits, seconds), required(seconds[1] / seconds[0], "≥", 4, "×"), required(peak, "<", 2)]
-    header = ["`vaa run` to Parquet (s)", "pyulog, only loading (s)", "ratio", "peak over the arrays"]
+    row = [
+        *map(digits, seconds),
+        digits(ratio, "×"),
+        required(ratio, "≥", 4, "×"),
+        digits(peak),
+        required(peak, "<", 2),
+    ]
+    header = ["`vaa run` to Parquet (s)", "pyulog, only loading (s)", "ratio", "required", "peak / arrays", "required"]
     return table(f"A new process, on a ULog of {samples:,} samples at 8 kHz:", header, [row])
 
 
-def _wall(job, result):
-    """The seconds that it takes to write a new file. Some file systems wait for the disk when one is replaced."""
-    result.unlink(missing_ok=True)
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
+def _wall(job, result, rounds):
+    """The least seconds that it takes to write a new file. Some file systems wait for the disk when one is replaced."""
+    return min(timeit.repeat(job, partial(result.unlink, missing_ok=True), number=1, repeat=rounds))

@@ -28,6 +28,17 @@ def required(value, relation, limit, unit=""):
     return f"{relation} {limit:g}{unit}: {verdict}"
 
 
+def without_limits(text):
+    """Leave out the tables' columns that are headed "required". The manual gives figures, and the limits stay here."""
+
+    def narrowed(match):
+        rows = [line[2:-2].split(" | ") for line in match[0].splitlines()]
+        kept = [i for i, name in enumerate(rows[0]) if name.strip() != "required"]
+        return "\n".join("| " + " | ".join(row[i] for i in kept) + " |" for row in rows)
+
+    return re.sub(r"^\| .* \|(\n\| .* \|)+$", narrowed, text, flags=re.MULTILINE)
+
+
 def digits(value, unit=""):
     """Three significant digits, with no exponent."""
     if value is None:

@@ -1,7 +1,6 @@
 """Long logs: time, memory and threads."""
 
 import hashlib
-import os
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -25,13 +24,15 @@ def run(options):
     sizes = [4000, 8000] if options.quick else [1_000_000, 3_000_000, 10_000_000, 30_000_000]
     yield _threads(jobs.flight(sizes[0]).log, rounds=1 if options.quick else 15)
     with tempfile.TemporaryDirectory() as folder:
-        path, flight = Path(folder) / "long.ulg", jobs.flight(sizes[-1], rate=8000)
-        flight.save(path)
+        paths = {size: Path(folder) / f"{size}.ulg" for size in sizes[1:]}
+        for size, path in paths.items():
+            flight = jobs.flight(size, rate=8000)
+            flight.save(path)
         log = flight.log
         del flight
         yield _linear(log, sizes)
         del log
-        yield _command(path, sizes[-1])
+        yield _command(paths, Path(folder) / "result.parquet")
     yield _flat(options.quick)
 
 
@@ -63,16 +64,22 @@ def _linear(log, sizes):
     return table("ns a sample at 8 kHz, by the number of samples:", header, rows)
 
 
-def _command(path, samples):
-    arrays = samples * 8 * (7 + 7)  # float64: t, gyro and accel in; quaternion and velocity out
-    start = time.monotonic()
-    peak = peak_memory("-m", "vaa", "run", str(path), "-o", os.devnull)
-    row = [digits(time.monotonic() - start), digits(arrays / 1e6), digits(peak / 1e6), digits(peak / arrays)]
-    caption = (
-        f"`vaa run` on a ULog of {samples:,} samples ({path.stat().st_size / 1e6:,.0f} MB), writing every row as CSV:"
-    )
-    header = ["seconds", "input and output arrays (MB)", "peak (MB)", "ratio", "required"]
-    return table(caption, header, [[*row, required(peak / arrays, "<", 2)]])
+def _command(paths, result):
+    rows, costs = [], []
+    for samples, path in paths.items():
+        arrays = samples * 8 * (7 + 7)  # float64: t, gyro and accel in; quaternion and velocity out
+        seconds = []
+        for _ in range(2):
+            start = time.monotonic()
+            peak = peak_memory("-m", "vaa", "run", str(path), "-o", str(result))
+            seconds.append(time.monotonic() - start)
+            result.unlink()
+        costs.append(min(seconds) * 1e9 / samples)
+        time_cells = digits(min(seconds)), digits(costs[-1]), required(costs[-1] / costs[0], "≤", 1.5, " × the first")
+        memory_cells = digits(peak / 1e6), digits(peak / arrays), required(peak / arrays, "<", 2)
+        rows.append([f"{samples:,}", *time_cells, *memory_cells])
+    header = ["samples", "seconds", "ns a sample", "required", "peak (MB)", "peak / arrays", "required"]
+    return table("`vaa run` from a ULog at 8 kHz to Parquet:", header, rows)
 
 
 def _flat(quick):

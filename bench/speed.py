@@ -1,38 +1,40 @@
-"""Time per sample, as ratios to vqf, imufusion and the floor."""
+"""Time per sample on one thread, as ratios to vqf and imufusion."""
+
+from functools import partial
 
 from bench import jobs
 from bench.measure import best_times
 from bench.report import cause, digits, required, table
+from vaa import _core
 
-RATES = (1000, 200, 8000)  # Hz; the required ratios are for the first
-PAIRS = (  # ours, theirs, the least ratio, and the aim
-    ("Observer.run", "vqf BasicVQF.updateBatch", 8, 15),
-    ("AdaptiveObserver.run", "vqf VQF.updateBatch", 7, 15),
-    ("smooth", "vqf offlineVQF", 5, 15),
-    ("live step", "imufusion step", 3, 5),
-    ("live step, slicing rows", "imufusion step, slicing rows", None, None),
-    ("Log(...)", None, None, None),
-    ("estimate_delay", None, None, None),
-    ("floor", None, None, None),
+PAIRS = (  # ours, theirs, and for each rate in Hz the least ratio
+    ("Observer.run", "vqf BasicVQF.updateBatch", {1000: 10, 200: 6}),
+    ("AdaptiveObserver.run", "vqf VQF.updateBatch", {1000: 10, 200: 4.5}),
+    ("AdaptiveObserver.run(log).table()", "vqf VQF.updateBatch", {1000: 4}),
+    ("smooth", "vqf offlineVQF", {1000: 6}),
+    ("vaa.run(log)", "vqf offlineVQF", {1000: 5, 200: 2}),
+    ("live step", "imufusion step", {1000: 4}),
+    ("live step, slicing rows", "imufusion step, slicing rows", {}),
+    ("Log(...)", None, {}),
+    ("estimate_delay", None, {}),
+    ("floor", None, {}),
 )
 
 
 def run(options):
-    samples = 4000 if options.quick else 1_000_000
-    for rate in RATES:
-        judged = rate == RATES[0]
-        rounds = 1 if options.quick else 5 if judged else 3
-        pairs = [pair for pair in PAIRS if judged or "slicing" not in pair[0]]
-        names = [name for pair in pairs for name in pair[:2] if name]
-        ready, absent = _warmed_up(names, jobs.flight(samples, rate).log)
+    samples, rounds = (4000, 1) if options.quick else (1_000_000, 5)
+    for rate in (1000, 200):
+        log = jobs.flight(samples, rate).log
+        pairs = [pair for pair in PAIRS if rate == 1000 or "slicing" not in pair[0]]
+        ready, absent = _warmed_up(dict.fromkeys(name for pair in pairs for name in pair[:2] if name), log)
         ns = {name: seconds * 1e9 / samples for name, seconds in best_times(ready, rounds).items()}
-
-        header = ["vaa", "ns a sample", "× floor", "against", "ns a sample", "ratio", "required", "aim"]
-        width = None if judged else -2
-        caption = f"{samples:,} samples at {rate:,} Hz, best of {rounds}:"
-        yield table(caption, header[:width], [_row(ns, *pair)[:width] for pair in pairs])
-        if absent and judged:
-            yield "\n".join(f"- Not run: {name} ({why})." for name, why in absent.items())
+        rows = [_row(ns, ours, theirs, least.get(rate)) for ours, theirs, least in pairs]
+        header = ["vaa", "ns a sample", "against", "ns a sample", "ratio", "required"]
+        yield table(f"{samples:,} samples at {rate:,} Hz, best of {rounds}:", header, rows)
+        if rate == 1000:
+            yield _by_variant(log, rounds)
+    if absent:
+        yield "\n".join(f"- Not run: {name} ({why})." for name, why in absent.items())
 
 
 def _warmed_up(names, log):
@@ -50,14 +52,18 @@ def _warmed_up(names, log):
     return ready, absent
 
 
-def _row(ns, ours, theirs, least, aim):
-    def ratio(slow, fast):
-        return ns[slow] / ns[fast] if slow in ns and fast in ns else None
+def _row(ns, ours, theirs, least):
+    ratio = ns[theirs] / ns[ours] if theirs in ns else None
+    against = [theirs, digits(ns.get(theirs)), digits(ratio, "×")] if theirs else [""] * 3
+    return [ours, digits(ns.get(ours)), *against, required(ratio, "≥", least, "×") if least else ""]
 
-    return [
-        ours,
-        digits(ns.get(ours)),
-        digits(ratio(ours, "floor")),
-        *([theirs, digits(ns.get(theirs)), digits(ratio(theirs, ours), "×")] if theirs else [""] * 3),
-        *([required(ratio(theirs, ours), "≥", least, "×"), f"{aim}×"] if least else [""] * 2),
-    ]
+
+def _by_variant(log, rounds):
+    def job(variant, method):
+        _core.select_variant(variant)
+        method(log)
+
+    work = {(v, name): partial(job, v, method) for name, method in jobs.METHODS.items() for v in _core.VARIANTS}
+    seconds = best_times(work, rounds)  # it ends with the default variant
+    rows = [[name, *(digits(seconds[v, name] * 1e9 / len(log)) for v in _core.VARIANTS)] for name in jobs.METHODS]
+    return table("ns a sample with each set of vector instructions that this CPU has:", ["vaa", *_core.VARIANTS], rows)

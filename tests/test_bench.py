@@ -34,7 +34,7 @@ def test_every_section_runs_without_the_peers(tmp_path, monkeypatch):
     results = (tmp_path / "results.md").read_text("utf-8")
     assert re.findall(r"^## (\w+)", results, re.MULTILINE) == command.ALL
     assert "Not run: vqf offlineVQF (vqf is not installed)" in results
-    assert "≥ 8×: not measured" in results
+    assert "≥ 10×: not measured" in results
     assert re.search(r"\| mine.py:gentle .* \d+\.\d+ / \d+\.\d+", results)
     assert "Not run: mine.py:short (ValueError: it must return a quaternion for each sample" in results
     assert {path.name for path in tmp_path.glob("*.png")} == {"compare.png", "convergence.png"}
@@ -63,6 +63,15 @@ def test_even_sampling_keeps_the_integral():
 def test_the_timed_live_loop_does_the_work_of_run():
     log = jobs.flight(5000).log
     assert jobs.live(log)() == pytest.approx(jobs.adaptive(log).quaternion[-1], abs=1e-9)
+
+
+def test_the_manual_gets_the_figures_without_their_limits():
+    rows = [["a | b", "", 9, report.required(9, "≥", 10)]]
+    text = report.table("Speed:", ["job", "required", "ratio", "required"], rows)
+    assert (
+        report.without_limits(f"{text}\n\nMore.")
+        == report.table("Speed:", ["job", "ratio"], [["a | b", 9]]) + "\n\nMore."
+    )
 
 
 def test_a_miss_is_called_one():
