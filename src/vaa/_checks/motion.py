@@ -35,7 +35,7 @@ class Imu:
 
     def __init__(self, t: Array, gyro: Array, accel: Array) -> None:
         rows = _busiest(t, 600 + len(t) / 10)
-        t, gyro, accel = (np.ascontiguousarray(values[rows]) for values in (t, gyro, accel))
+        t, gyro, accel = (np.ascontiguousarray(values[rows], float) for values in (t, gyro, accel))
         states = int((t[-1] - t[0]) / (_INCREMENT * _EVERY))
         self.t = t[0] + _INCREMENT * _EVERY * np.arange(states + 1)
         self.steps = np.empty((states * _EVERY, 6), np.float32)

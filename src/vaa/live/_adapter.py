@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import deque
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -17,12 +17,19 @@ from vaa.io.repair._assemble import MIN_RATE
 from vaa.live import _requests
 from vaa.observer import AdaptiveObserver, Observer
 
+if TYPE_CHECKING:  # Only from Python 3.13 does `typing` know defaults. Type checkers bring this module with them.
+    import typing_extensions
+
+    _Kind = typing_extensions.TypeVar("_Kind", bound=Observer | AdaptiveObserver, default=AdaptiveObserver)
+else:
+    _Kind = TypeVar("_Kind")
+
 _WINDOW = 3.0  # s over which a rate is measured
 _FROZEN = 100  # samples with one stamp that show a clock that does not run
 _CHECKED = 4.0  # s of data at the start, which are checked for wrong units
 
 
-class MavlinkAdapter:
+class MavlinkAdapter(Generic[_Kind]):
     """Feeds an observer from MAVLink messages, one at a time.
 
     It follows one vehicle and one IMU, converts units, skips what is repeated, late or unknown, follows changes of the
@@ -45,7 +52,7 @@ class MavlinkAdapter:
 
     def __init__(
         self,
-        observer: Observer | AdaptiveObserver | None = None,
+        observer: _Kind | None = None,
         *,
         velocity_delay: float = 0.0,
         magnetometer: bool = False,
@@ -56,7 +63,7 @@ class MavlinkAdapter:
     ) -> None:
         if not isinstance(observer, Observer | AdaptiveObserver | None):
             raise InputError(f"observer must be an Observer or an AdaptiveObserver, not {observer!r}")
-        self.observer = AdaptiveObserver() if observer is None else observer
+        self.observer = cast(_Kind, AdaptiveObserver()) if observer is None else observer
         self.reboots = 0
         self._delay = arrays.number("velocity_delay", velocity_delay, -limits.MAX_DELAY, limits.MAX_DELAY)
         self._magnetometer = magnetometer

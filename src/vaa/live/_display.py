@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import time
-from typing import TextIO
+from typing import Any, TextIO
 
 from vaa._base.arrays import Array
 from vaa._base.text import printable
@@ -16,7 +16,7 @@ from vaa.live._adapter import MavlinkAdapter
 from vaa.observer import AdaptiveObserver
 
 
-def describe(adapter: MavlinkAdapter, silence: float) -> list[tuple[str, str]]:
+def describe(adapter: MavlinkAdapter[Any], silence: float) -> list[tuple[str, str]]:
     """Labels and values. `silence` is for how many seconds the estimate has stood still, or 0 if it is current."""
     observer = adapter.observer
     if observer.t is None:
@@ -76,7 +76,7 @@ class Display:
             self._stream.flush()
             self._height, self._due = 0, 0.0
 
-    def show(self, adapter: MavlinkAdapter, silence: float, last: bool = False) -> None:
+    def show(self, adapter: MavlinkAdapter[Any], silence: float, last: bool = False) -> None:
         """Draw, if it is time to. The last panel stays on the screen."""
         if self._stream is None or (time.monotonic() < self._due and not last):
             return

@@ -17,7 +17,7 @@ from vaa.observer import AdaptiveObserver
 _VERSION = 1  # of a JSON line
 
 
-def row(adapter: MavlinkAdapter) -> dict[str, Any]:
+def row(adapter: MavlinkAdapter[Any]) -> dict[str, Any]:
     """The newest estimate in the columns of `Estimate.table`, and the count of reboots, at each of which `t` falls."""
     observer = adapter.observer
     world = observer.frame

@@ -46,7 +46,7 @@ class Session:
     """The options are those of `vaa live`."""
 
     address: Address
-    adapter: MavlinkAdapter
+    adapter: MavlinkAdapter[Any]
     record: _records.Record | None = None
     json: bool = False
     rate: float | None = None
