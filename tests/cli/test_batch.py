@@ -49,7 +49,8 @@ def table(name="vaa-summary.csv"):
 @pytest.mark.usefixtures("logs")
 def test_a_row_for_each_log_and_the_results_of_vaa_run(vaa):
     code, out, err = vaa("batch", "logs", "--results", "results", "--reports", "--rate", 10, "-j", 2)
-    assert (code, out, err.splitlines()[-1]) == (0, "", "Wrote vaa-summary.csv: 2 of 3 logs done, 1 failed")
+    last = "Wrote vaa-summary.csv: 2 of 3 logs done, 1 failed; verdicts: 2 good, 0 caution, 0 poor"
+    assert (code, out, err.splitlines()[-1]) == (0, "", last)
     assert f"Passed over as not logs: {Path('logs/photo.jpg')}" in err
     rows = table()
     assert [(name, row["status"]) for name, row in rows.items()] == [

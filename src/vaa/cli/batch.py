@@ -51,7 +51,7 @@ def main(args: Namespace) -> int:
     )
     try:
         with progress_line() as progress:
-            logs, resumed, failures, others = batch.run(args.paths, plan, options, progress)
+            logs, resumed, failures, others, verdicts = batch.run(args.paths, plan, options, progress)
     except KeyboardInterrupt as interrupt:
         interrupt.args = ("the same command resumes from here",)
         raise
@@ -64,5 +64,7 @@ def main(args: Namespace) -> int:
     if len(failures) == logs:
         raise InputError(f"no log gave a result: {args.output} has the cause for each")
     earlier = f" ({resumed} by an earlier run)" if resumed else ""
-    say(f"Wrote {args.output}: {logs - len(failures)} of {logs} logs done{earlier}, {len(failures)} failed")
+    done = f"{logs - len(failures)} of {logs} logs done{earlier}, {len(failures)} failed"
+    tally = ", ".join(f"{verdicts[level]} {level}" for level in ("good", "caution", "poor"))
+    say(f"Wrote {args.output}: {done}; verdicts: {tally}")
     return 0

@@ -1,3 +1,4 @@
+import csv
 import multiprocessing
 import os
 import socket
@@ -6,11 +7,20 @@ from contextlib import closing
 import pytest
 
 from vaa import InputError
-from vaa._run.batch import _workers
-from vaa._run.batch._workers import Job, on_dask, on_this_machine
+from vaa._run import batch
+from vaa._run.batch import _dask
+from vaa._run.batch._dask import on_dask
+from vaa._run.batch._workers import Job, on_this_machine
 from vaa._run.pipeline import Options, Outputs
 from vaa.cli import main
 from vaa.simulation import simulate
+
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+    "silence_logs": 100,
+}
 
 
 class Fatal:
@@ -53,14 +63,13 @@ def test_on_a_dask_cluster(jobs, tmp_path, capfd, monkeypatch):
     distributed = pytest.importorskip("distributed")
     import dask
 
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0, "temporary-directory": str(tmp_path / ".dask")}),
-        distributed.LocalCluster(n_workers=0, threads_per_worker=1, silence_logs=100, **loopback) as cluster,
+        distributed.LocalCluster(n_workers=0, threads_per_worker=1, **LOOPBACK) as cluster,
     ):
         address = cluster.scheduler_address
         with monkeypatch.context() as patch:
-            patch.setattr(_workers, "_WORKER_TIMEOUT", 0.01)
+            patch.setattr(_dask, "_WORKER_TIMEOUT", 0.01)
             with pytest.raises(InputError, match="has no workers"):
                 next(on_dask(jobs, address))
         cluster.scale(1)
@@ -69,9 +78,46 @@ def test_on_a_dask_cluster(jobs, tmp_path, capfd, monkeypatch):
     assert "1 of 1 logs done" in capfd.readouterr().err
 
 
+@pytest.mark.parametrize(("part", "cause"), [("worker", "lost its last worker"), ("scheduler", "no longer answers")])
+def test_a_cluster_that_is_lost_ends_the_batch_and_keeps_what_is_done(tmp_path, monkeypatch, part, cause):
+    distributed = pytest.importorskip("distributed")
+    import dask
+
+    for name in "ab":
+        simulate(duration=2).save(tmp_path / f"{name}.npz")
+    monkeypatch.setattr(_dask, "_WORKER_TIMEOUT", 0.2)
+    monkeypatch.setattr(_dask, "_CONNECT_TIMEOUT", 2)
+    monkeypatch.setattr(_dask, "_ANSWER_TIMEOUT", 2)
+    table, submit = str(tmp_path / "all.csv"), distributed.Client.submit
+
+    def never_b(client, function, job, **options):
+        return submit(client, function, job, workers=["absent"] if job.name.endswith("b.npz") else None, **options)
+
+    def lose(progress):
+        if progress == "1 of 2 logs":
+            cluster.sync((cluster.workers[0] if part == "worker" else cluster.scheduler).close)
+
+    monkeypatch.setattr(distributed.Client, "submit", never_b)
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        distributed.LocalCluster(
+            n_workers=1, processes=False, protocol="tcp", local_directory=tmp_path / ".dask", **LOOPBACK
+        ) as cluster,
+        pytest.raises(InputError, match=f"{cause}.* has the 1 of 2 logs that were done"),
+    ):
+        batch.run([str(tmp_path)], batch.Plan(table=table, scheduler=cluster.scheduler_address), Options(), lose)
+    with open(table, encoding="utf-8") as file:
+        assert [(row["status"], row["error"][:8]) for row in csv.DictReader(file)] == [
+            ("ok", ""),
+            ("failed", "not done"),
+        ]
+    tally = batch.run([str(tmp_path)], batch.Plan(table=table, jobs=1), Options(), str)
+    assert (tally.resumed, tally.failures, tally.verdicts.total()) == (1, {}, 2)
+
+
 def test_a_scheduler_that_does_not_answer(jobs, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(_workers, "_CONNECT_TIMEOUT", 0.1)
+    monkeypatch.setattr(_dask, "_CONNECT_TIMEOUT", 0.1)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

@@ -1,6 +1,7 @@
 """Many logs at once, with one summary table. A log that fails gets its row like any other."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from typing import NamedTuple
 
 from vaa._base.files import check_output, is_stream, same_file
 from vaa._run.batch import _table
+from vaa._run.batch._dask import ClusterLostError, on_dask
 from vaa._run.batch._discovery import Found, discover
 from vaa._run.batch._journal import Journal, fingerprint
-from vaa._run.batch._workers import Job, Outcome, on_dask, on_this_machine
+from vaa._run.batch._workers import Job, Outcome, on_this_machine
 from vaa._run.pipeline import Options, Outputs
 from vaa.errors import InputError
 
@@ -35,6 +37,7 @@ class Tally(NamedTuple):
     """Done by an earlier run."""
     failures: dict[str, str]
     passed_over: list[Path]
+    verdicts: Counter[str]
 
 
 def run(paths: Sequence[str], plan: Plan, options: Options, progress: Callable[[str], object]) -> Tally:
@@ -58,17 +61,24 @@ def run(paths: Sequence[str], plan: Plan, options: Options, progress: Callable[[
         resumed = len(outcomes)
         waiting = [job for job in jobs if job.name not in outcomes]
         progress(f"{resumed} of {len(jobs)} logs")
-        with closing(
-            on_dask(waiting, plan.scheduler) if plan.scheduler else on_this_machine(waiting, plan.jobs)
-        ) as done:
-            for job, outcome in done:
-                outcomes[job.name] = outcome
-                journal.add(job, fingerprints[job.name], None if isinstance(outcome, str) else outcome)
-                progress(f"{len(outcomes)} of {len(jobs)} logs")
+        done = on_dask(waiting, plan.scheduler) if plan.scheduler else on_this_machine(waiting, plan.jobs)
+        try:
+            with closing(done):
+                for job, outcome in done:
+                    outcomes[job.name] = outcome
+                    journal.add(job, fingerprints[job.name], None if isinstance(outcome, str) else outcome)
+                    progress(f"{len(outcomes)} of {len(jobs)} logs")
+        except ClusterLostError as lost:
+            if not outcomes:
+                raise
+            _table.write(plan.table, [(job, outcomes.get(job.name, f"not done, as {lost}")) for job in jobs])
+            kept = f"{plan.table} has the {len(outcomes)} of {len(jobs)} logs that were done"
+            raise InputError(f"{lost}. {kept}, and the same command resumes from there") from None
 
     _table.write(plan.table, [(job, outcomes[job.name]) for job in jobs])
     failures = {job.name: outcome for job in jobs if isinstance(outcome := outcomes[job.name], str)}
-    return Tally(len(jobs), resumed, failures, passed_over)
+    verdicts = Counter(outcome["verdict"] for outcome in outcomes.values() if not isinstance(outcome, str))
+    return Tally(len(jobs), resumed, failures, passed_over, verdicts)
 
 
 def _jobs(logs: list[Found], paths: Sequence[str], plan: Plan, options: Options) -> list[Job]:

@@ -1,27 +1,23 @@
-"""Doing the jobs, on this machine's cores or on a Dask cluster. A worker that dies costs only its own job."""
+"""Doing the jobs on this machine's cores. A worker that dies costs only its own job."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from types import ModuleType
 from typing import Any, NamedTuple
 
 from vaa._assess.summary import Summary
-from vaa._base.extras import require
 from vaa._base.text import explain
 from vaa._run.pipeline import Options, Outputs, process, save
-from vaa.errors import InputError
 
 Outcome = Summary | str
 """A summary, or why there is none."""
 
-_DIED = "the worker died on this log, perhaps out of memory: try fewer at a time, or `vaa run` on it alone"
-_CONNECT_TIMEOUT, _WORKER_TIMEOUT = 10, 30  # s; a worker may be starting, or restarting
+DIED = "the worker died on this log, perhaps out of memory: try fewer at a time, or `vaa run` on it alone"
 
 
 class Job(NamedTuple):
@@ -60,7 +56,7 @@ def on_this_machine(jobs: Sequence[Job], count: int | None) -> Generator[tuple[J
                 try:
                     outcome = worker.pipe.recv()
                 except (EOFError, OSError):
-                    outcome = _DIED
+                    outcome = DIED
                     workers.remove(worker)
                     worker.stop()
                 yield job, outcome
@@ -100,39 +96,3 @@ def _serve(pipe: Connection) -> None:
     with suppress(EOFError, OSError):
         while True:
             pipe.send(work(pipe.recv()))
-
-
-def on_dask(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, Outcome], None, None]:
-    """The cluster's workers need vaa, and must see the files under the same paths."""
-    distributed = require("distributed", "dask", "Running on a Dask scheduler")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: check the address ({error})") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT)
-        except TimeoutError:
-            raise InputError(f"the Dask scheduler has no workers: start some with `dask worker {address}`") from None
-        suspects = []
-        for job, outcome in _submitted(distributed, client, jobs):
-            if outcome == _DIED:
-                suspects.append(job)
-            else:
-                yield job, outcome
-        for job in suspects:  # Dask blames every task that a dying worker held, so several are tried again, alone
-            yield from _submitted(distributed, client, [job]) if len(suspects) > 1 else [(job, _DIED)]
-
-
-def _submitted(distributed: ModuleType, client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
-    futures = {client.submit(work, job, pure=False): job for job in jobs}
-    for future in distributed.as_completed(futures, loop=client.loop):
-        try:
-            outcome = future.result()
-        except distributed.KilledWorker:
-            outcome = _DIED
-        except Exception as error:  # `work` raises nothing, so this is the cluster's failure and not the log's
-            raise InputError(
-                f"the Dask cluster failed ({error!r}): see that it runs and has this vaa, then run again to resume"
-            ) from None
-        yield futures.pop(future), outcome
