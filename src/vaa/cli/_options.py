@@ -72,7 +72,7 @@ def add_reader_options(parser: ArgumentParser) -> None:
     add("--clock-offset", type=seconds, metavar="SECONDS", help="what to add to the fixes' stamps; found if not given")
     pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
     add("--column", metavar="KEY=NAMES", help="a table's columns, as in gyro=wx,wy,wz; repeatable", **pairs)
-    add("--unit", metavar="KEY=UNIT", help="a table's unit, as in gyro=deg/s or time=ms; repeatable", **pairs)
+    add("--unit", metavar="KEY=UNIT", help="a unit in a table, bag or NPZ, as in gyro=deg/s; repeatable", **pairs)
     add("--config", type=path, metavar="FILE.toml", help="a table's columns, units and frame, from a file")
 
 

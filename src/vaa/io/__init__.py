@@ -41,13 +41,13 @@ def read(
     Units, axes and clocks that nothing states are found from the data. One that is stated is never changed.
 
     Args:
-        paths: a PX4 ULog, ArduPilot DataFlash log, MAVLink .tlog, ROS bag, MCAP or NPZ file; or the CSV, TSV and
-            Parquet tables of one recording, or their folder.
+        paths: a PX4 ULog, ArduPilot DataFlash log, MAVLink .tlog, blackbox log, ROS bag, MCAP or NPZ file; or the
+            tables of one recording, with a receiver's .pos, NMEA or UBX file, or their folder.
         imu: which IMU to use, as an instance number from 0 or the name of a topic or message.
         receiver: which GNSS receiver to use, likewise.
-        frame: for tables, "enu" if the data is in FLU and ENU, or "ned" if in FRD and NED.
+        frame: for tables, bags and NPZ, "enu" if the data is in FLU and ENU, or "ned" if in FRD and NED.
         columns: for tables, which columns hold what, where the header does not say.
-        units: for tables, the units that the header does not give, as in `{"gyro": "deg/s"}`.
+        units: for tables, bags and NPZ, units that the file does not give, as in `{"gyro": "deg/s"}`.
         config: for tables, a TOML file that gives columns, units and frame.
         onboard_velocity: take the autopilot's own velocity estimate in place of the receiver's. The result is then
             no independent check of the autopilot.

@@ -127,7 +127,6 @@ class Recording:
     contents: list[str] = field(default_factory=list)
     imu_cure: str = "record the gyro and the accelerometer at 50 Hz or more"
     gnss_cure: str = "record the receiver's velocity"
-    known_units: frozenset[str] = frozenset({"time", "gyro", "accel"})  # unused: `assumed` supersedes it
     holds_fixes: bool = True
 
     def use_onboard_velocity(self, velocity: Stream) -> None:
@@ -142,9 +141,6 @@ class Recording:
         self.notes.append(
             f"aided by the autopilot's own position ({position.source}): the result is no independent check of it"
         )
-
-
-ALL_UNITS = frozenset({"time", "gyro", "accel"})
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

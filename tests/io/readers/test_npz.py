@@ -61,7 +61,16 @@ def test_frame(read):
 
 
 def test_options_for_tables_are_not_ignored_silently(read):
-    assert noted(read({"units": {"gyro": "deg/s"}}), "ignored units")
+    assert noted(read({"units": {"time": "ms"}, "columns": {"gyro": "a,b,c"}}), "ignored columns, units")
+
+
+def test_units_and_the_axes_of_the_fixes_can_be_stated(read):
+    options = {"units": {"gyro": "deg/s", "velocity": "cm/s"}, "velocity_frame": "nwu"}
+    fixes = {"velocity": VELOCITY * [100, -100, -100], "position_t": FIX_T, "position": POSITION * [1, -1, -1]}
+    log = read(options, gyro=np.degrees(GYRO), velocity_std=30, **fixes)
+    assert_flight(log)
+    assert_allclose(log.position, POSITION)
+    assert_allclose(log.velocity_std, 0.3)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from vaa._base import arrays, limits
 from vaa._base.rotations import check_frame, swap_heading
 from vaa.errors import InputError
 from vaa.io._recording import ReadOptions, Recording, Stream
-from vaa.io.readers._choice import note_unused
+from vaa.io.readers._stated import apply_units
 
 _VERSION = 1
 _ALIASES = {
@@ -79,11 +78,10 @@ def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -
     if heading and frame == "enu":
         heading = heading._replace(values=np.column_stack([swap_heading(heading.values[:, 0]), heading.values[:, 1:]]))
     notes = [str(note) for note in np.ravel(named.get("notes", []))]
-    note_unused(replace(options, frame=None, velocity_frame=None), notes)
     if others:
         notes.append(f"not used: the arrays {', '.join(others[:16])}")
     delay = np.squeeze(named.get("velocity_delay", 0.0))
-    return Recording(
+    recording = Recording(
         format="NPZ",
         gyro=streams["gyro"],
         accel=streams["accel"],
@@ -96,12 +94,15 @@ def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -
         lever_arm=arrays.vector("lever_arm", named.get("lever_arm", np.zeros(3)), limits.MAX_LEVER_ARM),
         frame=frame,
         velocity_frame=options.velocity_frame,
+        position_frame=None if options.velocity_frame == "body" else options.velocity_frame,
         notes=notes,
         contents=[f"{name}: {array.dtype}, shape {array.shape}" for name, array in named.items()],
         imu_cure="save arrays named t (in seconds), gyro and accel, at 50 Hz or more",
         gnss_cure="save arrays named velocity_t and velocity",
         holds_fixes=False,
     )
+    apply_units(recording, options)
+    return recording
 
 
 def _stream(named: dict[str, Any], name: str, stamps: dict[str, arrays.Array]) -> Stream | None:

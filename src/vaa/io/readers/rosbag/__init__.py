@@ -6,26 +6,20 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from vaa.io._recording import Assumption, ReadOptions, Recording, counted
-from vaa.io.readers._choice import note_unused
+from vaa.io._recording import ReadOptions, Recording, counted
+from vaa.io.readers._stated import apply_units
 from vaa.io.readers.rosbag import _aids, _imu, _topics
 from vaa.io.readers.rosbag._clock import Clock
 
 __all__ = ["read"]
 
 _YEARS = (1.2e9, 4e9)  # s: a clock outside these counts from power-on, or is a simulator's
-_SETTLED: dict[str, set[Assumption]] = {"gyro": {"gyro"}, "accel": {"accel", "accel_sign"}, "velocity": set()}
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     notes: list[str] = []
-    others = {key: unit for key, unit in options.units.items() if key not in _SETTLED}
-    note_unused(replace(options, frame=None, velocity_frame=None, units=others), notes)
     every = _topics.load(paths, notes)
     topics = [topic for topic in every if len(topic.rows)]
     recording = Recording(
@@ -42,17 +36,5 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
         if _YEARS[0] < imu.recorded[0] < _YEARS[1]:
             recording.date = datetime.datetime.fromtimestamp(imu.recorded[0], datetime.UTC).date()
     _aids.add(recording, topics, clock, options)
-    if stated := {key: unit for key, unit in options.units.items() if key in _SETTLED}:
-        _apply_units(recording, ReadOptions(units=stated))
+    apply_units(recording, options)
     return recording
-
-
-def _apply_units(recording: Recording, options: ReadOptions) -> None:
-    from vaa.io.readers.tables import _spec
-
-    for quantity, size in _spec.from_options(options).units.items():
-        if stream := getattr(recording, quantity):
-            values = stream.values * size
-            values[:, 3:] = np.abs(values[:, 3:])  # the accuracy
-            setattr(recording, quantity, stream._replace(values=values))
-        recording.assumed -= _SETTLED[quantity]
