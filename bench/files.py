@@ -1,4 +1,4 @@
-"""Files: the DataFlash scanner beside pymavlink's DFReader, and the whole command on a small log."""
+"""Files: the DataFlash scanner beside pymavlink's DFReader, the other readers, and the whole command on a small log."""
 
 import os
 import subprocess
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench import readers
 from bench.measure import best_times
 from bench.report import digits, required, table
 from tests.io.readers.dataflash import writer
@@ -30,6 +31,7 @@ def run(options):
             yield table("Reading the same DataFlash messages:", header, [_scanning(path, rounds) for path in paths])
         else:
             yield "- Not run: DFReader (pymavlink is not installed)."
+        yield from readers.run(options)
         yield _commands(Path(folder, "flight.ulg"), seconds, rounds)
 
 
