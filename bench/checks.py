@@ -1,8 +1,8 @@
 """What the checks make of real recordings as bare tables, and what they cost: `python -m bench.checks [WORD ...]`.
 
 Each recording in VAA_SHARED's flights/ and truth/ is given with no units: as it is, and with each mistake. A result is
-right if it is within 1° of tilt and 3° of heading (medians) of the one from the log itself. A word chooses mistakes,
-or "speed".
+right if it is within 1° of tilt and 3° of heading (medians) of the one from the log itself. One that is further off is
+excused if that is within 3σ, or if a note or a warning names the doubt. A word chooses mistakes, or "speed".
 """
 
 import os
@@ -26,16 +26,32 @@ MISTAKES = {
     "none": {},
     "deg/s and g": {"gyro": np.degrees, "accel": lambda a: a / G},
     "raw counts": {"gyro": lambda w: np.round(np.degrees(w) * 16.384), "accel": lambda a: np.round(a / G * 2048)},
+    "time in µs": {"t": lambda t: t * 1e6, "velocity_t": lambda t: t * 1e6},
+    "gyro twice too high": {"gyro": lambda w: w * 2},
+    "gyro twice too low": {"gyro": lambda w: w / 2},
     "km/h": {"velocity": lambda v: v * 3.6},
     "knots": {"velocity": lambda v: v * 3600 / 1852},
+    "mph": {"velocity": lambda v: v / 0.44704},
+    "cm/s": {"velocity": lambda v: v * 100},
+    "up for down": {"velocity": lambda v: v * [1, 1, -1]},
     "ENU velocity": {"velocity": swap_world},
     "north and east swapped": {"velocity": lambda v: v[:, [1, 0, 2]]},
     "FLU and ENU": {"gyro": swap_body, "accel": swap_body, "velocity": swap_world},
     "accelerometer's sign": {"accel": np.negative},
     "IMU mirrored": {"gyro": lambda w: w * [1, -1, 1], "accel": lambda a: a * [1, -1, 1]},
+    "gyro's sign": {"gyro": np.negative},
+    "gyro's z mirrored, in deg/s": {"gyro": lambda w: np.degrees(w) * [1, 1, -1]},
+    "gyro's x and y swapped": {"gyro": lambda w: w[:, [1, 0, 2]]},
+    "accelerometer's z mirrored": {"accel": lambda a: a * [1, 1, -1]},
     "1 s early": {"velocity_t": lambda t: t - 1},
     "18 s late": {"velocity_t": lambda t: t + 18},
     "another clock": {"velocity_t": lambda t: t + 388800},
+    "deg/s, g, km/h, z up and another clock": {
+        "gyro": lambda w: np.degrees(swap_body(w)),
+        "accel": lambda a: swap_body(a) / G,
+        "velocity": lambda v: v * 3.6,
+        "velocity_t": lambda t: t + 500,
+    },
 }
 
 
@@ -51,10 +67,15 @@ def outcome(arrays, plain):
         return "poor or refused"
     reference = result.log.replace(onboard_t=plain.log.t, onboard_quaternion=plain.estimate.quaternion)
     _, tilt, heading = np.degrees(np.median(metrics.agreement(result.estimate, reference), axis=1))
-    if tilt < 1 and (heading < 3 or result.summary["heading_known_at_s"] is None):
+    summary = result.summary
+    heading *= summary["heading_std_deg"] is not None
+    if tilt < 1 and heading < 3:
         return "right"
-    said = " ".join(result.summary["warnings"]) + " ".join(note for note in result.summary["notes"] if "up or" in note)
-    return "wrong, with the doubt named" if "not certain" in said or " tell " in said else "wrong"
+    if tilt < 3 * summary["tilt_std_deg"] and heading <= 3 * (summary["heading_std_deg"] or 0):
+        return "within 3σ"
+    doubted = "in doubt" in summary["headline"] or any("not certain" in text for text in summary["warnings"])
+    flipped = max(tilt, heading) > 60 and any("z is up or down" in note for note in summary["notes"])
+    return "wrong, with the doubt named" if doubted or flipped else f"wrong and {summary['verdict']}"
 
 
 def mistakes(shared, words):
@@ -70,8 +91,8 @@ def mistakes(shared, words):
             for name, (arrays, plain) in recordings.items()
         }
         counts = ", ".join(f"{count} {kind}" for kind, count in Counter(outcomes.values()).most_common())
-        others = [f"{name} ({kind})" for name, kind in outcomes.items() if kind != "right"]
-        print(f"{mistake}: {counts}", *others[:6], sep="\n    ", flush=True)
+        others = [f"{name} ({kind})" for name, kind in outcomes.items() if "wrong" in kind]
+        print(f"{mistake}: {counts}", *others, sep="\n    ", flush=True)
 
 
 def speed():

@@ -1,10 +1,13 @@
 """The test of a log against itself."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import vaa
 from vaa._base.rotations import conjugate, from_rotation_vector, rotate, swap_body, swap_world
 from vaa._checks.findings import Data
 from vaa._checks.plausibility import examine
@@ -112,6 +115,22 @@ def test_a_mirror_is_blamed_on_the_accelerometer_only_where_gravity_agrees():
     assert found(data, gyro=data.gyro * [1, -1, 1], accel=data.accel * [1, -1, 1])["misfit"] is None
 
 
+@pytest.mark.parametrize("motion", ["multirotor", "fixed-wing"])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda gyro: gyro * 2, "2 times too high"),
+        (lambda gyro: gyro / 2, "2 times too low"),
+        (lambda gyro: gyro * [1, 1, -1] / DEGREE, "fits best as x, y, -z"),
+        (lambda gyro: gyro[:, [1, 0, 2]], "fits best as y, x, z"),
+    ],
+)
+def test_a_gyro_with_another_range_or_other_axes_is_named_and_not_mended(motion, change, cause):
+    data = data_of(FLIGHTS[motion].log)
+    findings = examine(data._replace(gyro=change(data.gyro), assumed=NOTHING_STATED))
+    assert [finding.mend for finding in findings if cause in finding.message] == [None]
+
+
 def test_what_no_unit_explains_is_not_mended():
     data, other = (data_of(log) for log in (FLIGHTS["multirotor"].log, simulate("multirotor", 60, rate=50, seed=5).log))
     assert found(data, velocity=other.velocity) == {"misfit": None}
@@ -147,3 +166,15 @@ def test_no_real_recording_and_no_half_minute_of_one_raises_an_alarm(shared):
             piece = Data(t[part], gyro[part], accel[part], tuple(values[near] for values in velocity))
             # A copter that lies on its back after a crash is upside down indeed.
             assert found(piece).keys() <= {"frame", "delay"}, (path.name, start)
+
+
+def test_no_real_file_raises_an_alarm(shared):
+    paths = [*shared.glob("logs/*.bin"), *shared.glob("logs/*.ulg"), *shared.glob("devices/*.ulg")]
+    logs = {path.name: log for path in paths if (log := read_or_none(path))}
+    assert len(logs) > 12
+    assert {name: kinds for name, log in logs.items() if (kinds := {f.kind for f in log._examine()} - {"delay"})} == {}
+
+
+def read_or_none(path):
+    with suppress(vaa.InputError):
+        return vaa.read(path)

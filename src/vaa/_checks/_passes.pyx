@@ -44,22 +44,26 @@ def increments(
                 out[row, axis] = <float>total[axis]
 
 
-def strapdown(const float[:, ::1] steps, const double[::1] scale, Py_ssize_t every, double[:, ::1] out):
-    """Integrate increments, with a factor on each axis of the gyro, in the frame that the body had at the start.
+def strapdown(const float[:, ::1] steps, const double[:, ::1] gyro, Py_ssize_t every, double[:, ::1] out):
+    """Integrate increments in the frame that the body had at the start.
 
-    Column k of `out` is the state after k * every steps: the integral of the specific force, then the attitude.
+    A step turns by `gyro`, a 3 x 4 matrix, times the gyro's three increments and 1. Column k of `out` is the state
+    after k * every steps: the integral of the specific force, then the attitude.
     """
     cdef Py_ssize_t column, row
     cdef double w = 1, x = 0, y = 0, z = 0, vx = 0, vy = 0, vz = 0
     cdef double a, b, c, d, square, angle, fx, fy, fz, gx, gy, gz, tx, ty, tz
-    if steps.shape[1] != 6 or scale.shape[0] != 3 or out.shape[0] != 7:
-        raise ValueError("there must be six increments, three factors and seven rows to fill")
+    if steps.shape[1] != 6 or gyro.shape[0] != 3 or gyro.shape[1] != 4 or out.shape[0] != 7:
+        raise ValueError("there must be six increments, a 3 x 4 matrix and seven rows to fill")
     if every < 1 or (out.shape[1] - 1) * every > steps.shape[0]:
         raise ValueError("there are too few steps")
     with nogil:
         for column in range(out.shape[1]):
             for row in range(max(column - 1, 0) * every, column * every):
-                b, c, d = 0.5 * scale[0] * steps[row, 0], 0.5 * scale[1] * steps[row, 1], 0.5 * scale[2] * steps[row, 2]
+                gx, gy, gz = steps[row, 0], steps[row, 1], steps[row, 2]
+                b = 0.5 * (gyro[0, 0] * gx + gyro[0, 1] * gy + gyro[0, 2] * gz + gyro[0, 3])
+                c = 0.5 * (gyro[1, 0] * gx + gyro[1, 1] * gy + gyro[1, 2] * gz + gyro[1, 3])
+                d = 0.5 * (gyro[2, 0] * gx + gyro[2, 1] * gy + gyro[2, 2] * gz + gyro[2, 3])
                 square = b * b + c * c + d * d
                 if square < 0.1:
                     a, angle = 1 - square * (0.5 - square * (1.0 / 24)), 1 - square * (1.0 / 6 - square * (1.0 / 120))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from vaa._checks.motion import Fit, Fixes, Imu, Inertial, clearly
 
@@ -26,8 +26,11 @@ class Alignment(NamedTuple):
         return self.fit.quality > FAIR and np.maximum(self.fit.best - 1, 0).sum() > 1.5
 
     def far_beats(self, other: "Alignment") -> bool:
-        """Whether it also leaves much less of the motion unexplained."""
-        return self.beats(other) and 1 - self.fit.quality < 0.6 * (1 - other.fit.quality)
+        return self.beats(other) and self.explains_more(other)
+
+    def explains_more(self, other: "Alignment") -> bool:
+        """Whether it leaves much less of the motion unexplained."""
+        return 1 - self.fit.quality < 0.6 * (1 - other.fit.quality)
 
     def beats(self, other: "Alignment") -> bool:
         """Windows that only the other covers count against this one only in the total."""
@@ -39,7 +42,7 @@ class Search:
     """Fits of one IMU and one receiver. `delay` is the log's own, and the lag is held at it unless `free`."""
 
     def __init__(self, imu: Imu, fixes: Fixes, accel_scale: float, delay: float, *, free: bool = True) -> None:
-        self.imu, self.fixes, self.accel_scale, self._delay, self._free = imu, fixes, accel_scale, delay, free
+        self.imu, self.fixes, self.accel_scale, self.delay, self._free = imu, fixes, accel_scale, delay, free
 
     def at(self, inertial: Inertial, lag: float) -> Alignment:
         return Alignment(inertial, lag, self.fixes.fit(inertial, lag, self.accel_scale))
@@ -54,14 +57,21 @@ class Search:
         other = self._lagged(unbiased) if found.fit.quality < 0.8 or found.rival else self.at(unbiased, found.lag)
         return other if other.beats(found) else found
 
+    def lags(self, found: Alignment) -> list[float]:
+        """Those to try with another gyro. The one that a wrong gyro found may be chance."""
+        lags = [self.delay]
+        for lag in (found.lag, *self.fixes.lags(found.inertial, 1)) if self._free else ():
+            lags += [lag] if all(abs(lag - other) > _NEAR / 2 for other in lags) else []
+        return lags
+
     def _lagged(self, inertial: Inertial) -> Alignment:
-        own = self.at(inertial, self._delay)
+        own = self.at(inertial, self.delay)
         lags = self.fixes.lags(inertial, _PEAKS) if self._free else np.empty(0)
-        if not len(lags) or abs(lags[0] - self._delay) < _NEAR:
+        if not len(lags) or abs(lags[0] - self.delay) < _NEAR:
             return own
         tried = [self.at(inertial, lag) for lag in lags]
         best = self._refined(max(tried, key=lambda found: found.fit.best.sum()))
-        if abs(best.lag - self._delay) < _NEAR or not best.beats(own):
+        if abs(best.lag - self.delay) < _NEAR or not best.beats(own):
             return own
         rivals = [other.lag for other in tried if abs(other.lag - best.lag) > _APART and not best.beats(other)]
         return best._replace(rival=rivals[0] if rivals else None)
@@ -71,14 +81,11 @@ class Search:
         for step in (0.2, 0.06) if found.fit.quality > FAIR / 2 else ():
             before, after = (self.at(found.inertial, found.lag + shift) for shift in (-step, step))
             covered = (before.fit.best > 0) & (after.fit.best > 0)
-            low, middle, high = (_explained(each.fit, covered) for each in (before, found, after))
+            weights = np.minimum(found.fit.liveliness.prod(axis=0), 1) * covered
+            # Unlike the evidence, the coherence is a parabola in the lag.
+            low, middle, high = (
+                each.fit.coherence[int(each.fit.mirrored)] @ weights for each in (before, found, after)
+            )
             curvature = max(2 * middle - low - high, 1e-9)
             found = self.at(found.inertial, found.lag + step * np.clip((high - low) / (2 * curvature), -2, 2))
         return found
-
-
-def _explained(fit: Fit, covered: NDArray[np.bool_]) -> float:
-    """Unlike the evidence, this is a parabola in the lag."""
-    return float(
-        (fit.coherence[int(fit.mirrored)] * np.minimum(fit.liveliness[0] * fit.liveliness[1], 1))[covered].sum()
-    )

@@ -34,6 +34,9 @@ def speed_unit(fit: Fit, data: Data) -> Iterator[Finding]:
     low, high = fit.gain_range()
     if low < 1.5 and high > 0.67:
         return
+    if np.count_nonzero(fit.coherence.max(axis=0) > 0.5) < 2 and 0.1 < low < 10:  # one jolt, cut by a window's edge
+        yield Finding("untested", "there is too little motion to confirm the speed's unit")
+        return
     gain = np.sqrt(low * min(high, 1.1 * low))
     usual = (unit for unit in SPEED_UNITS if unit.name != "ft/s")  # it is rare, and too near km/h
     misses = {unit: abs(np.log(gain * unit.size)) for unit in usual}

@@ -55,9 +55,12 @@ def fix_health(t: Array, velocity: Array) -> Figures:
 
 
 def filled_forward(t: Array, values: Array) -> bool:
-    """Whether each fix is repeated until the next arrives."""
+    """Whether each fix is repeated until the next arrives. Coarse digits at rest repeat too, but at no steady rate."""
     changes = np.flatnonzero((values[1:, 0] != values[:-1, 0]) | (values[1:, 1] != values[:-1, 1]))
-    return bool(5 < len(changes) < 0.6 * len(t) and np.median(np.diff(changes)) >= 2 > np.median(np.diff(t[changes])))
+    if not 5 < len(changes) < 0.6 * len(t):
+        return False
+    low, usual, high = np.quantile(np.diff(t[changes]), [0.15, 0.5, 0.7])
+    return bool(np.median(np.diff(changes)) >= 2 > usual and high < 1.7 * low)
 
 
 def dropouts(t: Array, interval: float) -> NDArray[np.intp]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._base.limits import GRAVITY
-from vaa._checks.alignment import EXCELLENT, Alignment, Search
+from vaa._checks.alignment import Alignment, Search
 from vaa._checks.findings import ACCEL_UNITS, BOTH, DEGREES, GYRO_UNITS, Data, Finding, Unit, counts, unit_finding
+from vaa._checks.gyro_faults import gyro_fault
 from vaa._checks.motion import MOVING, Fixes, Imu, clearly
 
 SI = Unit("m/s²", 1.0)
@@ -18,7 +19,6 @@ _FAINT = 0.06  # rad/s: any vehicle that moves turns faster than this at times
 _SMEARED = 0.4  # of g: no right gyro leaves the mean force this far from gravity
 _LONG_WINDOW = 30.0  # s: over this time, gyro scales that differ by a tenth can be told apart
 _TOO_SMALL = Unit("rad/s", 1 / DEGREES.size)  # it was converted from deg/s, and should not have been
-_FLIPS = ((-1, -1, -1), (1, 1, -1), (1, -1, 1), (-1, 1, 1), (-1, -1, 1), (-1, 1, -1), (1, -1, -1))
 
 
 class Gyro(NamedTuple):
@@ -33,7 +33,7 @@ class ImuUnits:
     """`accel` is the accelerometer's unit. `has_gravity` is False if no unit makes gravity of it."""
 
     def __init__(self, data: Data) -> None:
-        self._delay, self.imu = data.delay, Imu(data.t, data.gyro, data.accel)
+        self.imu = Imu(data.t, data.gyro, data.accel)
         self._integrated = cache(self.imu.integrated)
         picks = (np.arange(500) * 0.6180339887 % 1 * len(data.t)).astype(int)
         forces, rates = data.accel[picks], np.sort(np.abs(data.gyro[picks]).max(axis=1))
@@ -60,19 +60,16 @@ class ImuUnits:
         if search is None:
             return self._by_gravity(None, None)
         inertial, smeared = self._integrated(1.0), self._smear(1.0) > _SMEARED
-        found = search.at(inertial, self._delay) if smeared else search.aligned(1.0, inertial)
-        if search.fixes.liveliness > MOVING:
-            if not smeared and self._turns_against(search, found):
-                message = (
-                    "the gyro turns against the accelerometer: the IMU's axes are mirrored, or those of the two "
-                    "sensors differ; both must have the same right-handed axes"
-                )
-                return Gyro(Finding("misfit", message), 1.0, None)
-            if better := self._by_fixes(search, found):
-                return better
-            if found.telling:
-                return Gyro(None, 1.0, found)
-        return self._by_gravity(search, found)
+        found = search.at(inertial, search.delay) if smeared else search.aligned(1.0, inertial)
+        fault = None if smeared else gyro_fault(search, found, 1.0, self.accel.counts)
+        gyro = (self._by_fixes(search, found) if search.fixes.liveliness > MOVING else None) or (
+            Gyro(None, 1.0, found) if found.telling else self._by_gravity(search, found)
+        )
+        if fault and not (gyro.found and gyro.found.beats(fault.fit)):
+            return Gyro(fault.finding, 1.0, None)
+        if gyro.found and gyro.scale != 1 and (fault := gyro_fault(search, gyro.found, gyro.scale, self.accel.counts)):
+            return Gyro(fault.finding, gyro.scale, None)
+        return gyro
 
     def _gravity(self, gyro_scale: float) -> Array:
         """The mean force in each window, in g if the accelerometer is in m/s²."""
@@ -159,12 +156,3 @@ class ImuUnits:
             scores[unit] = max((fixes.fit(each, lag, self.accel.size).best for each in both), key=np.sum)
         best = max(scores, key=lambda unit: scores[unit].sum())
         return [best, *(unit for unit in scores if unit is not best and not clearly(scores[best], scores[unit]))]
-
-    def _turns_against(self, search: Search, found: Alignment) -> bool:
-        """Whether the gyro fits far better with some of its signs turned. The worse the fit, the more are tried."""
-        quality = 0.0 if found.fit.mirrored else found.fit.quality
-        for flip in _FLIPS[: 0 if quality > EXCELLENT else 2 if quality > 0.8 else None]:
-            inertial = self.imu.integrated(flip)
-            if any(search.at(inertial, lag).far_beats(found) for lag in {found.lag, self._delay}):
-                return True
-        return False
