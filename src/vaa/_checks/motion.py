@@ -45,7 +45,7 @@ class Imu:
     def integrated(self, gyro_scale: ArrayLike, gyro_bias: Array | None = None) -> "Inertial":
         """`gyro_scale` is a factor, one for each axis, or a matrix. The bias is what remains after it."""
         gyro, states = np.zeros((3, 4)), np.empty((7, len(self.t)))
-        gyro[:, :3] = gyro_scale if np.ndim(gyro_scale) == 2 else np.eye(3) * gyro_scale
+        gyro[:, :3] = gyro_scale if np.ndim(gyro_scale) == 2 else np.diag(np.full(3, gyro_scale))
         gyro[:, 3] = 0 if gyro_bias is None else -gyro_bias * _INCREMENT
         _passes.strapdown(self.steps, gyro, _EVERY, states)
         return Inertial(self, states[:3], states[3:])
