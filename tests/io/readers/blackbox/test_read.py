@@ -86,6 +86,25 @@ def test_a_fix_that_is_written_again_counts_once(read):
     assert_allclose([log.velocity_t, log.position_t], [FIX_T[::2]] * 2)
 
 
+def test_a_frame_between_two_positions_is_no_fix(read):
+    log = read(writer.flight(T, SENSORS, FIX_T, writer.receiver(TRACK[np.arange(10) // 2], VELOCITY)))
+    assert_allclose([log.velocity_t, log.position_t], [FIX_T[::2]] * 2)
+
+
+def test_a_velocity_that_is_logged_with_the_next_position_is_moved_back(read):
+    rng, t, epochs = np.random.default_rng(1), 20 + np.arange(1000) / 50, 20.1 + np.arange(95) / 5
+    velocity = np.c_[-15 * np.sin(epochs / 2), 15 * np.cos(epochs / 2), 0 * epochs]
+    track = [47, 8, 400] + np.c_[30 * np.cos(epochs / 2) / 111_178, 30 * np.sin(epochs / 2) / 76_061, 0 * epochs]
+    stale = np.r_[False, rng.random(92) < 0.4, False, False]
+    stamps = epochs + rng.uniform(0, 0.02, 95)
+    fixes = writer.receiver(track, velocity[np.arange(95) - stale])
+    log = read(writer.flight(t, writer.sensors(np.tile(GYRO, (5, 1)), np.tile(ACCEL, (5, 1))), stamps, fixes))
+    logged = np.unique(np.arange(95) - stale)[1:]
+    assert_allclose(log.velocity_t, stamps[logged], atol=1e-5)
+    assert_allclose(log.velocity[:, :2], velocity[logged, :2], atol=0.03)
+    assert noted(log, "velocity of the fix before")
+
+
 def test_fixes_whose_origin_is_lost_keep_only_their_velocity(read):
     header, *frames = writer.parts(T, SENSORS, FIX_T, FIXES)
     log = read(header + b"".join(frame for frame in frames if frame[:1] != b"H"))
@@ -130,5 +149,6 @@ def test_what_is_lacking_is_named(read, content, options, cause):
 def test_real_positions_move_as_the_velocity_says(shared):
     log = vaa.read(shared / "devices/betaflight_4.2.9_gps.bbl", flight=3)
     assert not noted(log, "damaged")
-    travelled = np.cumsum(log.velocity[1:, :2] * np.diff(log.velocity_t)[:, None], axis=0)
-    assert np.abs(travelled - log.position[1:, :2]).max() < 0.1 * np.abs(log.position).max()
+    moved = (log.position[2:, :2] - log.position[:-2, :2]) / 0.4
+    _, ours, theirs = np.intersect1d(log.velocity_t, log.position_t[1:-1], return_indices=True)
+    assert np.percentile(np.hypot(*(log.velocity[ours, :2] - moved[theirs]).T), 90) < 1.0  # m/s, at speeds to 31

@@ -81,6 +81,10 @@ def _flight(content: memoryview, name: str, options: ReadOptions, recording: Rec
         recording.notes.append(f"{name} is cut short, as by a full memory or a loss of power: read all that is whole")
     if without_fix:
         recording.notes.append(f"{name}: dropped {counted(without_fix, 'GPS frame')} with no fix")
+    if fixes and (repeated := len(fixes["position"].t) - len(fixes["velocity"].t)) > 0:
+        recording.notes.append(
+            f"{name}: some GPS frames hold the velocity of the fix before: moved those back, and dropped {repeated}"
+        )
     return streams
 
 

@@ -12,6 +12,7 @@ from vaa._base.limits import GRAVITY
 from vaa._base.rotations import from_euler
 from vaa.errors import InputError
 from vaa.io._recording import Stream
+from vaa.io.readers.blackbox._epochs import on_time
 from vaa.io.readers.blackbox._flights import Flight, Frames, Integers
 
 GYROS = ("gyroADC", "gyroUnfilt", "gyroRaw")  # the first is filtered, and so not aliased by a slow log
@@ -83,12 +84,14 @@ def gnss(flight: Flight) -> tuple[dict[str, Stream], int]:
     )
     has_fix = ~(_column(fixes, "GPS_fixType") < 2) & ~(_column(fixes, "GPS_numSat") < 4)
     # A frame is also written when only the count of satellites changes, and now and then with its origin.
-    is_new = has_fix & _changes(np.nan_to_num(np.column_stack([coordinates, velocity])))
+    is_new = has_fix & _changes(coordinates)
     has_origin = np.abs(position[:, :2]).max(axis=1) > 1  # without its H frame, a fix lies about 0° N, 0° E
     streams = {
         "velocity": Stream(fixes.t, velocity, source).take(is_new),
         "position": Stream(fixes.t, position, "GPS_coord").take(is_new & has_origin),
     }
+    if has_origin.all():
+        streams["velocity"] = on_time(streams["velocity"], streams["position"])
     return streams, int((~has_fix).sum())
 
 
