@@ -102,11 +102,11 @@ def test_parquet_holds_runs_of_any_number_and_length(tmp_path, rows, corrections
 
 
 def test_parquet_gives_held_columns_no_room_and_lets_readers_skip_by_time(tmp_path):
-    result = estimate(np.arange(80_000) / 8000, [(since / 10, Status.TRACKING) for since in range(100)])
+    result = estimate(np.arange(140_000) / 14_000, [(since / 10, Status.TRACKING) for since in range(100)])
     writers.write(tmp_path / "a.parquet", result)
     assert (tmp_path / "a.parquet").stat().st_size < 1.01 * 11 * 8 * len(result)
     stamps = parquet.read_metadata(tmp_path / "a.parquet").row_group(1).column(0).statistics
-    assert (stamps.min, stamps.max) == (result.t[65536], result.t[-1])
+    assert (stamps.min, stamps.max) == (result.t[_formats.Parquet.slice_rows], result.t[-1])
 
 
 def test_the_extension_chooses_the_format_in_any_case(tmp_path):

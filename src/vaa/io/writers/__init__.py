@@ -71,7 +71,7 @@ def write(
 
 def _in_order(work: Callable[[int], Any], items: range) -> Iterator[Any]:
     """`map` on threads, with only a few results waiting at a time."""
-    if len(items) < 4 * _THREADS:
+    if len(items) < 2 * _THREADS:
         yield from map(work, items)
         return
     from concurrent.futures import ThreadPoolExecutor

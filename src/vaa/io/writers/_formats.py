@@ -81,7 +81,7 @@ class Tum(Csv):
 
 
 class Parquet(Format):
-    slice_rows = 65536  # one row group
+    slice_rows = 131072  # one row group
 
     def encode(self, part: Estimate) -> list[_parquet.Chunk]:
         return _parquet.row_group(part._columns())
