@@ -52,6 +52,11 @@ def test_it_draws_every_plot_offline_and_without_an_error(tab, page):
     assert tab.seen("Runtime.exceptionThrown") + tab.seen("Log.entryAdded") == []
 
 
+def test_no_drawing_is_stretched(tab):
+    sizes = "[...document.querySelectorAll('canvas')].map((c) => [c.width - c.clientWidth, c.height - c.clientHeight])"
+    assert tab.value(sizes) == [[0, 0], [0, 0]]
+
+
 def test_the_verdict_comes_first(tab):
     questions = ["Can I trust this result?", "What did the vehicle do?", "Where does the autopilot disagree?"]
     assert texts(tab, "h2")[:3] == questions

@@ -28,7 +28,7 @@ def test_what_was_held_has_no_row():
 
 def test_a_wrong_delay_names_the_parameters_of_both_autopilots():
     row = calibrated(delay=(0.1654, 0.0042))["Delay of the fixes"]
-    assert (row.state, row.values) == ("act", ["165.4 ± 4.2 ms", "the log gives 110 ms"])
+    assert (row.state, row.values) == ("act", ["165.4 ± 4.2 ms", "110 ms was expected"])
     assert all(part in " ".join(row.advice) for part in ("to 165 ms", "`EKF2_GPS_DELAY`", "`GPS1_DELAY_MS`"))
 
 

@@ -16,7 +16,12 @@ from vaa.report._panels import BODY_AXES
 
 _SURE = 3.0  # a value is told apart from another at this many σ
 _NEAR_DELAY, _NEAR_ANTENNA = 0.02, 0.05  # s and m: a setting that is off by less is not worth changing
-_NOT_DETERMINED = "The motion did not determine it. Log a flight with sharp starts, stops and turns."
+_NOT_DETERMINED = "This log does not determine it. That takes {}."
+_TAKES = {
+    "Clock drift": "a longer log, with manoeuvres throughout",
+    "Gyro scale error": "several full turns about each axis, with good fixes",
+    "Accelerometer scale error": "a large change of force on each axis, as when the vehicle rolls over",
+}
 
 
 class Parameters(NamedTuple):
@@ -77,9 +82,10 @@ def _constants(found: Calibration, frame: str, log: dict[str, Any]) -> Iterator[
 
 
 def _delay(delay: Scalar, logged: float, names: tuple[Parameters, ...], source: str) -> Row:
-    name, values = "Delay of the fixes", [*_lines(delay, 1e3, "ms", ("",)), f"the log gives {logged * 1e3:.0f} ms"]
+    name, values = "Delay of the fixes", _lines(delay, 1e3, "ms", ("",))
+    values.append(f"{logged * 1e3:.0f} ms was expected" if logged else "the log gives none")
     if not delay.determined:
-        return Row(name, values, "unknown", [_NOT_DETERMINED])
+        return Row(name, values, "unknown", [_NOT_DETERMINED.format("sharp starts, stops and turns")])
     if abs(delay.value - logged) <= max(_SURE * delay.std, _NEAR_DELAY):
         return Row(name, values, "fine", [])
     if not 0.001 <= delay.value <= 0.25:  # ArduPilot's range, in which 0 leaves it to the driver
@@ -93,7 +99,7 @@ def _delay(delay: Scalar, logged: float, names: tuple[Parameters, ...], source: 
 def _antenna(arm: Vector, logged: Array, frame: str, names: tuple[Parameters, ...], source: str) -> Row:
     name, values = "Antenna, from the IMU", _lines(arm, 1, "m", BODY_AXES[frame])
     if not arm.determined.any():
-        return Row(name, values, "unknown", [_NOT_DETERMINED])
+        return Row(name, values, "unknown", [_NOT_DETERMINED.format("quick turns about two axes")])
     changes = (arm.value if frame == "ned" else swap_body(arm.value)) - logged  # both autopilots take FRD
     wrong = np.flatnonzero(arm.determined & (np.abs(changes) > np.maximum(_SURE * arm.std, _NEAR_ANTENNA)))
     if not len(wrong):
@@ -112,7 +118,7 @@ def _error(
         return Row(name, values, "act", [f"The result allows for it. {cure}"])
     if np.any(found.determined):
         return Row(name, values, "fine", [])
-    return Row(name, values, "unknown", [_NOT_DETERMINED])
+    return Row(name, values, "unknown", [_NOT_DETERMINED.format(_TAKES[name])])
 
 
 def _biases(estimate: Estimate) -> Iterator[Row]:
@@ -143,5 +149,5 @@ def _lines(found: Scalar | Vector, scale: float, unit: str, axes: tuple[str, ...
         places = int(np.clip(1 - np.floor(np.log10(std * scale)), 0, 6)) if std > 0 else 4
         spread = f" ± {std * scale:.{places}f}" if std > 0 else ""
         remark = "" if determined or not std else " (not determined)"
-        lines.append(f"{axis} {value * scale:.{places}f}{spread} {unit}{remark}".strip())
+        lines.append(f"{axis} {value * scale:z.{places}f}{spread} {unit}{remark}".strip())
     return lines

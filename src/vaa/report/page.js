@@ -109,5 +109,6 @@ const drawTrack = moments.pn && trackView(byId("track"), moments, fixes, seek);
 const mark = drawPlots(panels, time, zoom, seek);
 slider.addEventListener("input", () => seek(+slider.value));
 play.addEventListener("click", toggle);
-addEventListener("resize", () => seek(now));
+const resized = new ResizeObserver(() => seek(now)); // the track's height also depends on the readout above it
+for (const canvas of document.querySelectorAll("canvas")) resized.observe(canvas);
 zoom(time);
