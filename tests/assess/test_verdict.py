@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.estimates import attitude, estimate, log, summary
+from tests.estimates import attitude, calibration, estimate, log, summary
 from vaa import Status
 from vaa._assess.summary import as_json, facts
 from vaa._assess.verdict import judge, onboard_part
@@ -32,7 +32,7 @@ def test_a_good_flight_and_its_figures():
         ([(0, UNKNOWN), (70, TRACKING)], "caution", "heading is known for only 30% of the time"),
         ([(0, TRACKING), (80, UNKNOWN)], "caution", "heading is known for only 80% of the time"),
         ([(0, TRACKING), (80, COASTING)], "caution", "no fixes for 20% of the time"),
-        ([(0, TRACKING), (30, RECOVERING), (32, TRACKING)], "caution", "tilt had to be found again, first at 30.0 s"),
+        ([(0, TRACKING), (30, RECOVERING), (32, TRACKING)], "caution", "tilt had to be found again at 30.0 s"),
         ([(0, TRACKING), (30, RECOVERING)], "poor", "tilt had to be found again"),
     ],
 )
@@ -60,13 +60,41 @@ def test_many_outliers_are_a_warning():
     assert judge(estimate(T, innovations=fixes)[500:], log(T)).level == "good"
 
 
+@pytest.mark.parametrize(("losses", "level"), [([30, 31, 32, 60], "caution"), ([30, 50, 70], "poor")])
+def test_to_lose_track_again_and_again_is_poor_but_an_upset_counts_once(losses, level):
+    statuses = [(0, TRACKING), *(each for at in losses for each in ((at, RECOVERING), (at + 0.5, TRACKING)))]
+    assert judge(estimate(T, statuses), log(T)).level == level
+
+
+SIGNS = {
+    "gyro_noise": ((0.1, 0.01), "the gyro predicts the fixes badly"),
+    "accel_noise": ((0.8, 0.1), "the accelerometer predicts the fixes badly"),
+    "gyro_scale": (([0, 0, -0.06], 0.002), "the gyro's scale is off by 6%"),
+}
+
+
+def test_what_it_took_to_explain_the_fixes_is_a_warning_and_three_such_signs_are_poor():
+    def judged(**found):
+        fixes = Innovations(T[::10], np.zeros((100, 3)), np.ones(100))
+        return judge(estimate(T, innovations=fixes, calibration=calibration(**found)), log(T))
+
+    assert judged().level == "good"
+    for name, (found, warning) in SIGNS.items():
+        verdict = judged(**{name: found})
+        assert (verdict.level, verdict.warnings[0].startswith(warning)) == ("caution", True)
+    assert judged(**{name: found for name, (found, _) in SIGNS.items()}).level == "poor"
+    far = judged(lever_arm=([3, 0, 0], 0.02))
+    assert (far.level, "antenna was found 3.0 m from" in far.notes[0]) == ("good", True)
+
+
 @pytest.mark.parametrize(
     ("onboard", "notes", "warning"),
     [
         (
             attitude(T, yaw=20 + 10 * (T == 50)),
             [],
-            "heading differs from the onboard attitude by a median of 20.0°, and by 30° at 50.0 s",
+            "heading differs from the onboard attitude by a median of 20.0°, and by 30° at 50.0 s: "
+            "that is an estimate too, and either may be at fault",
         ),
         (
             attitude(T, pitch=(T == 50) * 40),

@@ -34,7 +34,8 @@ def concerns(health: dict[str, Any], duration: float) -> Iterator[Concern]:
     if size := health["impact_g"]:
         brief = f"there is an impact of {size:.0f} g at {health['impact_at_s']:.1f} s"
         hard = size > WARNED["impact_g"]
-        yield Concern("caution" if hard else "note", brief, brief + ", as in a crash: --end leaves it out" * hard)
+        cure = f", as in a crash: --end {health['impact_at_s'] - 1:.0f} leaves it out"
+        yield Concern("caution" if hard else "note", brief, brief + cure * hard)
     for flag, effect in ("spoofing", "fixes near that time may be false"), ("jamming", "its fixes may be poor"):
         if share := health[f"{flag}_share"]:
             text = f"the receiver reports {flag} in {_percent(share)} of its fixes, from {health[f'{flag}_at_s']:.1f} s"

@@ -116,7 +116,7 @@ def choices_made(summary: Summary) -> list[tuple[str, str]]:
     method = f"{summary['method']} ({_METHODS[summary['method']]})"
     if summary["magnetometer"]:
         method += f", with the magnetometer at a declination of {summary['declination_deg']:g}°"
-    delay = f"{summary['delay']['seconds']:.3f} s, {summary['delay']['reason']}"
+    delay = f"{summary['delay']['seconds']:z.3f} s, {summary['delay']['reason']}"
     if gains := summary.get("gains"):
         method += f", with {', '.join(f'{name} = {value:g}' for name, value in gains.items())}"
     aided = summary["log"]["fixes"] or summary["log"].get("positions")

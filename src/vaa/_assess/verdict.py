@@ -5,12 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vaa._assess import sensors
+from vaa._assess import fit, sensors
 from vaa._assess.figures import (
     DOWN_WEIGHTED,
     Figures,
     heading_known,
-    losses_of_track,
     measure,
     onboard_part,
     rows_at,
@@ -18,8 +17,6 @@ from vaa._assess.figures import (
     within,
 )
 from vaa._assess.sensors import Concern
-from vaa._base.limits import MAX_DELAY
-from vaa._base.stamps import gaps
 from vaa._checks.findings import Finding
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -28,10 +25,9 @@ __all__ = ["DOWN_WEIGHTED", "Verdict", "heading_known", "is_fault", "judge", "on
 
 Level = Literal["good", "caution", "poor"]
 
-_NOTABLE = 0.1  # the share of the rows, or of the fixes, from which a weakness gets a warning
+_NOTABLE = 0.1  # the share of the rows from which a weakness gets a warning
 _APART_DEG = {"tilt": (3.0, 15.0), "heading": (10.0, 45.0)}  # the median difference for a warning, the peak for a note
-_ROUGH_DEG = {"tilt": 3.0, "heading": 5.0}  # the median σ that gets a warning
-_LOST_DEG = 10.0  # the median σ at which tilt is not known
+_ROUGH_DEG = 5.0  # the median σ of heading that gets a warning
 _NO_GNSS, _GAPS = "no GNSS velocity", "gaps of over"  # how a reader's note, and an estimator's, begin
 _ONLY_TILT = "Roll and pitch only: heading is unknown."
 _BRIEFS = {
@@ -69,18 +65,15 @@ def judge(estimate: Estimate, log: Log | None, findings: Sequence[Finding] | Non
     if findings is None:
         findings = [] if log is None else [found for found in log._examine() if found.kind != "delay"]
     health = figures["health"]
+    doubts = log._origin.doubts if log else ()
+    explained = any(map(is_fault, findings))  # then all that is wrong with the result only follows from that
     concerns = [
         *map(_of_finding, findings),
-        *_of_fit(sample, figures),
-        *(
-            Concern("caution", "the log leaves its units or axes in doubt", doubt)
-            for doubt in (log._origin.doubts if log else ())
-        ),
-        *_of_recovery(estimate, figures),
+        *(Concern("caution", "the log leaves its units or axes in doubt", doubt) for doubt in doubts),
+        *(() if explained else fit.concerns(estimate, log, figures)),
         *(sensors.concerns(health, estimate.t[-1] - estimate.t[0]) if health else ()),
         *_of_aiding(log, figures),
-        *_of_status(sample, log, figures),
-        *_of_agreement(figures["agreement"]),
+        *(() if explained else (*_of_status(sample, log, figures), *_of_agreement(figures["agreement"]))),
     ]
     worst = [concern for weight in ("poor", "caution") for concern in concerns if concern.weight == weight]
     warnings = [concern.text for concern in worst if concern.text]
@@ -115,35 +108,6 @@ def _of_finding(finding: Finding) -> Concern:
     return Concern("poor" if is_fault(finding) else "caution", _BRIEFS[finding.kind], finding.message)
 
 
-def _of_fit(sample: Estimate, figures: Figures) -> Iterator[Concern]:
-    """What it took to explain the fixes."""
-    outliers, used = figures["fixes_down_weighted"], figures["fixes_used"]
-    if outliers > _NOTABLE * used:
-        text = f"{outliers} of {used} fixes disagree with the IMU: check the delay, the axes, vibration and reception"
-        yield Concern("poor" if outliers > 0.4 * used else "caution", "many fixes disagree with the IMU", text)
-    shares = figures["status_share"]
-    if shares is None:
-        return
-    if shares["starting"] + shares["recovering"] > 0.5:
-        yield Concern("poor", "tilt was unsettled most of the time", "")
-    elif figures["tilt_std_deg"] > _LOST_DEG:
-        yield Concern("poor", "tilt is not known", "")
-
-
-def _of_recovery(estimate: Estimate, figures: Figures) -> Iterator[Concern]:
-    """To start again after a gap, as between two flights, is no loss of track."""
-    times = losses_of_track(estimate)
-    restarts = np.append(-np.inf, estimate.t[gaps(estimate.t)]) if len(times) else times
-    times = times[times - restarts[np.searchsorted(restarts, times + MAX_DELAY) - 1] > MAX_DELAY]
-    if not len(times):
-        return
-    impact = figures["health"] and figures["health"]["impact_at_s"]
-    cause, brief = "an upset", f"track was lost at {times[0]:.1f} s"
-    if impact and -1 < times[0] - impact < 10:
-        cause, brief = f"the impact at {impact:.1f} s", f"track was lost in an impact at {impact:.1f} s"
-    yield Concern("caution", brief, f"tilt had to be found again, first at {times[0]:.1f} s, after {cause}")
-
-
 def _of_aiding(log: Log | None, figures: Figures) -> Iterator[Concern]:
     shares = figures["status_share"]
     if shares is None:
@@ -171,10 +135,9 @@ def _of_status(sample: Estimate, log: Log | None, figures: Figures) -> Iterator[
     elif (share := figures["heading_known_share"]) < max(0.5, np.mean(sample.t >= known_at) - _NOTABLE):
         brief = f"heading is known for only {share:.0%} of the time"
         yield Concern("caution", brief, f"{brief}: see the status")
-    for name, limit in _ROUGH_DEG.items():
-        if (std := figures[f"{name}_std_deg"]) is not None and std > limit:
-            brief = f"{name} is only roughly known"
-            yield Concern("caution", brief, f"{brief}: its σ is {std:.1f}° or more for half of the time")
+    if (std := figures["heading_std_deg"]) is not None and std > _ROUGH_DEG:
+        brief = "heading is only roughly known"
+        yield Concern("caution", brief, f"{brief}: its σ is {std:.1f}° or more for half of the time")
 
 
 def _of_agreement(agreement: Figures | None) -> Iterator[Concern]:
@@ -188,4 +151,5 @@ def _of_agreement(agreement: Figures | None) -> Iterator[Concern]:
         if median is not None and (median > usual or peak > largest):
             brief = f"{name} differs from {'the truth' if truth else 'the onboard attitude'}"
             text = f"{brief} by a median of {median:.1f}°, and by {peak:.0f}° at {at:.1f} s"
+            text += "" if truth else ": that is an estimate too, and either may be at fault"
             yield Concern("caution" if truth or (median > usual and not inverted) else "note", brief, text)

@@ -104,7 +104,7 @@ class ImuUnits:
             other = None if search is None else search.aligned(DEGREES.size)
             if not (search and other and search.fixes.liveliness > 1 and not other.telling):
                 finding = unit_finding("gyro", "the gyro", DEGREES, "rad/s", "gravity shows")
-                message = "the gyro turns where gravity does not: it is probably in deg/s and not rad/s, or faulty"
+                message = "the gyro turns where gravity does not: it is faulty, or else probably in deg/s, not rad/s"
                 return Gyro(finding._replace(message=message), DEGREES.size, other)
         if not wild and smear < _SMEARED:
             return Gyro(None, 1.0, found)
