@@ -15,7 +15,7 @@ MADE = {
 
 
 @pytest.mark.parametrize("motion", [*MOTIONS, *MADE])
-@pytest.mark.parametrize("mounting", [None])
+@pytest.mark.parametrize("mounting", [None, "random"])
 def test_a_flight_can_be_pickled(motion, mounting):
     flight = simulate(MADE.get(motion, motion), 2, rate=25, seed=4, mounting=mounting)
     twin = pickle.loads(pickle.dumps(flight))

@@ -17,7 +17,7 @@ from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.simulation._imu import Bias
 from vaa.simulation._motions import Motion
-from vaa.simulation._sensors import Sensors
+from vaa.simulation._sensors import Sensors, Vector
 from vaa.simulation._ulog import write_ulog
 
 
@@ -34,6 +34,10 @@ class Flight:
     sensors: Sensors
     _gyro_bias: Bias
     _accel_bias: Bias
+    gyro_scale: Vector = (0.0, 0.0, 0.0)
+    """Each axis's error of scale, as it was drawn."""
+    accel_scale: Vector = (0.0, 0.0, 0.0)
+    """Likewise for the accelerometer."""
 
     @cached_property
     def gyro_bias(self) -> Array:
@@ -54,6 +58,8 @@ class Flight:
         write = {".ulg": write_ulog, ".npz": _write_npz}.get(path.suffix.lower())
         if write is None:
             raise InputError(f"cannot save a flight as {path.name!r}: end the name in .ulg (PX4 ULog) or .npz (NumPy)")
+        if write is write_ulog and len(self.log.position) + len(self.log.heading):
+            raise InputError("a simulated ULog holds no positions or headings: end the name in .npz")
         with replacing(path) as temporary:
             write(temporary, self.log, self.truth)
 

@@ -33,6 +33,8 @@ class Samples(NamedTuple):
     velocity: Array
     gyro_bias: Bias
     accel_bias: Bias
+    gyro_scale: Array
+    accel_scale: Array
 
 
 def sample(motion: Motion, count: int, rate: float, sensors: Sensors, gravity: float, seed: int) -> Samples:
@@ -56,7 +58,7 @@ def sample(motion: Motion, count: int, rate: float, sensors: Sensors, gravity: f
         rows = slice(done, done := done + int(keep.sum()))
         for output, values in zip(outputs, (gyro.read(span, turn_rate), accel.read(span, force), q, v), strict=True):
             output[rows] = values[keep] if sensors.loss else values
-    return Samples(t, outputs[0], outputs[1], outputs[2], outputs[3], gyro.bias, accel.bias)
+    return Samples(t, outputs[0], outputs[1], outputs[2], outputs[3], gyro.bias, accel.bias, gyro.scale, accel.scale)
 
 
 def _means(motion: Motion, edges: Array, steps: int, gravity: float) -> tuple[Array, Array, Array, Array]:
@@ -94,16 +96,17 @@ class _Triad:
     """The errors of the gyro or of the accelerometer."""
 
     def __init__(self, name: str, sensors: Sensors, end: float, seed: int) -> None:
-        self.noise, mean, std, walk, self.limit = (
-            getattr(sensors, f"{name}_{field}") for field in ("noise", "bias", "bias_std", "bias_walk", "range")
-        )
+        names = ("noise", "bias", "bias_std", "bias_walk", "warm_up", "scale_std", "range")
+        self.noise, mean, std, walk, warm_up, scale, self.limit = (getattr(sensors, f"{name}_{of}") for of in names)
         self.rng = stream(seed, f"{name} noise")
+        self.scale = scale * stream(seed, f"{name} scale").standard_normal(3)
         t = np.arange(int(end / _WALK_STEP) + 2, dtype=np.float64) * _WALK_STEP
         sizes = np.where(t == 0, std, walk * np.sqrt(_WALK_STEP))[:, None]
-        self.bias = Bias(t, mean + np.cumsum(sizes * stream(seed, f"{name} bias").standard_normal((len(t), 3)), axis=0))
+        walked = np.cumsum(sizes * stream(seed, f"{name} bias").standard_normal((len(t), 3)), axis=0)
+        self.bias = Bias(t, mean + walked - np.outer(np.expm1(-t / sensors.warm_up_time), warm_up))
 
     def read(self, edges: Array, true: Array) -> Array:
-        measured = true + self.bias.at(edges[1:])
+        measured = true * (1 + self.scale) + self.bias.at(edges[1:])
         if self.noise:
             measured += self.noise / np.sqrt(np.diff(edges))[:, None] * self.rng.standard_normal(true.shape)
         return np.clip(measured, -self.limit, self.limit)

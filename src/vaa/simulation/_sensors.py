@@ -1,5 +1,7 @@
 """`Sensors`: how well a motion is measured."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -16,7 +18,7 @@ Fault = tuple[float, float, Vector]
 class Sensors:
     """An IMU, a GNSS receiver and a magnetometer. The defaults are those of a small drone: the "consumer" grade.
 
-    `Sensors.grade("perfect", delay=0.2)` starts from another grade. Noise is white and Gaussian, for each axis.
+    `Sensors.grade("perfect", delay=0.2)` starts from another grade. Noise is Gaussian, for each axis.
     """
 
     gyro_noise: float = 5e-4
@@ -82,12 +84,40 @@ class Sensors:
     magnetometer_outages: tuple[tuple[float, float], ...] = ()
     """(start, end) of each time without magnetometer samples."""
 
+    gyro_scale_std: float = 0.0
+    """The σ with which each axis's error of scale is drawn, as a fraction."""
+    accel_scale_std: float = 0.0
+    """Likewise for the accelerometer."""
+    gyro_warm_up: Vector = (0.0, 0.0, 0.0)
+    """rad/s: how far the bias moves as the chip warms up."""
+    accel_warm_up: Vector = (0.0, 0.0, 0.0)
+    """m/s²: likewise."""
+    warm_up_time: float = 300.0
+    """Seconds: the time constant of both."""
+    velocity_wander: float = 0.0
+    """m/s: the σ of a further, coloured error of the fixes, which the receiver does not report."""
+    wander_time: float = 3.0
+    """Seconds: its correlation time."""
+    velocity_lag: float = 0.0
+    """Seconds: the time constant of a low-pass that the receiver applies to its velocity."""
+    clock_drift: float = 0.0
+    """s/s: how fast the receiver's stamps run ahead of the IMU's. The log does not state it."""
+
+    position_rate: float = 0.0
+    """Hz; 0 for no positions. They share the delay, the lever arm, the outages and `horizontal_only` with the fixes."""
+    position_noise: float = 0.02
+    """m: the σ of north and east. That of down is 1.5 times as large. Both are reported."""
+    heading_rate: float = 0.0
+    """Hz; 0 for no outside heading. It shares the delay and the outages."""
+    heading_noise: float = 0.01
+    """rad: its σ, which is reported."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
             object.__setattr__(self, field.name, _checked(field.name, getattr(self, field.name)))
 
     @classmethod
-    def grade(cls, name: str, **changes: Any) -> "Sensors":
+    def grade(cls, name: str, **changes: Any) -> Sensors:
         """Return one of `GRADES`, with any fields changed."""
         if not isinstance(name, str) or name not in _GRADES:
             raise InputError(f"the sensor grade must be one of {', '.join(GRADES)}, not {name!r}")
@@ -119,6 +149,10 @@ _RANGES = {
     "magnetometer_scale": (0.0, limits.MAX_FIELD),
     "declination": (-np.pi, np.pi),
     "dip": (-np.pi / 2, np.pi / 2),
+    "warm_up_time": (1e-3, np.inf),
+    "wander_time": (1e-3, np.inf),
+    "velocity_lag": (0.0, 10.0),
+    "clock_drift": (-0.1, 0.1),
 }
 
 
@@ -128,7 +162,7 @@ def _checked(name: str, value: Any) -> Any:
         return bool(value)
     if name == "reported_std" and value is None:
         return None
-    if name in ("gyro_bias", "accel_bias", "lever_arm"):
+    if name in ("gyro_bias", "accel_bias", "lever_arm", "gyro_warm_up", "accel_warm_up"):
         return tuple(arrays.vector(name, value, limits.MAX_LEVER_ARM).tolist())
     if name.endswith(("outages", "faults")):
         return _spans(name, value, 3 if name.endswith("faults") else 2)

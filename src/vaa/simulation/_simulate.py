@@ -1,25 +1,23 @@
 """`simulate`: a motion, seen through sensors."""
 
-from typing import Any, Literal
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from typing import Literal
+
+from numpy.typing import ArrayLike
 
 from vaa._base import arrays, limits
-from vaa._base.arrays import Array
-from vaa._base.rotations import conjugate, multiply, rotate
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
-from vaa.simulation import _imu, _motions
+from vaa.simulation import _aids, _imu, _motions
 from vaa.simulation._flight import Flight
 from vaa.simulation._motions import Motion
 from vaa.simulation._random import stream
-from vaa.simulation._sensors import Fault, Sensors
+from vaa.simulation._sensors import Sensors
 
 _MAX_SAMPLES = 1e8  # of any one sensor; the IMU's then take 11 GB with their truth
 _MAX_DURATION = 1e6  # s
-_INSTANT = 2.0**-16  # s: half the span of the central difference that gives the antenna's velocity
 
 
 def simulate(
@@ -51,24 +49,29 @@ def simulate(
     rate = arrays.number("rate", rate, 1, 1e6)
     gravity = arrays.number("gravity", gravity, 0, limits.MAX_ACCEL)
     sensors = sensors if isinstance(sensors, Sensors) else Sensors.grade(sensors)
-    count = duration * max(rate, sensors.gnss_rate, sensors.magnetometer_rate)
+    aid_rates = sensors.gnss_rate, sensors.magnetometer_rate, sensors.position_rate, sensors.heading_rate
+    count = duration * max(rate, *aid_rates)
     if count > _MAX_SAMPLES:
         raise InputError(f"{count:.3g} samples are over the limit of {_MAX_SAMPLES:g}: lower the duration or the rate")
     motion = motion if isinstance(motion, Motion) else _motions.named(motion, seed)
     if mounting is not None:
         motion = _mounted(motion, mounting, seed)
 
-    imu = _imu.sample(motion, _count(duration, rate), rate, sensors, gravity, seed)
+    imu = _imu.sample(motion, _aids.count_of(duration, rate), rate, sensors, gravity, seed)
     log = Log(
         imu.t,
         imu.gyro,
         imu.accel,
-        **_fixes(motion, imu.t[-1], sensors, seed),
-        **_magnetometer(motion, imu.t[-1], sensors, seed),
+        **_aids.fixes(motion, imu.t[-1], sensors, seed),
+        **_aids.positions(motion, imu.t[-1], sensors, seed),
+        **_aids.headings(motion, imu.t[-1], sensors, seed),
+        **_aids.magnetometer(motion, imu.t[-1], sensors, seed),
         check=False,
     )
-    truth = Estimate(log.t, imu.quaternion, imu.velocity)
-    return Flight(log, truth, motion, sensors, imu.gyro_bias, imu.accel_bias)
+    position = _aids.travelled(motion, log.t) if sensors.position_rate else None
+    truth = Estimate(log.t, imu.quaternion, imu.velocity, position=position)
+    scales = (tuple(scale.tolist()) for scale in (imu.gyro_scale, imu.accel_scale))
+    return Flight(log, truth, motion, sensors, imu.gyro_bias, imu.accel_bias, *scales)
 
 
 def _mounted(motion: Motion, mounting: ArrayLike, seed: int) -> Motion:
@@ -77,61 +80,4 @@ def _mounted(motion: Motion, mounting: ArrayLike, seed: int) -> Motion:
             raise InputError(f"mounting must be a quaternion or 'random', not {mounting!r}")
         mounting = stream(seed, "mounting").standard_normal(4)
     q = _motions.unit_quaternions("mounting", arrays.vector("mounting", mounting, 1e3, size=4))
-    vehicle = Motion(motion.attitude)
-    return Motion(lambda t: multiply(vehicle.at(t)[0], q), motion.velocity, motion.step)
-
-
-def _fixes(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str, Any]:
-    t = _ticks(end - max(sensors.delay, 0), sensors.gnss_rate)
-    velocity = motion.at(t)[1] + _faults(t, sensors.velocity_faults)
-    if any(sensors.lever_arm):
-        before, after = (rotate(motion.at(t + step)[0], sensors.lever_arm) for step in (-_INSTANT, _INSTANT))
-        velocity += (after - before) / (2 * _INSTANT)
-    velocity += sensors.velocity_noise * stream(seed, "velocity noise").standard_normal((len(t), 3)) * [1, 1, 1.5]
-
-    wrong = stream(seed, "outliers").random(len(t)) < sensors.outlier_chance
-    direction = stream(seed, "outlier directions").standard_normal((np.count_nonzero(wrong), 3))
-    velocity[wrong] += sensors.outlier_size * direction / np.linalg.norm(direction, axis=1, keepdims=True)
-    if sensors.horizontal_only:
-        velocity[:, 2] = np.nan
-    kept = _outside(t, sensors.outages)
-    return {
-        "velocity_t": t[kept] + sensors.delay,
-        "velocity": velocity[kept],
-        "velocity_delay": sensors.delay,
-        "velocity_std": sensors.velocity_noise if sensors.reported_std is None else sensors.reported_std,
-        "lever_arm": sensors.lever_arm,
-    }
-
-
-def _magnetometer(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str, Any]:
-    t = _ticks(end, sensors.magnetometer_rate)
-    level = np.cos(sensors.dip)
-    earth = np.array([level * np.cos(sensors.declination), level * np.sin(sensors.declination), np.sin(sensors.dip)])
-    field = rotate(conjugate(motion.at(t)[0]), earth + _faults(t, sensors.magnetic_faults))
-    field += sensors.magnetometer_noise * stream(seed, "magnetometer noise").standard_normal((len(t), 3))
-    kept = _outside(t, sensors.magnetometer_outages)
-    return {"magnetometer_t": t[kept], "magnetometer": sensors.magnetometer_scale * field[kept]}
-
-
-def _count(end: float, rate: float) -> int:
-    """How many samples lie from 0 to `end`, both included, whichever way the product rounds."""
-    return int(np.floor(end * rate + 1e-6)) + 1
-
-
-def _ticks(end: float, rate: float) -> Array:
-    return np.arange(_count(end, rate)) / rate if rate else np.empty(0)
-
-
-def _outside(t: Array, spans: tuple[tuple[float, float], ...]) -> NDArray[np.bool_]:
-    outside = np.ones(len(t), dtype=bool)
-    for start, end in spans:
-        outside &= (t < start) | (t >= end)
-    return outside
-
-
-def _faults(t: Array, faults: tuple[Fault, ...]) -> Array:
-    total = np.zeros((len(t), 3))
-    for start, end, added in faults:
-        total[(t >= start) & (t < end)] += added
-    return total
+    return _motions.mounted(motion, q)
