@@ -10,7 +10,7 @@ from setuptools import Extension, setup
 SOURCE = Path("src")
 
 # No flag here changes a result or narrows the CPUs that a wheel runs on. Without errno, sqrt is one instruction.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-Wno-psabi"]
 
 extensions = [
     Extension(
@@ -18,7 +18,7 @@ extensions = [
         [path.as_posix()],
         include_dirs=[numpy.get_include(), str(SOURCE / "vaa")],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        depends=["src/vaa/_kernel/platform.h"],
+        depends=[header.as_posix() for header in sorted(SOURCE.rglob("*.h"))],
         extra_compile_args=FLAGS,
     )
     for path in sorted(SOURCE.rglob("*.pyx"))

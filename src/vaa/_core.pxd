@@ -16,3 +16,7 @@ cdef Result update_velocity(Handle* handle, double t_true, const double* velocit
 cdef Result update_magnetometer(Handle* handle, double t, const double* field) noexcept nogil
 cdef Result read_estimate(Handle* handle, double* quaternion, double* velocity) noexcept nogil
 cdef Result read_status(Handle* handle, int* status, double* attitude_std) noexcept nogil
+cdef Result update_position(
+    Handle* handle, double t_true, const double* position, double std, double vertical_std) noexcept nogil
+cdef Result update_heading(Handle* handle, double t_true, double heading, double std) noexcept nogil
+cdef Result read_position(Handle* handle, double* position) noexcept nogil

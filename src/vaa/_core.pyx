@@ -9,8 +9,8 @@ from cpython.object cimport PyObject
 from cpython.ref cimport _Py_REFCNT
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
 from libc.math cimport (
-    INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log, log1p,
-    sin, sqrt,
+    INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log,
+    remainder, sin, sqrt,
 )
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
@@ -39,8 +39,15 @@ cdef extern from "_kernel/platform.h" nogil:
     bint vaa_try_lock(long* flag)
     void vaa_unlock(long* flag)
 
+cdef extern from "_kernel/wide.h" nogil:
+    ctypedef double Wide "vaa_wide"
+    enum: WIDTH "VAA_WIDTH"
+    Wide* wide "vaa_wide_at"(const double* p)
+    void vaa_transpose(double* out, Py_ssize_t out_stride, const double* block, Py_ssize_t stride)
+
 # Every estimator
 include "_kernel/algebra.pxi"
+include "_kernel/design.pxi"
 include "_kernel/config.pxi"
 include "_kernel/imu/history.pxi"
 include "_kernel/imu/predict.pxi"
@@ -54,21 +61,32 @@ include "_kernel/paper/fixed.pxi"
 include "_kernel/paper/events.pxi"
 
 # The adaptive observer
-include "_kernel/adaptive/riccati.pxi"
-include "_kernel/adaptive/heading.pxi"
-include "_kernel/adaptive/pair.pxi"
-include "_kernel/adaptive/filter.pxi"
+include "_kernel/adaptive/errors.pxi"
+include "_kernel/adaptive/matrices.pxi"
+include "_kernel/adaptive/kalman.pxi"
+include "_kernel/adaptive/search.pxi"
+include "_kernel/adaptive/learning.pxi"
 include "_kernel/adaptive/noise.pxi"
+include "_kernel/adaptive/faults.pxi"
+include "_kernel/adaptive/gate.pxi"
+include "_kernel/adaptive/watchdog.pxi"
+include "_kernel/adaptive/state.pxi"
 include "_kernel/adaptive/propagation.pxi"
 include "_kernel/adaptive/update.pxi"
+include "_kernel/adaptive/rest.pxi"
 include "_kernel/adaptive/compass.pxi"
-include "_kernel/adaptive/corrections.pxi"
+include "_kernel/adaptive/unaided.pxi"
+include "_kernel/adaptive/aids.pxi"
 include "_kernel/adaptive/output.pxi"
+include "_kernel/adaptive/findings.pxi"
 
 # Running them
 include "_kernel/engine/engine.pxi"
 include "_kernel/engine/batch.pxi"
-include "_kernel/smoother/stretch.pxi"
+include "_kernel/smoother/problem.pxi"
+include "_kernel/smoother/guess.pxi"
+include "_kernel/smoother/solver.pxi"
+include "_kernel/smoother/variances.pxi"
 include "_kernel/smoother/smoother.pxi"
 
 # Calling them

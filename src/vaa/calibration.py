@@ -1,5 +1,7 @@
 """`Calibration`: what an estimator found out about the sensors."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields, replace
 from typing import Generic, TypeVar
 
@@ -65,7 +67,7 @@ class Calibration:
         parameters = {field.name: getattr(self, field.name) for field in fields(self)}
         return tuple(name for name, found in parameters.items() if not (found.held or np.all(found.determined)))
 
-    def _swapped(self) -> "Calibration":
+    def _swapped(self) -> Calibration:
         """The same between FRD and FLU."""
         return replace(self, lever_arm=replace(self.lever_arm, value=swap_body(self.lever_arm.value)))
 

@@ -1,11 +1,13 @@
 """`estimate_delay`: how late the receiver's fixes are.
 
 The delay is the one under which the adaptive filter predicts the fixes best. The search runs on the liveliest parts of
-the log, at a reduced IMU rate, so that it costs about the same for any log.
+the log, so that its cost is bounded for any log.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil, inf, sqrt
 
@@ -24,7 +26,7 @@ _COARSE = np.linspace(_EARLIEST, _LATEST, 13)
 _ROUNDS = 3  # of refinement
 _WINDOW, _MOST_WINDOWS = 150.0, 4  # s, and how many are searched
 _LEAST_FIXES = 20
-_IMU_RATE = 100.0  # Hz: what a faster IMU is reduced to, roughly
+_AIDS = ("velocity_t", "position_t")
 _BLOCK = 3.0  # s: the errors of fixes further apart count as independent
 _CONTRAST = 8.0  # of log-likelihood: how much worse a delay that is 0.3 s off must be
 _WIDEST = 0.05  # s: the largest σ of a delay that counts as determined
@@ -58,13 +60,14 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
         gravity: m/s².
     """
     engine.require_log(log)
+    engine.require_settings(settings)
     core = _core.Core()
-    engine.configure(core, settings=settings, gravity=gravity)
+    engine.configure(core, settings=replace(settings or Settings(), delay_std=0, lever_arm_std=0), gravity=gravity)
 
     def undetermined(reason: str) -> Delay:
         return Delay(log.velocity_delay, inf, False, reason)
 
-    windows = [_reduced(window) for window in sorted(_windows(log), key=_liveliness)[-_MOST_WINDOWS:]]
+    windows = sorted(_windows(log), key=_liveliness)[-_MOST_WINDOWS:]
     if not windows:
         return undetermined(f"no stretch of the IMU data has {_LEAST_FIXES} fixes")
     coarse = _costs(core, windows, _COARSE).sum(axis=1)
@@ -92,50 +95,37 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
 
 def _windows(log: Log) -> Iterator[Log]:
     """Parts without a gap, each with the fixes that were true within it whatever the delay."""
-    for _, segment in segments(log):
+    for _, segment in segments(log.replace(velocity_delay=0, heading_t=None, heading=None)):
         t = segment.t
         edges = np.searchsorted(t, np.linspace(t[0], t[-1], ceil((t[-1] - t[0]) / _WINDOW) + 1))
         for first, last in pairwise(edges):
             margins = [t[first] + _LATEST + 0.3, t[last] + _EARLIEST - 0.3]
-            start, stop = np.searchsorted(segment.velocity_t, margins)
-            if stop - start >= _LEAST_FIXES:
-                yield segment._select(t=slice(first, last + 1), velocity_t=slice(start, stop))
+            aids = {name: slice(*np.searchsorted(getattr(segment, name), margins)) for name in _AIDS}
+            if max(rows.stop - rows.start for rows in aids.values()) >= _LEAST_FIXES:
+                yield segment._select(t=slice(first, last + 1), **aids)
 
 
 def _liveliness(log: Log) -> float:
     """The change of the horizontal acceleration from second to second. The cap keeps wild fixes from counting."""
-    seconds = np.arange(log.velocity_t[0], log.velocity_t[-1])
-    velocity = log.velocity[np.searchsorted(log.velocity_t, seconds), :2]
-    return float(np.minimum(np.diff(velocity, 2, axis=0) ** 2, 4).sum())
-
-
-def _reduced(log: Log) -> Log:
-    """The same, with each run of IMU samples replaced by its mean."""
-    step = int(len(log) / (log.t[-1] - log.t[0]) / _IMU_RATE + 0.25)
-    if step < 2:
-        return log
-    t, intervals = log.t[::step], np.diff(log.t)[: (len(log) - 1) // step * step].reshape(-1, 1, step)
-    if np.diff(t).max() > limits.MAX_GAP:
-        return log
-
-    def means(values: Array) -> Array:
-        sums = intervals @ values[1 : intervals.size + 1].reshape(-1, step, 3)
-        return np.vstack([values[:1], sums[:, 0] / np.diff(t)[:, None]])
-
-    return log.replace(t=t, gyro=means(log.gyro), accel=means(log.accel))
+    t, values, order = (log.velocity_t, log.velocity, 2) if len(log.velocity) else (log.position_t, log.position, 3)
+    each_second = values[np.searchsorted(t, np.arange(t[0], t[-1])), :2]
+    return float(np.minimum(np.diff(each_second, order, axis=0) ** 2, 4).sum())
 
 
 def _costs(core: _core.Core, windows: list[Log], delays: Array) -> Array:
-    """The negative log-likelihood of the fixes: a row for each delay, and a column for each block of time."""
+    """The negative log-likelihood of the fixes, under Student's t with 4 degrees of freedom.
+
+    It has a row for each delay, and a column for each block of time.
+    """
     blocks = []
     for window in windows:
-        costs = np.full((len(delays), len(window.velocity_t)), np.nan)
+        t = np.union1d(window.velocity_t, window.position_t)
+        costs = np.full((len(delays), len(t)), np.nan)
         for row, delay in zip(costs, delays, strict=True):
             core.reset()
-            innovations = _core.Run(core, window.replace(velocity_delay=delay), False, None, None).causal().innovations
-            row[np.searchsorted(window.velocity_t - delay, innovations[:, 0])] = innovations[:, 5]
+            fixes = _core.Run(core, window.replace(velocity_delay=delay), False, None, None).causal().innovations
+            row[np.searchsorted(t - delay, fixes[:, 0])] = 3 * np.log1p(fixes[:, 5] / 2) + np.log(fixes[:, 6])
         # Where the filter was starting again and predicted nothing, it did as badly as under the worst other delay.
         costs = np.nan_to_num(np.where(np.isnan(costs), np.fmax.reduce(costs), costs))
-        starts = np.unique((window.velocity_t - window.velocity_t[0]) // _BLOCK, return_index=True)[1]
-        blocks.append(np.add.reduceat(costs, starts, axis=1))
+        blocks.append(np.add.reduceat(costs, np.unique((t - t[0]) // _BLOCK, return_index=True)[1], axis=1))
     return np.hstack(blocks)

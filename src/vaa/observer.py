@@ -1,5 +1,8 @@
 """The causal observers. What they do for each sample is inherited from the compiled `Core`."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -10,6 +13,8 @@ from vaa._base import limits, rotations
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge import engine, saved
+from vaa._bridge.findings import calibration_of
+from vaa.calibration import Calibration
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
 from vaa.settings import Settings
@@ -187,7 +192,8 @@ class AdaptiveObserver(_Observer):
         attitude_std: its 1σ in rad, one value or three about the world axes; `math.inf` for an unknown heading.
         velocity: until the first fix.
         gravity: m/s².
-        lever_arm: the antenna's position from the IMU, in metres in the body frame. By default `run` takes the log's.
+        lever_arm: the antenna's position from the IMU, in metres in the body frame. It is held as given.
+            Without it, the observer estimates it, and `run` starts from the log's.
         declination: rad; how far magnetic north is east of true north.
         frame: "enu" for FLU and ENU, as in ROS, in these arguments, the single updates and all results.
     """
@@ -218,6 +224,32 @@ class AdaptiveObserver(_Observer):
             declination=declination,
             frame=frame,
         )
+
+    def update_position(self, t_true: float, position: ArrayLike, std: float | Sequence[float] | None = None) -> bool:
+        """Take the antenna's position (m, in the world frame from any origin) that was true at `t_true`.
+
+        A NaN height is "not measured". `std` is the reported accuracy (1σ, m), or the horizontal and the vertical one.
+        Returns False, and changes nothing, as `update_velocity` does. Of one fix, give the velocity first.
+        """
+        return self._update_position(t_true, position, std)
+
+    def update_heading(self, t_true: float, heading: float, std: float | None = None) -> bool:
+        """Take the body's yaw (rad) that was true at `t_true`, from two antennas or any outside source.
+
+        `std` is its reported accuracy (1σ, rad). Returns False, and changes nothing, as `update_velocity` does.
+        """
+        return self._update_heading(t_true, heading, std)
+
+    @property
+    def position(self) -> Array | None:
+        """(3,) m in the world frame: that of the IMU. None until it has been given a position."""
+        return self._position()
+
+    @property
+    def calibration(self) -> Calibration:
+        """What it has found out about the sensors. The delay is that beyond the `t_true` of the fixes."""
+        found = calibration_of(self._findings(), 0.0)
+        return found._swapped() if self.frame == "enu" else found
 
     @property
     def status(self) -> Status:

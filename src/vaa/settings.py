@@ -1,5 +1,7 @@
 """`Settings`: what the adaptive observer and the smoother assume about the sensors."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from math import radians
 
@@ -58,8 +60,13 @@ class Settings:
     clock_drift_std: float = 1e-4
     """s/s: the σ of the drift between the clocks of the IMU and the receiver, in `smooth`."""
 
+    position_std: float = 0.5
+    """m: the horizontal σ of a position that reports no accuracy. The filter learns the true one from there."""
+    heading_std: float = radians(2)
+    """rad: the σ of an outside heading that reports no accuracy."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
-            least = 1e-9 if field.name in ("velocity_std", "magnetometer_std") else 0.0
+            least = 1e-9 if field.name in ("velocity_std", "magnetometer_std", "position_std", "heading_std") else 0.0
             most = float("inf") if field.name == "coast_time" else 1e3
             object.__setattr__(self, field.name, arrays.number(field.name, getattr(self, field.name), least, most))

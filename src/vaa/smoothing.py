@@ -1,5 +1,7 @@
 """`smooth`: the best attitude for every sample of a whole log."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -8,6 +10,7 @@ import numpy as np
 from vaa import _core
 from vaa._base import limits
 from vaa._bridge import engine
+from vaa._bridge.design import DESIGN
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.settings import Settings
@@ -27,7 +30,7 @@ def smooth(
     data, or across a loss of track such as a crash.
 
     Args:
-        log: its `velocity_delay` and `lever_arm` are used.
+        log: its `velocity_delay` and `lever_arm` are where the search for each starts.
         settings: what to assume about the sensors.
         gravity: m/s².
         magnetometer: use the log's magnetometer too.
@@ -35,19 +38,26 @@ def smooth(
     """
     engine.require_log(log)
     quaternion, velocity = engine.new_rows(len(log))
-    runs = []
-    for rows, part in segments(log):
+
+    def forward(part: Log, rows: slice, delay: float) -> _core.Run:
         core = _core.Core()
         engine.configure(core, settings=settings, gravity=gravity, declination=declination)
-        runs.append(_core.Run(core, part, magnetometer, quaternion[rows], velocity[rows]).smooth())
+        return _core.Run(core, part, magnetometer, quaternion[rows], velocity[rows]).forward(delay)
+
+    runs = []
+    for rows, part in segments(log):
+        run = forward(part, rows, 0.0)
+        if abs(run.first_delay) > 2 * DESIGN.step.window:  # its first steps did not end where the fixes were true
+            run = forward(part, rows, run.first_delay)
+        runs.append(run.backward((part.t[0] + part.t[-1]) / 2))
     return engine.estimate_of(log, (quaternion, velocity), runs, "smooth")
 
 
 def segments(log: Log) -> Iterator[tuple[slice, Log]]:
     """Yield the rows from one gap to the next, with the measurements that were true from the end of the last."""
-    true_t = log.velocity_t - log.velocity_delay
     starts = _core.segment_starts(log.t)
-    edges = [-np.inf, *log.t[np.array(starts[1:], int) - 1], np.inf]
-    fixes, fields = (pairwise(np.searchsorted(t, edges, side="right")) for t in (true_t, log.magnetometer_t))
-    for rows, fix_rows, field_rows in zip(pairwise([*starts, len(log)]), fixes, fields, strict=True):
-        yield slice(*rows), log._select(t=slice(*rows), velocity_t=slice(*fix_rows), magnetometer_t=slice(*field_rows))
+    edges = np.array([-np.inf, *log.t[np.array(starts[1:], int) - 1], np.inf])
+    delays = {"magnetometer_t": 0.0} | dict.fromkeys(("velocity_t", "position_t", "heading_t"), log.velocity_delay)
+    cuts = {name: np.searchsorted(getattr(log, name) - delay, edges, side="right") for name, delay in delays.items()}
+    for k, rows in enumerate(pairwise([*starts, len(log)])):
+        yield slice(*rows), log._select(t=slice(*rows), **{name: slice(*at[k : k + 2]) for name, at in cuts.items()})

@@ -13,8 +13,8 @@ def fixed(log, **options):
     return vaa.Observer().run(log, **options)
 
 
-def adaptive(log, **options):
-    return vaa.AdaptiveObserver().run(log, **options)
+def adaptive(log, settings=None, **options):
+    return vaa.AdaptiveObserver(settings).run(log, **options)
 
 
 both_observers = pytest.mark.parametrize("kind", [vaa.Observer, vaa.AdaptiveObserver])

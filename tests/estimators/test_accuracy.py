@@ -81,7 +81,8 @@ def test_so_it_is_after_24_hours_at_rest_without_a_break(grade):
 
 
 def assert_positive(observer):
-    covariance = np.array(observer._export()[0]["state"]["filter"]["covariance"]["p"])
+    covariance = np.array([row["e"] for row in observer._export()[0]["state"]["filter"]["covariance"]["row"]])
+    covariance = covariance[:19, :19]  # the errors that are estimated from velocities, live
     scale = np.sqrt(np.diag(covariance))
     assert np.array_equal(covariance, covariance.T)
     assert np.linalg.eigvalsh(covariance / np.outer(scale, scale)).min() > 0

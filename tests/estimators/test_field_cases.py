@@ -141,7 +141,8 @@ def test_the_first_fix_takes_over_from_gravity_without_a_step():
 def test_velocity_stays_zero_in_a_spin_with_the_antenna_off_the_axis(method):
     log, _ = fly(Motion(lambda t: (0, 0, 2 * t)), 40, rate=200, lever_arm=(0.5, 0, 0))
     assert np.linalg.norm(log.velocity, axis=1).mean() > 0.9
-    assert metrics.rms(np.linalg.norm(during(method(log), 10).velocity, axis=1)) < 0.1
+    held = vaa.Settings(lever_arm_std=0)  # a steady spin cannot tell the lever arm from the accelerometer's bias
+    assert metrics.rms(np.linalg.norm(during(method(log, settings=held), 10).velocity, axis=1)) < 0.1
 
 
 @adaptive_and_smooth

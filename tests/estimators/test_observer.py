@@ -199,9 +199,8 @@ def test_each_jump_is_counted_with_its_size():
 
 def test_a_given_lever_arm_overrules_the_logs(flight):
     given_one = vaa.AdaptiveObserver(lever_arm=(0, 0, 0)).run(flight.log)
-    assert np.array_equal(
-        given_one.quaternion, vaa.AdaptiveObserver().run(flight.log.replace(lever_arm=None)).quaternion
-    )
+    held = vaa.AdaptiveObserver(vaa.Settings(lever_arm_std=0)).run(flight.log.replace(lever_arm=None))
+    assert np.array_equal(given_one.quaternion, held.quaternion)
     assert not np.allclose(given_one.quaternion, vaa.AdaptiveObserver().run(flight.log).quaternion)
 
 

@@ -76,19 +76,21 @@ def chunks(log, rows):
     """Yield the rows from each of `rows` to the next, and their log with the measurements that arrive by its end."""
     ends = [-np.inf, *log.t[np.array(rows[1:]) - 1]]
     for part, span in zip(itertools.starmap(slice, itertools.pairwise(rows)), itertools.pairwise(ends), strict=True):
-        fixes, fields = (slice(*np.searchsorted(t, span, side="right")) for t in (log.velocity_t, log.magnetometer_t))
-        yield part, log._select(t=part, velocity_t=fixes, magnetometer_t=fields)
+        aids = ("velocity_t", "position_t", "heading_t", "magnetometer_t")
+        arrived = {aid: slice(*np.searchsorted(getattr(log, aid), span, side="right")) for aid in aids}
+        yield part, log._select(t=part, **arrived)
 
 
 def single_updates(observer, log):
     """Give a log to an observer call by call, and yield each row's number when it is done."""
-    true_t = log.velocity_t - log.velocity_delay
-    fixes = zip(log.velocity_t, itertools.repeat(0), true_t, log.velocity, log.velocity_std)
-    fields = zip(log.magnetometer_t, itertools.repeat(1), log.magnetometer_t, log.magnetometer)
-    queue = sorted([*fixes, *fields], key=lambda measurement: measurement[:2])
+    queue = [(t, 3, "update_magnetometer", t, m) for t, m in zip(log.magnetometer_t, log.magnetometer, strict=True)]
+    for order, aid in enumerate(["velocity", "position", "heading"]):
+        rows = zip(*(getattr(log, aid + part) for part in ("_t", "", "_std")), strict=True)
+        queue += [(t, order, f"update_{aid}", t - log.velocity_delay, *values) for t, *values in rows]
+    queue.sort(key=lambda measurement: measurement[:2])
     for i, t in enumerate(log.t):
         observer.update_imu(t, log.gyro[i], log.accel[i])
         while queue and queue[0][0] <= t:
-            _, which, *measurement = queue.pop(0)
-            (observer.update_velocity, observer.update_magnetometer)[which](*measurement)
+            _, _, method, *measurement = queue.pop(0)
+            getattr(observer, method)(*measurement)
         yield i

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import vaa
-from tests.estimators.scenes import statuses, tumbling
+from tests.estimators.scenes import statuses, tumbling, without_imu
 from tests.reference.streams import LOGS, assert_same, single_updates, variants
 from vaa import Status, reference, simulation
 from vaa.simulation import Sensors, simulate
@@ -25,6 +25,14 @@ def struck(log, t):
     return log.replace(accel=accel)
 
 
+def shifted(log, t):
+    return log.replace(position=log.position + np.outer(log.position_t > t, [3, -2, 1]))
+
+
+def biased(log, t):
+    return log.replace(gyro=log.gyro + np.outer(log.t > t, [0.03, 0, 0.02]))
+
+
 FLIGHTS = {  # each with a status that shows it has reached what it is for
     "lever arm": (lambda: flown(lever_arm=(0.3, 0.1, -0.2)), Status.TRACKING),
     "1 kHz": (lambda: flown(duration=4, rate=1000), Status.TRACKING),
@@ -37,6 +45,17 @@ FLIGHTS = {  # each with a status that shows it has reached what it is for
     "long outage": (lambda: flown(duration=70, rate=15, outages=[(6, 60)]), Status.GRAVITY_ONLY),
     "outliers": (lambda: flown(outlier_chance=0.1, velocity_faults=[(6, 12, (4, 0, 0))]), Status.TRACKING),
     "impact": (lambda: struck(flown(), 8), Status.TRACKING),
+    "positions": (lambda: flown(gnss_rate=0, position_rate=6, lever_arm=(0.3, 0.1, -0.2)), Status.TRACKING),
+    "positions without height, and an outage": (
+        lambda: flown(gnss_rate=0, position_rate=9, horizontal_only=True, outages=[(6, 11)]),
+        Status.COASTING,
+    ),
+    "positions that jump": (lambda: shifted(flown(gnss_rate=0, position_rate=9), 8), Status.TRACKING),
+    "every aid": (lambda: flown(position_rate=7, heading_rate=3, magnetometer_rate=9), Status.TRACKING),
+    "outside heading at rest": (lambda: flown("rest", heading_rate=5), Status.TRACKING),
+    "a delay that is not stated": (lambda: flown().replace(velocity_delay=0.02), Status.TRACKING),
+    "lost samples": (lambda: without_imu(flown(loss=0.05), 8, 8.4), Status.TRACKING),
+    "a step of bias": (lambda: biased(flown(duration=24), 14), Status.TRACKING),
     "clipped gyro": (lambda: flown(tumbling(simulation.multirotor(), 6), rate=100), Status.RECOVERING),
 }
 
@@ -47,6 +66,12 @@ def adaptive(home, log, **arguments):
 
 def smooth(home, log, **arguments):
     return home.smooth(log, magnetometer=True, **arguments)
+
+
+def assert_same_position(found, expected):
+    assert (found.position is None) == (expected.position is None)
+    if found.position is not None:
+        assert_allclose(found.position, expected.position, rtol=0, atol=TOLERANCE)
 
 
 def compare(method, log, **arguments):
@@ -62,6 +87,10 @@ def compare(method, log, **arguments):
             assert_allclose(ours, theirs, rtol=0, atol=TOLERANCE)
         assert_array_equal(found.status, expected.status)
         assert found.notes == expected.notes
+        assert_same_position(found, expected)
+        for name, ours in vars(found.calibration).items():
+            theirs = getattr(expected.calibration, name)
+            assert_allclose([ours.value, ours.std], [theirs.value, theirs.std], rtol=0, atol=TOLERANCE, err_msg=name)
     return expected
 
 
@@ -93,10 +122,11 @@ def test_every_way_to_start(std, frame):
 
 @pytest.mark.parametrize("frame", ["ned", "enu"])
 def test_what_a_live_observer_shows(frame):
-    log = flown(duration=8, magnetometer_rate=9)
+    log = flown(duration=8, magnetometer_rate=9, position_rate=5, heading_rate=2)
     found, expected = (home.AdaptiveObserver(frame=frame) for home in (vaa, reference))
     for _ in zip(single_updates(found, log), single_updates(expected, log), strict=True):
         assert_same(found, expected, TOLERANCE)
+        assert_same_position(found, expected)
         assert (found.status, found.jump_count) == (expected.status, expected.jump_count)
         for name in ("attitude_std", "gyro_bias", "accel_bias", "last_jump"):
             assert_allclose(getattr(found, name), getattr(expected, name), rtol=0, atol=TOLERANCE, err_msg=name)

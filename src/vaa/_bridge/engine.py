@@ -12,7 +12,8 @@ from vaa import _core
 from vaa._base import arrays, limits, rotations
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
-from vaa._bridge.design import DESIGN
+from vaa._bridge.design import DESIGN, as_structs
+from vaa._bridge.findings import calibration_of
 from vaa._bridge.gains import checked_gains
 from vaa.errors import InputError
 from vaa.estimate import Auxiliary, Estimate, Innovations, Jumps, Track
@@ -21,7 +22,7 @@ from vaa.settings import Settings
 
 Method = Literal["fixed", "two-pair", "adaptive", "smooth"]
 
-_DEFAULTS = asdict(Settings())
+_DEFAULTS, _DESIGN = asdict(Settings()), as_structs(DESIGN)
 
 
 def configure(
@@ -39,8 +40,7 @@ def configure(
     z: ArrayLike | None = None,
 ) -> None:
     """Check a caller's arguments, and make `core` a fixed-gain observer if there are `gains`, else the adaptive one."""
-    if settings is not None and not isinstance(settings, Settings):
-        raise InputError(f"settings must be a vaa.Settings, not {type(settings).__name__}")
+    require_settings(settings)
     enu = rotations.check_frame(frame) == "enu"
 
     def vector(name: str, value: ArrayLike | None, limit: float, swap: Any) -> dict[str, float]:
@@ -60,7 +60,7 @@ def configure(
             "lever_arm": vector("lever_arm", lever_arm, limits.MAX_LEVER_ARM, rotations.swap_body),
             "lever_arm_given": lever_arm is not None,
             "settings": _DEFAULTS if settings is None else asdict(settings),
-            "design": DESIGN._asdict(),
+            "design": _DESIGN,
         }
     else:
         config |= {"method": "two-pair" if "r" in gains else "fixed", "gains": checked_gains(gains)}
@@ -99,6 +99,11 @@ def _start_std(attitude: ArrayLike | None, attitude_std: ArrayLike | None) -> Ar
     return np.broadcast_to(std, 3)
 
 
+def require_settings(settings: Settings | None) -> None:
+    if settings is not None and not isinstance(settings, Settings):
+        raise InputError(f"settings must be a vaa.Settings, not {type(settings).__name__}")
+
+
 def require_log(log: Log) -> None:
     if not isinstance(log, Log):
         raise InputError(f"log must be a vaa.Log, not {type(log).__name__}: make one with vaa.read() or vaa.Log()")
@@ -111,8 +116,9 @@ def new_rows(count: int) -> tuple[Array, Array]:
 
 def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], method: Method) -> Estimate:
     """Gather the runs that together cover a log. The columns are those of the core's Report, Innovation and Jump."""
-    reports, fixes, jumps = (
-        np.concatenate([getattr(run, name) for run in runs]) for name in ("reports", "innovations", "jumps")
+    reports, fixes, jumps, accelerations = (
+        np.concatenate([getattr(run, name) for run in runs]) if len(runs) > 1 else getattr(runs[0], name)
+        for name in ("reports", "innovations", "jumps", "accelerations")
     )
     track = Track(
         reports[:, 0],
@@ -122,14 +128,17 @@ def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], 
         reports[:, 10],
         reports[:, 11].astype(np.uint8),
     )
-    unused = sum(run.unused_fixes for run in runs), sum(run.unused_fields for run in runs)
     fixed = method in ("fixed", "two-pair")
+    findings = None if fixed else max((run.findings for run in runs), key=lambda found: found["measurements"])
     return Estimate(
         log.t,
         *rows,
         method=method,
-        notes=_notes(runs[0].gaps + len(runs) - 1, *unused),
-        innovations=Innovations(fixes[:, 0], fixes[:, 1:4], fixes[:, 4]),
+        notes=notes(log, runs[0].gaps + len(runs) - 1, np.sum([run.unused for run in runs], axis=0), fixed=fixed),
+        innovations=Innovations(fixes[:, 0], fixes[:, 1:4], fixes[:, 4], None if fixed else fixes[:, 5]),
+        position=joined_positions(log, [run.position for run in runs], [run.row_count for run in runs]),
+        calibration=None if findings is None else calibration_of(findings, log.velocity_delay),
+        _corrected=accelerations,
         jumps=Jumps(jumps[:, 0], jumps[:, 1:]),
         _track=None if fixed else track,
         _auxiliary=auxiliary_of(runs[0].auxiliary, runs[0].gravity) if fixed else None,
@@ -141,10 +150,39 @@ def auxiliary_of(rows: Array, gravity: float) -> Auxiliary:
     return Auxiliary(rows[:, 0], rows[:, 1:], gravity)
 
 
-def _notes(gaps: int, fixes: int, fields: int) -> tuple[str, ...]:
-    notes = {
+def joined_positions(log: Log, segments: Sequence[Array | None], counts: Sequence[int]) -> Array | None:
+    """A segment that has no position is held at the nearest that there is. Without heights, down is 0."""
+    known = [position for position in segments if position is not None]
+    if not known:
+        return None
+    parts, held = [], known[0][0]
+    for position, count in zip(segments, counts, strict=True):
+        parts.append(np.broadcast_to(held, (count, 3)) if position is None else position)
+        held = parts[-1][-1]
+    position = np.concatenate(parts) if len(parts) > 1 else known[0]
+    if _lacks_heights(log):
+        position[:, 2] = 0
+    return position
+
+
+def _lacks_heights(log: Log) -> bool:
+    return bool(len(log.position) and np.isnan(log.position[:, 2]).all() and np.isnan(log.velocity[:, 2]).all())
+
+
+def notes(log: Log, gaps: int, unused: Any, *, fixed: bool) -> tuple[str, ...]:
+    """`unused` has, for each aid, the count of those out of reach and that of the repeats."""
+    (fixes, stale_fixes), (positions, stale_positions), (headings, _), (fields, _) = unused
+    counts = {
         f"gaps of over {limits.MAX_GAP:g} s in the IMU data, which were not integrated": gaps,
         "fixes not used, as their time repeats or has no IMU data": fixes,
+        "fixes not used, as they only repeat the last one's digits": stale_fixes,
+        "positions not used, as their time repeats or has no IMU data": positions,
+        "positions not used, as they only repeat the last one's digits": stale_positions,
+        "headings not used, as their time repeats or has no IMU data": headings,
         "magnetometer samples not used, as they are zero, or their time repeats or has no IMU data": fields,
+        "positions and headings not used, as this method takes only velocity": (
+            fixed and not len(log.velocity) and len(log.position) + len(log.heading)
+        ),
     }
-    return tuple(f"{text}: {count}" for text, count in notes.items() if count)
+    flat = ["the positions have no height, so the result's is 0"] if not fixed and _lacks_heights(log) else []
+    return (*(f"{text}: {count}" for text, count in counts.items() if count), *flat)

@@ -86,7 +86,7 @@ cdef inline Vec toward(Vec a, double s, Vec b) noexcept nogil:
     return along(a, s, sub(b, a))
 
 
-cdef inline Vec fall(Vec v, double speed) noexcept nogil:
+cdef inline Vec add_down(Vec v, double speed) noexcept nogil:
     """v, with `speed` added downward."""
     return Vec(v.x, v.y, v.z + speed)
 

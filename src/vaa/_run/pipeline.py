@@ -146,7 +146,7 @@ def _searched_delay(log: Log) -> "vaa.Delay":
     return replace(found, seconds=float(np.clip(found.seconds - shift, -limits.MAX_DELAY, limits.MAX_DELAY)))
 
 
-_CALIBRATES = False
+_CALIBRATES = True
 
 
 def _delay(log: Log, own: float, found: "vaa.Delay | None", options: Options) -> dict[str, Any]:

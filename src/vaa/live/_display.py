@@ -48,7 +48,7 @@ def describe(adapter: MavlinkAdapter[Any], silence: float) -> list[tuple[str, st
 def _knows_heading(observer: AdaptiveObserver) -> bool:
     """Without fixes the status does not tell: heading may be left from before, or come from the magnetometer."""
     if observer.status in (Status.COASTING, Status.GRAVITY_ONLY):
-        return bool(observer.attitude_std[2] < DESIGN.unknown)
+        return bool(observer.attitude_std[2] < DESIGN.heading.unknown)
     return observer.status == Status.TRACKING
 
 

@@ -37,15 +37,20 @@ ENTRIES = (
     Entry("start.velocity_given", FLAG, "start.velocity_given"),
     Entry("started", FLAG, "started"),  # it has had a sample
     Entry("segment_t", TIME, "segment_t"),  # the first sample since the last gap
-    Entry("last_fix_t", TIME_OR_NEVER, "fix_t"),  # when the last one that was used was true
-    Entry("last_field_t", TIME_OR_NEVER, "field_t"),
-    Entry("unused_fixes", COUNT, "unused_fixes"),
-    Entry("unused_fields", COUNT, "unused_fields"),
+    Entry("last_fix_t", TIME_OR_NEVER, "aids.0.t"),  # when the last one that was used was true
+    Entry("last_field_t", TIME_OR_NEVER, "aids.3.t"),
+    Entry("unused_fixes", COUNT, "aids.0.unused"),
+    Entry("unused_fields", COUNT, "aids.3.unused"),
     Entry("gaps", COUNT, "gaps"),
 )
 
-_FIELD = -1  # the core's mark of a magnetometer sample, in place of an accuracy
-_ACCURACY = Kind("an accuracy or NaN", lambda std: entries.within(std, 0, limits.MAX_SPEED) or isnan(std))
+_AIDS = {  # in the core's order. A heading is the first of three numbers
+    "velocity": entries.FIX,
+    "position": entries.MEASURED,
+    "heading": vector(limits.MAX_HEADING),
+    "field": vector(limits.MAX_FIELD),
+}
+_ACCURACY = Kind("an accuracy or NaN", lambda std: entries.within(std, 0, limits.MAX_DISTANCE) or isnan(std))
 _DUE = number(-limits.MAX_TIME, 2 * limits.MAX_TIME)
 
 
@@ -66,28 +71,29 @@ def restore(values: Values, history: Array, exported: dict[str, Any]) -> None:
     exported["waiting"] = [_restored_measurement(m) for m in values["waiting"]]
     _check_history(history, exported["end"], state)
     state["previous_t"], now = history[-2:, 0][[0, -1]]
-    require(max(state["fix_t"], state["field_t"]) <= now, "it has used a measurement from after its newest sample")
+    require(
+        max(values["last_fix_t"], values["last_field_t"]) <= now,
+        "it has used a measurement from after its newest sample",
+    )
     require(state["started"] or (exported["end"] == 1 and not values["waiting"]), "it has input, but has not started")
     due = [now, *(m["due"] for m in exported["waiting"])]
     require(all(now < b >= a for a, b in pairwise(due)), "its waiting measurements are out of order")
+    aided = state["config"]["adaptive"] or all(m["kind"] in ("velocity", "field") for m in values["waiting"])
+    require(aided, "a waiting measurement is of a kind that it does not take")
     require(all(m["t"] <= m["due"] for m in exported["waiting"]), "a waiting measurement is due before its time")
 
 
 def _saved_measurement(m: Structs) -> Values:
     """Its kind, when it was true, and the sample time from which it is used."""
-    kind = {"kind": "field"} if m["std"] == _FIELD else {"kind": "velocity", "std": m["std"]}
-    return kind | {"t": m["t"], "due": m["due"], "value": entries.listed(m["value"])}
+    saved = {name: m[name] for name in ("t", "due", "std", "vertical_std")}
+    return saved | {"kind": list(_AIDS)[m["aid"]], "value": entries.listed(m["value"])}
 
 
 def _restored_measurement(m: Values) -> Structs:
-    require(m["kind"] in ("velocity", "field"), "a waiting measurement is of no known kind")
-    is_field = m["kind"] == "field"
-    return {
-        "t": checked(m, "t", TIME),
-        "due": checked(m, "due", _DUE),
-        "value": checked(m, "value", vector(limits.MAX_FIELD) if is_field else entries.FIX),
-        "std": _FIELD if is_field else checked(m, "std", _ACCURACY),
-    }
+    require(m["kind"] in _AIDS, "a waiting measurement is of no known kind")
+    m = {"std": 0, "vertical_std": 0} | m  # none is reported
+    kinds = {"t": TIME, "due": _DUE, "value": _AIDS[m["kind"]], "std": _ACCURACY, "vertical_std": _ACCURACY}
+    return {name: checked(m, name, kind) for name, kind in kinds.items()} | {"aid": list(_AIDS).index(m["kind"])}
 
 
 def _check_history(history: Array, count: int, state: Structs) -> None:

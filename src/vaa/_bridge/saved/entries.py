@@ -21,6 +21,7 @@ class Kind(NamedTuple):
     described: str
     holds: Callable[[Any], bool]
     fields: str = ""  # of the struct whose values are saved as a list
+    wrapper: str = ""  # the one field of the structs that hold the rows of an array
 
 
 class Entry(NamedTuple):
@@ -48,14 +49,27 @@ def vector(most: float, least: float | None = None) -> Kind:
     return Kind(f"three numbers from {low:g} to {most:g}", lambda value: _numbers(value, 3, low, most), "xyz")
 
 
+def choice(*values: int) -> Kind:
+    return Kind(f"one of {', '.join(str(int(value)) for value in values)}", lambda v: within(v, 0, inf) and v in values)
+
+
+def array(wrapper: str, *shape: int, low: float = -HUGE, high: float = HUGE) -> Kind:
+    def holds(value: Any, sizes: tuple[int, ...] = shape) -> bool:
+        if len(sizes) == 1:
+            return _numbers(value, sizes[0], low, high)
+        return type(value) is list and len(value) == sizes[0] and all(holds(row, sizes[1:]) for row in value)
+
+    return Kind(f"an array of shape {shape}, from {low:g} to {high:g}", holds, wrapper=wrapper)
+
+
 def _is_unit(value: Any) -> bool:
     return _numbers(value, 4, -2, 2) and abs(sum(part * part for part in value) - 1) <= UNIT_TOLERANCE
 
 
-def _is_fix(value: Any) -> bool:
+def _is_fix(value: Any, most: float = limits.MAX_SPEED) -> bool:
     if type(value) is list and len(value) == 3 and type(value[2]) is float and isnan(value[2]):
         value = [*value[:2], 0]
-    return _numbers(value, 3, -limits.MAX_SPEED, limits.MAX_SPEED)
+    return _numbers(value, 3, -most, most)
 
 
 FLAG = Kind("true or false", lambda value: type(value) is bool)
@@ -65,6 +79,8 @@ TIME_OR_NEVER = Kind("a time or -Infinity", lambda value: value == -inf or TIME.
 VECTOR = vector(HUGE)
 QUATERNION = Kind("a unit quaternion", _is_unit, "wxyz")
 FIX = Kind("a velocity, whose down part may be NaN", _is_fix, "xyz")
+MEASURED = Kind("a vector, whose down part may be NaN", lambda value: _is_fix(value, HUGE), "xyz")
+QUATERNION_OR_ZERO = Kind("a unit quaternion or zeros", lambda value: value == [0] * 4 or _is_unit(value), "wxyz")
 
 
 def require(condition: bool, fault: str) -> None:
@@ -77,17 +93,27 @@ def checked(values: Values, name: str, kind: Kind) -> Any:
     require(name in values, f"it has no {name}")
     value = values[name]
     require(kind.holds(value), f"{name} must be {kind.described}, not {value!r:.80}")
+    if kind.wrapper:
+        return _wrapped(value, kind.wrapper)
     return dict(zip(kind.fields, value, strict=True)) if kind.fields else value
 
 
-def at(structs: Structs, path: str) -> Any:
+def _wrapped(rows: list[Any], wrapper: str) -> Any:
+    return [_wrapped(row, wrapper) for row in rows] if type(rows[0]) is list else {wrapper: rows}
+
+
+def at(structs: Any, path: str) -> Any:
     for name in path.split("."):
-        structs = structs[name]
+        structs = structs[int(name) if name.isdecimal() else name]
     return structs
 
 
 def listed(value: Any) -> Any:
-    """Return a vector's or a quaternion's struct as a list, and anything else as it is."""
+    """Return a vector's or a quaternion's struct, or an array of rows, as lists, and anything else as it is."""
+    if type(value) is dict and len(value) == 1:
+        return next(iter(value.values()))
+    if type(value) is list:
+        return [listed(row) for row in value]
     if type(value) is dict and value.keys() in ({*"xyz"}, {*"wxyz"}):
         return [value[name] for name in sorted(value)]
     return value

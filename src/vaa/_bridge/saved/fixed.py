@@ -51,14 +51,16 @@ def restore(values: Values, state: Structs, now: float) -> None:
     """Fill a new observer's state, whose common part is restored, and whose newest sample is at `now`."""
     fixed, two_pair = state["fixed"], state["config"]["two_pair"]
     entries.scatter(TWO_PAIRS if two_pair else ONE_PAIR, values, state)
-    fixed["started_at"], fixed["corrected_at"] = state["segment_t"], max(state["segment_t"], state["fix_t"])
-    fixed["aided"] = state["fix_t"] >= state["segment_t"]
+    fixed["started_at"], fixed["corrected_at"] = state["segment_t"], max(state["segment_t"], values["last_fix_t"])
+    fixed["aided"] = values["last_fix_t"] >= state["segment_t"]
     for given in ("velocity_given", "z_given"):  # a gap makes them void
         fixed[given] = state["start"][given] and not state["gaps"]
 
     field = fixed["field"]
     require(state["segment_t"] <= fixed["placement"]["t"] <= now, "placement.t is outside its history")
-    in_order = not field["known"] or field["accepted_at"] <= field["sampled_at"] <= state["field_t"]
+    in_order = not field["known"] or field["accepted_at"] <= field["sampled_at"] <= values["last_field_t"]
     require(in_order, "the stamps of its magnetometer are out of order")
-    in_order = not (two_pair and fixed["aided"]) or state["segment_t"] <= fixed["second"]["since"] <= state["fix_t"]
+    in_order = (
+        not (two_pair and fixed["aided"]) or state["segment_t"] <= fixed["second"]["since"] <= values["last_fix_t"]
+    )
     require(in_order, "the stamps of its fixes are out of order")

@@ -1,9 +1,15 @@
 """The migration from version 1, which held the structs of release 0.1 by the names of their fields."""
 
+from math import log
 from typing import Any
 
+import numpy as np
+
+from vaa import _core
+from vaa._bridge import engine
 from vaa._bridge.saved import adaptive
 from vaa._bridge.saved.entries import Values, at, listed
+from vaa.settings import Settings
 
 # For each entry, its place in that release's `State`.
 _COMMON = {
@@ -40,6 +46,85 @@ _FIXED = {
     "field.sampled_t": "fixed.field.sampled_at",
     "field.accepted_t": "fixed.field.accepted_at",
 }
+_ADAPTIVE = {
+    "lever_arm": "config.lever_arm",
+    "lever_arm_given": "config.lever_arm_given",
+    "start.attitude_std": "start.std",
+    "next_report_t": "tick_at",
+    "filter.mode": "filter.mode",
+    "filter.recovering": "filter.recovering",
+    "filter.gravity_only": "filter.unaided",
+    "filter.t": "filter.t",
+    "filter.seeded_t": "filter.seeded_at",
+    "filter.last_fix_t": "filter.fixed_at",
+    "filter.lever_arm": "config.lever_arm",
+    "filter.antenna_velocity": "filter.arm",
+    "removed.changed_t": "filter.removal.changed_at",
+    "search.evidence": "filter.search.evidence",
+    "search.mean": "filter.search.mean",
+    "pair.started": "filter.pair.started",
+    "pair.started_t": "filter.pair.since",
+    "pair.closed_t": "filter.pair.closed_at",
+    "pair.y": "filter.pair.y",
+    "pair.y_hat": "filter.pair.y_hat",
+    "pair.force_integral": "filter.pair.gathered",
+    "pair.last_fix": "filter.pair.velocity",
+    "pair.agreement": "filter.pair.agreement",
+    "pair.y_power": "filter.pair.power",
+    "pair.y_hat_power": "filter.pair.power_hat",
+    "pair.disagreed_for": "filter.lost_for",
+    "pair.disagreed_by": "filter.lost_by",
+    "noise.gyro_roughness": "filter.roughness.gyro",
+    "noise.accel_roughness": "filter.roughness.accel",
+    "noise.vertical_speed_factor": "filter.vertical_scale",
+    "excitation.fast": "filter.force_fast",
+    "excitation.slow": "filter.force_slow",
+    "excitation.power": "filter.excitation2",
+    "gate.velocity.last_t": "filter.fixed_at",
+    "compass.known": "filter.compass.field.known",
+    "compass.expected": "filter.compass.field.expected",
+    "compass.sampled_t": "filter.compass.field.sampled_at",
+    "compass.accepted_t": "filter.compass.field.accepted_at",
+    "compass.sum": "filter.compass.sum",
+    "compass.count": "filter.compass.count",
+    "compass.offset": "filter.compass.offset",
+    "compass.offset_variance": "filter.compass.variance",
+    "compass.leading": "filter.compass.leading",
+    "compass.has_led": "filter.compass.led",
+    "compass.has_misled": "filter.compass.misled",
+    "placement.t": "output.placement.t",
+    "report.t": "output.report.t",
+    "report.attitude_std": "output.report.std",
+    "report.excitation": "output.report.excitation",
+    "report.status": "output.report.status",
+    "report.last_fix_arrival_t": "output.heard_at",
+    **{
+        f"report.{name}": f"output.{name}"
+        for name in ("levelling", "heading_known", "blending", "blend_until", "jump_count", "last_jump")
+    },
+    **{
+        f"{name}.{part}": f"{path}.{field}"
+        for name, path in (
+            ("filter", "filter.x.pose"),
+            ("filter.integral", "filter.integral"),
+            ("placement", "output.placement.pose"),
+        )
+        for part, field in (("attitude", "q"), ("velocity", "v"))
+    },
+    **{
+        f"{name}.{sensor}": f"{path}.{sensor}"
+        for name, path in (
+            ("last_sample", "last"),
+            ("filter.bias", "filter.x.bias"),
+            ("removed.before", "filter.removal.old"),
+            ("removed.after", "filter.removal.new"),
+            ("report.bias", "output.report.bias"),
+        )
+        for sensor in ("gyro", "accel")
+    },
+}
+_ERRORS = 12  # that its filter had, which are the first of today's
+_VELOCITY_NOISE = 3  # among the sources of noise
 
 
 def migrate(fields: dict[str, Any]) -> Values:
@@ -52,8 +137,27 @@ def migrate(fields: dict[str, Any]) -> Values:
         "history.capacity": fields["ring"],
         "history.count": fields["end"],
         "waiting": [
-            m | {"kind": "field" if m["std"] == -1 else "velocity", "value": listed(m["value"])}
+            m
+            | {"kind": "field" if m["std"] == -1 else "velocity", "value": listed(m["value"])}
+            | {"std": 0 if m["std"] == -1 else m["std"], "vertical_std": 0}
             for m in fields["waiting"]
         ],
-        **(adaptive.from_version_1(state) if is_adaptive else {}),
+        **(_adaptive(state) if is_adaptive else {}),
+    }
+
+
+def _adaptive(state: dict[str, Any]) -> Values:
+    """What that release did not estimate starts as it does in a new observer."""
+    config, old, core = state["config"], state["filter"], _core.Core()
+    held = [0, 0, 0] if config["lever_arm_given"] else None
+    engine.configure(core, settings=Settings(**config["settings"]), gravity=0, lever_arm=held)
+    values = adaptive.save(core._export()[0]["state"])
+    values |= {name: listed(at(state, path)) for name, path in _ADAPTIVE.items()}
+    covariance, columns = np.array(values["filter.covariance"]), np.array(values["search.columns"])
+    covariance[:_ERRORS, :_ERRORS], columns[:, :_ERRORS] = old["covariance"]["p"], listed(old["search"]["column"])
+    values["noise.factors"][_VELOCITY_NOISE], values["noise.levels"][_VELOCITY_NOISE] = old["scale"], log(old["scale"])
+    return values | {
+        "filter.covariance": covariance.tolist(),
+        "search.columns": columns.tolist(),
+        "gate.velocity.open": not old["has_velocity"],
     }

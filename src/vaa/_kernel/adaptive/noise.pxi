@@ -1,88 +1,148 @@
 # The noise that the filter assumes: the settings, changed by what the samples and the innovations show.
 
-cdef inline double grade(const Filter* f, const Design* design) noexcept nogil:
-    """The share of the settings' variances that applies. Smooth samples show a fine IMU, unless the fixes disagree."""
-    cdef double rough = max(
-        f.roughness.gyro / square(design.plain_gyro), f.roughness.accel / square(design.plain_accel))
-    return min(max(rough, design.finest) * max(f.scale, 1), 1)
+cdef struct Roughness:  # the white noise that the changes from sample to sample amount to
+    double gyro  # rad²/s
+    double accel  # m²/s³
+
+cdef struct Excitation:  # the horizontal acceleration, between two time constants
+    Vec fast, slow
+    double power
+
+cdef struct Noise:
+    Roughness roughness
+    Learning learning
+    double vertical_speed, height  # factors on the vertical variances, which keep their innovations in size
+    double position_variance  # as the last position reported it
+    double gyro, accel  # the densities in use, squared
 
 
-cdef inline double from_roughness(double rough, double white, double vibration) noexcept nogil:
-    """Up to `white` it may be the sensor's noise. Beyond, it is vibration, of which most cancels in the integral."""
-    return min(rough, square(white)) + square(vibration) * max(rough - square(white), 0)
+cdef inline bint measure_roughness(
+    Roughness* result, const History* history, const Design* design, int64_t n, double since
+) noexcept nogil:
+    """From the mean rate and force in the windows up to row n that end after `since`. False if there are too few.
 
-
-cdef inline double gyro_density(const Filter* f, const Config* config, const Interval* interval) noexcept nogil:
-    cdef const Settings* settings = &config.settings
-    cdef double rate2 = 4 * norm2(imaginary(interval.increment.q)) / square(interval.span) if interval.span > 0 else 0
-    return (
-        grade(f, &config.design) * (square(settings.gyro_noise) + square(settings.gyro_rate_noise) * rate2)
-        + from_roughness(f.roughness.gyro, config.design.white_gyro, settings.gyro_vibration)
-    )
-
-
-cdef inline double unaided_force2(const Filter* f, const Design* design) noexcept nogil:
-    return square(design.calm) + min(f.excitation2, square(design.rough))
-
-
-cdef inline Noise noise_over(const Filter* f, const Config* config, const Interval* interval) noexcept nogil:
-    cdef const Settings* settings = &config.settings
-    cdef double span = interval.span, part = grade(f, &config.design)
-    cdef double walk = part * square(settings.accel_bias_walk) * span
-    cdef double accel = f.scale * (
-        part * (square(settings.accel_noise) + square(settings.accel_manoeuvre_noise) * f.excitation2)
-        + from_roughness(f.roughness.accel, config.design.white_accel, settings.accel_vibration)
-    )
-    cdef double wander = unaided_force2(f, &config.design) * config.design.wander if f.unaided else 0
-    return Noise(
-        gyro_density(f, config, interval) * span, (accel + wander) * span, (accel * f.vertical_scale + wander) * span,
-        part * square(settings.gyro_bias_walk) * span, walk, walk * square(config.design.vertical_bias_ratio),
-    )
-
-
-cdef inline void follow_excitation(Filter* f, const Design* design, Vec force, double span) noexcept nogil:
-    """`force` is the integral over `span`."""
-    f.force_fast = along(scale(1 - share(span, design.force_fast), f.force_fast), 1 / (span + design.force_fast), force)
-    f.force_slow = toward(f.force_slow, share(span, design.force_slow), f.force_fast)
-    f.excitation2 += share(span, design.excitation_memory) * (
-        horizontal2(sub(f.force_fast, f.force_slow)) - f.excitation2)
-
-
-cdef inline double level_force2(const Filter* f, const Design* design) noexcept nogil:
-    """The square of the horizontal acceleration that could reveal heading."""
-    return 0 if f.unaided else f.excitation2 + max(horizontal2(f.force_slow) - square(design.calm), 0)
-
-
-cdef inline double coupling(const Filter* f, const Design* design) noexcept nogil:
-    """How much of the horizontal force is real. At rest it is noise, which would seem to reveal heading."""
-    cdef double level2 = level_force2(f, design)
-    return level2 / (level2 + square(design.quiet))
-
-
-cdef inline double trust(const Filter* f, const Design* design) noexcept nogil:
-    """How much of it counts where heading is first found: in the search, and in the smoother.
-
-    A multirotor that holds its position flies against the errors of the fixes, which shows a heading 180° off. Samples
-    as smooth as a fine IMU's do not come from one.
+    Vibration that is aliased looks like noise here, and it harms the integral as noise does; smooth motion does not.
+    White noise of density N gives second differences of means over h a mean square of 6 N²/h on each of three axes.
     """
-    cdef double level4 = square(level_force2(f, design))
-    return coupling(f, design) * level4 / (level4 + square(square(design.hover) * grade(f, design)))
+    if n - history.first < 3:
+        return False
+    cdef const double* after = place_of(history, n)
+    cdef const double* before
+    cdef double end = after[7 * COLUMN], start = end, rate, mean, change
+    cdef int64_t stride = <int64_t>clamp(2 * design.step.window / (end - row(history, n - 2).t) + 0.25, 1, MOST_ROWS)
+    cdef double[COLUMNS] last, last_change, sums
+    cdef int i, count = 0
+    for i in range(COLUMNS):
+        last[i] = last_change[i] = sums[i] = 0
+    while n - stride >= history.first and (count < 3 or start > since):
+        n -= stride
+        before = place_of(history, n)
+        if before[7 * COLUMN] < since - design.step.longest:
+            break
+        rate = 1 / (start - before[7 * COLUMN])
+        for i in range(COLUMNS):
+            mean = (after[i * COLUMN] - before[i * COLUMN]) * rate
+            change = mean - last[i]
+            sums[i] = (sums[i] + square(change - last_change[i])) * (count >= 2)
+            last[i], last_change[i] = mean, change
+        after, start, count = before, before[7 * COLUMN], count + 1
+    if count < 3:
+        return False
+    # dq/dt is half as long as the rate, and dv/dt is the specific force in a frame that does not turn.
+    rate = (end - start) / (18 * count * (count - 2))
+    result[0] = Roughness(4 * (sums[0] + sums[1] + sums[2] + sums[3]) * rate, (sums[4] + sums[5] + sums[6]) * rate)
+    return True
 
 
-cdef inline Noise shaken(Noise noise, const Config* config) noexcept nogil:
-    """With the doubt about the biases that an impact or a loss of track adds."""
-    cdef double accel = square(config.design.shake * config.settings.accel_bias_std)
-    noise.gyro_bias += square(config.design.shake * config.settings.gyro_bias_std)
-    noise.horizontal_bias += accel
-    noise.vertical_bias += accel * square(config.design.vertical_bias_ratio)
-    return noise
+cdef inline void start_noise(Noise* noise, const NoiseDesign* design) noexcept nogil:
+    noise.roughness = Roughness(square(design.plain_gyro), square(design.plain_accel))
+    noise.vertical_speed = noise.height = 1
+    start_learning(&noise.learning, design, 0)
 
 
-cdef inline double rescale(double factor, const Design* design, double span, double normalised) noexcept nogil:
-    factor *= 1 + share(span, design.scale_memory) * (min(normalised, design.scale_clip) / design.scale_target - 1)
-    return clamp(factor, design.least_scale, design.most_scale)
+cdef inline void follow_roughness(Noise* noise, const Design* design, Roughness now, double span) noexcept nogil:
+    cdef double fresh = share(span, design.heading.fast)
+    noise.roughness.gyro += fresh * (now.gyro - noise.roughness.gyro)
+    noise.roughness.accel += fresh * (now.accel - noise.roughness.accel)
 
 
-cdef inline double inflation(double normalised, const Design* design) noexcept nogil:
-    """By how much an outlier's innovation variance grows. The further out it is, the less it pulls."""
-    return square(max(normalised / design.outlier, 1))
+cdef inline double from_roughness(double rough, double plain, double vibration) noexcept nogil:
+    """Up to that of a plain sensor it may be noise. Beyond, it is vibration, of which most cancels in the integral."""
+    return min(rough, square(plain)) + square(vibration) * max(rough - square(plain), 0)
+
+
+cdef inline void process_noise(
+    Errors* variances, Levels* learned, Noise* noise, const Config* config, const Transition* f, double excitation
+) noexcept nogil:
+    """The variances that a step adds, and the part of each source in them."""
+    cdef const Settings* settings = &config.settings
+    cdef const NoiseDesign* design = &config.design.noise
+    cdef const Levels* factor = &noise.learning.factor
+    cdef Roughness rough = noise.roughness
+    # Smooth samples have little white noise. They say nothing of how the biases wander.
+    cdef double white = clamp(
+        max(rough.gyro / square(design.plain_gyro), rough.accel / square(design.plain_accel)), design.finest, 1)
+    # A gyro that predicts worse than expected does so when it turns, or is a plain one after all.
+    cdef double turning = square(settings.gyro_rate_noise) * norm2(f.mean.gyro), worse = factor.of[GYRO_NOISE] - 1
+    noise.gyro = max(worse, 0) * (turning + square(design.plain_gyro / 2)) + (1 + min(worse, 0)) * (
+        white * square(settings.gyro_noise) + turning
+        + from_roughness(rough.gyro, design.plain_gyro, settings.gyro_vibration))
+    noise.accel = factor.of[ACCEL_NOISE] * (
+        white * (square(settings.accel_noise) + square(settings.accel_manoeuvre_noise) * excitation)
+        + from_roughness(rough.accel, design.plain_accel, settings.accel_vibration))
+    memset(learned, 0, sizeof(Levels))
+    learned.of[BIAS_WALK] = factor.of[BIAS_WALK] * square(settings.gyro_bias_walk) * f.span
+    learned.of[GYRO_NOISE], learned.of[ACCEL_NOISE] = noise.gyro * f.span, noise.accel * f.span
+    learned.of[POSITION_WANDER] = factor.of[POSITION_WANDER] * noise.position_variance * f.span / design.wander_time
+
+    cdef double walk = factor.of[BIAS_WALK] * square(settings.accel_bias_walk) * f.span
+    clear(variances)
+    put_axes(variances, ATTITUDE, learned.of[GYRO_NOISE], learned.of[GYRO_NOISE])
+    put_axes(variances, VELOCITY, learned.of[ACCEL_NOISE], learned.of[ACCEL_NOISE] * noise.vertical_speed)
+    put_axes(variances, GYRO_BIAS, learned.of[BIAS_WALK], learned.of[BIAS_WALK])
+    put_axes(variances, ACCEL_BIAS, walk, walk * square(design.vertical_bias))
+    cdef double wander = learned.of[POSITION_WANDER] + learned.of[ACCEL_NOISE] * square(f.span) / 12
+    put_axes(variances, POSITION, wander, wander * noise.height)
+    variances.e[DELAY] = square(settings.clock_drift_std) * design.memory * f.span * (settings.delay_std > 0)
+
+
+cdef inline Vec fix_variance(const Noise* noise, const Config* config, int kind, Vec reported) noexcept nogil:
+    """From the horizontal and vertical σ in the x and z of `reported`, which are 0 or NaN where there is none."""
+    cdef const NoiseDesign* design = &config.design.noise
+    cdef double std, factor, vertical
+    if kind == VELOCITY:
+        std = max(reported.x, design.least_velocity_std) if reported.x > 0 else config.settings.velocity_std
+        factor, vertical = noise.learning.factor.of[VELOCITY_NOISE], noise.vertical_speed
+    else:
+        std = reported.x if reported.x > 0 else config.settings.position_std
+        factor, vertical = noise.learning.factor.of[POSITION_NOISE], noise.height
+    cdef double down = reported.z if reported.z > 0 else std * design.vertical_fix
+    return scale(factor, Vec(square(std), square(std), square(down) * vertical))
+
+
+cdef inline void learn_vertical(
+    Noise* noise, const NoiseDesign* design, int kind, double normalised, double span
+) noexcept nogil:
+    cdef double* factor = &noise.vertical_speed if kind == VELOCITY else &noise.height
+    factor[0] = clamp(
+        factor[0] * (
+            1 + share(span, design.vertical_memory) * (normalised - 1)), design.least_vertical, 1 / design.finest)
+
+
+cdef inline void follow_excitation(Excitation* e, const HeadingDesign* design, Vec force, double span) noexcept nogil:
+    """`force` is the integral over `span`."""
+    e.fast = along(scale(1 - share(span, design.fast), e.fast), 1 / (span + design.fast), force)
+    e.slow = toward(e.slow, share(span, design.slow), e.fast)
+    e.power += share(span, 2 * design.fast) * (horizontal2(sub(e.fast, e.slow)) - e.power)
+
+
+cdef inline double coherence(const Excitation* e, const Noise* noise, const HeadingDesign* design) noexcept nogil:
+    """The share of the excitation that is real, and that the receiver therefore shows too.
+
+    The accelerometer's learned noise is all in which the two disagree, and it has a power of noise.accel / fast here.
+    A multirotor that holds its position flies against the errors of the fixes, which fits a heading that is 180° off
+    and leaves no disagreement. So less noise than was expected does not count.
+    """
+    cdef double accel = noise.accel / min(noise.learning.factor.of[ACCEL_NOISE], 1)
+    cdef double signal = square(e.power), disagreement = square(design.contrast * accel / design.fast)
+    return signal / (signal + disagreement) if signal > 0 else 0

@@ -20,20 +20,22 @@ cdef Handle* handle_of(object observer) except NULL:
 
 
 cdef class Core:
+    cdef void* memory
     cdef Engine* engine
     cdef cnp.ndarray columns  # of the history
     cdef object __weakref__
 
     def __cinit__(self):
         self.columns = reserve(COLUMNS, COLUMN * sizeof(double))
-        self.engine = <Engine*>calloc(1, sizeof(Engine))
-        if self.engine == NULL:
+        self.memory = calloc(1, sizeof(Engine) + CACHE_LINE)
+        if self.memory == NULL:
             raise MemoryError()
+        self.engine = <Engine*>aligned(self.memory)
         self.engine.history.columns = data_of(self.columns)
         reset_engine(self.engine)
 
     def __dealloc__(self):
-        free(self.engine)
+        free(self.memory)
 
     def _configure(self, dict arguments, Start start):
         """The fixed-gain observers have no settings and no design, and the adaptive one has no gains."""
@@ -110,6 +112,33 @@ cdef class Core:
             arrays.vector("field", m, MAX_FIELD)
         return result == OK
 
+    def _update_position(self, t_true, position, std):
+        cdef double[3] p
+        cdef double when = read_number(t_true, "t_true"), level = 0, vertical = 0
+        read_vector(position, p, "position")
+        if isinstance(std, (tuple, list)) or cnp.PyArray_Check(std) and std.ndim:
+            level, vertical = arrays.shaped("std", std, 2)
+        elif std is not None:
+            level = read_number(std, "std")
+        cdef Result result = update_position(<Handle*>self.engine, when, p, level, vertical)
+        if result < 0:
+            require_free(result)
+            arrays.number("t_true", when, -MAX_TIME, MAX_TIME)
+            arrays.vector("position", [p[0], p[1], 0 if isnan(p[2]) else p[2]], MAX_DISTANCE)
+            arrays.number("std", level if level < 0 or level > MAX_DISTANCE else vertical, 0, MAX_DISTANCE)
+        return result == OK
+
+    def _update_heading(self, t_true, heading, std):
+        cdef double when = read_number(t_true, "t_true"), angle = read_number(heading, "heading")
+        cdef double accuracy = 0 if std is None else read_number(std, "std")
+        cdef Result result = update_heading(<Handle*>self.engine, when, angle, accuracy)
+        if result < 0:
+            require_free(result)
+            arrays.number("t_true", when, -MAX_TIME, MAX_TIME)
+            arrays.number("heading (rad)", angle, -MAX_HEADING, MAX_HEADING)
+            arrays.number("std", accuracy, 0, MAX_HEADING)
+        return result == OK
+
     @property
     def t(self):
         """The stamp of the newest IMU sample, to which the estimate belongs; None before the first."""
@@ -156,6 +185,18 @@ cdef class Core:
         cdef Sample bias = self.engine.state.output.report.bias
         vaa_unlock(&self.engine.lock)
         return as_array(swap_body(self.engine, bias.gyro)), as_array(swap_body(self.engine, bias.accel))
+
+    def _position(self):
+        cdef cnp.ndarray p = new_vector(3)
+        cdef Result result = read_position(<Handle*>self.engine, data_of(p))
+        require_free(result)
+        return p if result == OK else None
+
+    def _findings(self):
+        acquire(self.engine)
+        cdef Findings findings = findings_of(&self.engine.state.filter, &self.engine.state.config)
+        vaa_unlock(&self.engine.lock)
+        return findings
 
     def _jumps(self):
         """Their count, and the last."""

@@ -1,7 +1,8 @@
 # The C interface: single calls, checked, locked, and in the caller's frame. The Python methods use it too.
 
 cdef double MAX_TIME = limits.MAX_TIME, MAX_RATE = limits.MAX_RATE, MAX_ACCEL = limits.MAX_ACCEL
-cdef double MAX_SPEED = limits.MAX_SPEED, MAX_FIELD = limits.MAX_FIELD
+cdef double MAX_SPEED = limits.MAX_SPEED, MAX_FIELD = limits.MAX_FIELD, MAX_DISTANCE = limits.MAX_DISTANCE
+cdef double MAX_HEADING = limits.MAX_HEADING
 
 
 cdef inline bint within(Vec v, double most) noexcept nogil:
@@ -34,12 +35,14 @@ cdef Result update_imu(Handle* handle, double t, const double* gyro, const doubl
     return OK if in_order else BAD_TIME
 
 
-cdef Result update_measurement(Engine* e, double t, Vec value, double std) noexcept nogil:
+cdef Result update_measurement(
+    Engine* e, int aid, double t, Vec value, double std, double vertical_std
+) noexcept nogil:
     if not fabs(t) <= MAX_TIME:
         return BAD_TIME
     if not vaa_try_lock(&e.lock):
         return BUSY
-    cdef bint taken = offer(e, Measurement(t, t, value, std))
+    cdef bint taken = offer(e, Measurement(t, t, value, std, vertical_std, aid))
     vaa_unlock(&e.lock)
     return OK if taken else UNUSED
 
@@ -48,13 +51,33 @@ cdef Result update_velocity(Handle* handle, double t_true, const double* velocit
     cdef Vec v = load(velocity)
     if not within(Vec(v.x, v.y, 0 if isnan(v.z) else v.z), MAX_SPEED) or std < 0 or std > MAX_SPEED:
         return BAD_VALUE
-    return update_measurement(<Engine*>handle, t_true, swap_world(<Engine*>handle, v), std)
+    return update_measurement(<Engine*>handle, VELOCITY_AID, t_true, swap_world(<Engine*>handle, v), std, 0)
+
+
+cdef Result update_position(
+    Handle* handle, double t_true, const double* position, double std, double vertical_std
+) noexcept nogil:
+    cdef Engine* e = <Engine*>handle
+    cdef Vec p = load(position)
+    if not within(Vec(p.x, p.y, 0 if isnan(p.z) else p.z), MAX_DISTANCE):
+        return BAD_VALUE
+    if std < 0 or std > MAX_DISTANCE or vertical_std < 0 or vertical_std > MAX_DISTANCE:
+        return BAD_VALUE
+    return update_measurement(e, POSITION_AID, t_true, swap_world(e, p), std, vertical_std)
+
+
+cdef Result update_heading(Handle* handle, double t_true, double heading, double std) noexcept nogil:
+    cdef Engine* e = <Engine*>handle
+    if not fabs(heading) <= MAX_HEADING or std < 0 or std > MAX_HEADING:
+        return BAD_VALUE
+    return update_measurement(
+        e, HEADING_AID, t_true, Vec(M_PI / 2 - heading if e.state.config.enu else heading, 0, 0), std, 0)
 
 
 cdef Result update_magnetometer(Handle* handle, double t, const double* field) noexcept nogil:
     if not within(load(field), MAX_FIELD):
         return BAD_VALUE
-    return update_measurement(<Engine*>handle, t, swap_body(<Engine*>handle, load(field)), FIELD)
+    return update_measurement(<Engine*>handle, FIELD_AID, t, swap_body(<Engine*>handle, load(field)), 0, 0)
 
 
 cdef Result read_estimate(Handle* handle, double* quaternion, double* velocity) noexcept nogil:
@@ -67,6 +90,17 @@ cdef Result read_estimate(Handle* handle, double* quaternion, double* velocity) 
         store(velocity, swap_world(e, estimate(e).v))
     vaa_unlock(&e.lock)
     return OK
+
+
+cdef Result read_position(Handle* handle, double* position) noexcept nogil:
+    cdef Engine* e = <Engine*>handle
+    if not vaa_try_lock(&e.lock):
+        return BUSY
+    cdef bint known = has_positions(&e.state.filter)
+    if known:
+        store(position, swap_world(e, position_now(&e.state.output, e.state.config.gravity, &e.history)))
+    vaa_unlock(&e.lock)
+    return OK if known else UNUSED
 
 
 cdef Result read_status(Handle* handle, int* status, double* attitude_std) noexcept nogil:

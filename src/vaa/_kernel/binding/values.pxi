@@ -8,6 +8,9 @@ cdef extern from *:
         void* descr
         void* weakreflist
 
+cdef enum:
+    CACHE_LINE = 64
+
 cdef list RECENT = [np.empty(0) for _ in range(4)]  # the last two arrays that new_vector made of each size
 cdef object FLOAT64 = np.dtype(float)
 
@@ -81,6 +84,11 @@ cdef cnp.ndarray reserve(Py_ssize_t rows, Py_ssize_t size):
 
 cdef inline double* data_of(cnp.ndarray array) noexcept:
     return <double*>cnp.PyArray_DATA(array)
+
+
+cdef inline void* aligned(void* memory) noexcept:
+    """The first cache line of memory that is one longer than is needed."""
+    return <char*>memory + (-<size_t>memory & (CACHE_LINE - 1))
 
 
 cdef cnp.ndarray as_array(Vec v):

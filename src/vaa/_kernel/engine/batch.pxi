@@ -1,12 +1,14 @@
 # The batch loop: blocks of IMU samples, from one correction to the next. It allocates nothing and needs no GIL.
 
-cdef struct Stream:  # fixes, or magnetometer samples
+cdef struct Stream:  # of one aid
     const double* t  # on arrival
     const double* value
-    const double* std  # NULL for the magnetometer
+    const double* std
     double delay
-    bint prompt  # each is due when it was true, as it can be offline
+    double lateness  # each is due this long after it was true, but not before its arrival unless that is `offline`
+    bint offline
     Py_ssize_t count, next
+    double due  # of the next
 
 cdef struct Batch:
     Engine* engine
@@ -14,34 +16,51 @@ cdef struct Batch:
     const double* gyro
     const double* accel
     Py_ssize_t count
-    Stream fixes, fields
+    Stream streams[AIDS]
     double* quaternion  # NULL if the rows are not wanted
     double* velocity
+    double* position  # only for the smoother, and NULL without positions
 
 
-cdef inline Measurement head(const Stream* stream) noexcept nogil:
-    if stream.next == stream.count:
-        return Measurement(INFINITY, INFINITY, zero(), 0)
-    cdef double arrival = stream.t[stream.next], t = arrival - stream.delay
-    return Measurement(
-        t if stream.prompt else max(t, arrival), t, load(stream.value + 3 * stream.next),
-        <double>FIELD if stream.std == NULL else stream.std[stream.next],
-    )
+cdef inline void find_due(Stream* stream) noexcept nogil:
+    stream.due = INFINITY
+    if stream.next < stream.count:
+        stream.due = stream.t[stream.next] - stream.delay + stream.lateness
+        if not stream.offline:
+            stream.due = max(stream.due, stream.t[stream.next])
+
+
+cdef inline Measurement take_next(Stream* stream, int aid) noexcept nogil:
+    cdef Py_ssize_t i = stream.next
+    cdef Measurement m = Measurement(stream.due, stream.t[i] - stream.delay, zero(), 0, 0, aid)
+    if aid == HEADING_AID:
+        m.value.x = stream.value[i]
+    else:
+        m.value = load(stream.value + 3 * i)
+    if aid == POSITION_AID:
+        m.std, m.vertical_std = stream.std[2 * i], stream.std[2 * i + 1]
+    elif aid != FIELD_AID:
+        m.std = stream.std[i]
+    stream.next += 1
+    find_due(stream)
+    return m
 
 
 cdef inline double offer_due(Batch* batch, double until) noexcept nogil:
     """Offer all that is due by `until`, in order. Returns when the next is due."""
     cdef Engine* e = batch.engine
-    cdef Stream* stream
     cdef Measurement m
     cdef double now = newest(&e.history).t
+    cdef int aid
     while True:
-        stream = &batch.fields if comes_before(head(&batch.fields), head(&batch.fixes)) else &batch.fixes
-        m = head(stream)
+        m.aid, m.due = 0, batch.streams[0].due
+        for aid in range(1, AIDS):
+            if batch.streams[aid].due < m.due:
+                m.aid, m.due = aid, batch.streams[aid].due
         if e.waiting_count > 0 and e.waiting[0].due <= now and not comes_before(m, e.waiting[0]):
             m = next_waiting(e)
         elif m.due <= until:
-            stream.next += 1
+            m = take_next(&batch.streams[m.aid], m.aid)
         else:
             return min(m.due, e.waiting[0].due) if e.waiting_count > 0 else m.due
         offer(e, m)
@@ -59,11 +78,11 @@ cdef inline Py_ssize_t count_before(const double* t, Py_ssize_t count, double li
 
 cdef inline Placement row_placement(const Engine* e) noexcept nogil:
     """The smoother gets the IMU's integral itself, and places it later."""
-    return placement(e) if e.trail == NULL else Placement(0, Pose(identity(), zero()))
+    return placement(e) if e.trajectory == NULL else Placement(0, Pose(identity(), zero()))
 
 
 cdef inline double row_gravity(const Engine* e) noexcept nogil:
-    return e.state.config.gravity if e.trail == NULL else 0
+    return e.state.config.gravity if e.trajectory == NULL else 0
 
 
 cdef inline void write_newest(Batch* batch, Py_ssize_t i) noexcept nogil:
@@ -74,6 +93,14 @@ cdef inline void write_newest(Batch* batch, Py_ssize_t i) noexcept nogil:
         store(batch.velocity + 3 * i, pose.v)
 
 
+cdef inline void keep_acceleration(const Batch* batch, Records* records, Py_ssize_t i, Vec bias) noexcept nogil:
+    """That of a written row, from its own sample. Elsewhere it is the change of velocity."""
+    cdef Vec force = rotate(load_quat(batch.quaternion + 4 * i), sub(load(batch.accel + 3 * i), bias))
+    records.accelerations[records.acceleration_count] = Stamped(
+        batch.t[i], add_down(force, batch.engine.state.config.gravity))
+    records.acceleration_count += 1
+
+
 cdef inline Py_ssize_t count_until(const double* t, Py_ssize_t count, double due) noexcept nogil:
     """How many samples there are up to the one at which something is due."""
     return min(count, count_before(t, count, due) + 1)
@@ -82,15 +109,17 @@ cdef inline Py_ssize_t count_until(const double* t, Py_ssize_t count, double due
 cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, Block* block, int lanes) noexcept nogil:
     """Integrate a block, stopping short of any gap. Returns how many samples it has.
 
-    The adaptive observer's corrections change the bias that is taken from the samples, so its blocks end at them.
+    The adaptive observer's blocks end where the bias that is taken from the samples may change.
     """
     cdef Engine* e = batch.engine
     cdef State* s = &e.state
     cdef const double* t = batch.t + i
     cdef double last_t = newest(&e.history).t
     cdef Py_ssize_t count = min(BLOCK, batch.count - i)
+    cdef double steady
     if s.config.adaptive:
-        count = count_until(t, count, due)
+        steady = renew_removal(&s.filter, &s.config.design.step, last_t)
+        count = count_until(t, count, steady if steady > last_t else due)
     if t[count - 1] - last_t > MAX_GAP:
         count = max(count_before(t, count, last_t + MAX_GAP), 1)
     count = room_for(e, count)
@@ -107,6 +136,9 @@ cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count) noexcep
         write_rows(
             batch.quaternion + 4 * i, batch.velocity + 3 * i, batch.t + i, place_of(&e.history, e.history.end), count,
             row_placement(e), row_gravity(e))
+    if e.state.config.adaptive:
+        inspect_block(
+            &e.state.filter.faults, &e.state.config, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
     e.history.end += count
     e.state.previous_t = batch.t[i + count - 2]
 
@@ -116,6 +148,7 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
     cdef Engine* e = batch.engine
     cdef Py_ssize_t i = 0, ready = 0, count  # `ready` samples are integrated, and not yet taken
     cdef double now, due = 0
+    cdef bint corrected
     cdef double[20 * SLOTS + MOST_LANES] space  # for a block in which no vector straddles two cache lines
     cdef Block* block = <Block*>(&space[(-<size_t>&space[0] & 63) // sizeof(double)])
     memset(block, 0, sizeof(Block))
@@ -126,13 +159,36 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
         else:
             if ready == 0:
                 ready = integrate_ahead(batch, i, min(due, e.state.tick_at), block, lanes)
-            count = ready if e.state.config.adaptive else count_until(batch.t + i, ready, due)
+            count = count_until(batch.t + i, ready, min(due, e.state.tick_at))
             take_rows(batch, i, count)
             i, ready = i + count, ready - count
         now = batch.t[i - 1]
         if now >= e.state.tick_at:
             tick(e)
             due = -INFINITY
-        if now >= due:
+        corrected = now >= due
+        if corrected:
             due = offer_due(batch, now)
         write_newest(batch, i - 1)
+        if corrected and batch.quaternion != NULL and e.trajectory == NULL:
+            keep_acceleration(batch, e.records, i - 1, e.state.filter.removal.new.accel)
+
+
+cdef void trace_positions(Batch* batch, const Records* records, double* out, Stamped start) noexcept nogil:
+    """The position of each row of a causal run: a report's where there is one, and the integral of velocity between.
+
+    `start` is the velocity of the row before the first. Rows before the first position are given that one.
+    """
+    cdef const Stamped* report = records.positions
+    cdef const Stamped* end = report + records.position_count
+    cdef Vec position = report.value, velocity = start.value
+    cdef double t = start.t
+    cdef Py_ssize_t i
+    for i in range(batch.count):
+        if t >= records.positions.t:
+            position = along(position, (batch.t[i] - t) / 2, add(velocity, load(batch.velocity + 3 * i)))
+        while report < end and report.t <= batch.t[i]:
+            position = report.value if report.t == batch.t[i] else position
+            report += 1
+        t, velocity = batch.t[i], load(batch.velocity + 3 * i)
+        store(out + 3 * i, position)

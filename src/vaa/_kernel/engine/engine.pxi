@@ -2,34 +2,48 @@
 
 cdef enum:
     WAITING = 256  # measurements that can wait for the IMU to reach them
-    FIELD = -1  # in place of an accuracy, it marks a magnetometer sample
+
+cdef enum:  # the aids, in the order in which those of one time are used
+    VELOCITY_AID
+    POSITION_AID
+    HEADING_AID
+    FIELD_AID
+    AIDS
 
 cdef struct Measurement:
     double due  # it is used after the first IMU sample at or past this time
     double t  # when it was true
-    Vec value
-    double std  # 0 or NaN if not reported
+    Vec value  # a heading is in x
+    double std, vertical_std  # 0 or NaN if not reported
+    int aid
+
+cdef struct Tally:  # of one aid
+    double t  # of the last measurement that was in reach
+    int64_t unused, repeats
 
 cdef struct State:
     Config config
     Start start
     bint started
     Sample last  # the newest sample, less the bias
-    double previous_t, segment_t, tick_at, fix_t, field_t
-    int64_t unused_fixes, unused_fields, gaps
+    double previous_t, segment_t, tick_at
+    Tally aids[AIDS]
+    int64_t gaps
     Fixed fixed
     Filter filter
     Output output
 
-cdef struct Jump:
+cdef struct Stamped:
     double t
-    Vec rotation
+    Vec value
 
 cdef struct Records:  # where a batch run keeps what happens at the corrections; the caller makes them long enough
     Report* reports
     Innovation* innovations
-    Jump* jumps
-    Py_ssize_t report_count, innovation_count, jump_count
+    Stamped* jumps
+    Stamped* positions  # at each report, once there is one
+    Stamped* accelerations  # at each row whose velocity a correction may have stepped
+    Py_ssize_t report_count, innovation_count, jump_count, position_count, acceleration_count
 
 cdef struct Engine:
     State state
@@ -38,7 +52,7 @@ cdef struct Engine:
     Py_ssize_t waiting_count
     Records* records  # NULL outside a batch run
     Trace* trace  # likewise
-    Trail* trail  # NULL outside the smoother
+    Trajectory* trajectory  # NULL outside the smoother
     long lock
 
 
@@ -50,7 +64,9 @@ cdef inline void reset_engine(Engine* e) noexcept nogil:
     s.config, s.start = config, start
     if not config.lever_arm_given:
         s.config.lever_arm = zero()
-    s.fix_t = s.field_t = -INFINITY
+    cdef int aid
+    for aid in range(AIDS):
+        s.aids[aid].t = -INFINITY
     e.history.size, e.waiting_count = FIRST_ROWS, 0
     begin(e, 0, start.pose)
 
@@ -71,13 +87,17 @@ cdef inline Vec tell_fixed(Engine* e, Event event) noexcept nogil:
 cdef inline void report(Engine* e) noexcept nogil:
     cdef State* s = &e.state
     cdef Records* records = e.records
-    cdef bint jumped = publish(&s.output, &s.filter, &s.config, newest(&e.history))
-    s.tick_at = s.output.report.t + (s.config.design.blend_tick if s.output.blending else s.config.design.tick)
+    cdef bint jumped = publish(&s.output, &s.filter, &s.config, &e.history)
+    s.tick_at = s.output.report.t + (
+        2 * s.config.design.step.window if s.output.blending else s.config.design.step.longest)
     if records != NULL:
         records.reports[records.report_count] = s.output.report
         records.report_count += 1
+        if has_positions(&s.filter):
+            records.positions[records.position_count] = Stamped(s.output.report.t, s.output.position)
+            records.position_count += 1
         if jumped:
-            records.jumps[records.jump_count] = Jump(s.output.report.t, s.output.last_jump)
+            records.jumps[records.jump_count] = Stamped(s.output.report.t, s.output.last_jump)
             records.jump_count += 1
 
 
@@ -89,7 +109,7 @@ cdef rare begin(Engine* e, double t, Pose pose) noexcept nogil:
     if s.config.adaptive:
         memset(&s.filter, 0, sizeof(Filter))
         start_filter(&s.filter, &s.config, t, pose, s.start.std)
-        keep_node(e.trail, &s.filter, &s.config)
+        keep_node(e.trajectory, &s.filter, &s.config)
         s.output.placement, s.output.levelling = Placement(t, pose), not s.start.attitude_given
         s.output.heard_at = t
         report(e)
@@ -134,6 +154,7 @@ cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
     else:
         begin(e, t, s.start.pose if s.start.attitude_given else Pose(level_attitude(sample.accel), s.start.pose.v))
     s.started, s.last = True, less(sample, s.filter.removal.new)
+    note_first_sample(&s.filter, sample, s.last.gyro)
 
 
 cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
@@ -147,11 +168,11 @@ cdef rare tick(Engine* e) noexcept nogil:
     """With no fix for a while, bring the filter up to where a late one could still reach, and report."""
     cdef State* s = &e.state
     cdef double horizon = s.previous_t - MAX_DELAY
-    cdef double behind = horizon - s.filter.t, step = s.config.design.tick
+    cdef double behind = horizon - s.filter.t, step = s.config.design.step.longest
     if behind > step / 2:
         # A whole number of ticks would be split in two by a little jitter.
         horizon = min(horizon, s.filter.t + max(floor(behind / step), 1) * step)
-        advance(&s.filter, &s.config, &e.history, e.trail, horizon, False)
+        advance(&s.filter, &s.config, &e.history, e.trajectory, horizon, False)
     report(e)
 
 
@@ -163,54 +184,60 @@ cdef inline bint in_reach(const Engine* e, double t) noexcept nogil:
     )
 
 
-cdef inline bint use_fix(Engine* e, Measurement fix) noexcept nogil:
-    cdef State* s = &e.state
-    cdef Innovation innovation
-    if fix.t <= s.fix_t or not in_reach(e, fix.t):
-        return False
-    s.fix_t = fix.t
-    if s.config.adaptive:
-        innovation = take_fix(&s.filter, &s.config, &e.history, e.trail, fix.t, fix.value, fix.std)
-        hear_fix(&s.output, &s.config.design, newest(&e.history).t)
-        report(e)
-    else:
-        innovation = Innovation(fix.t, zero(), 1, NAN)
-        innovation.residual = tell_fixed(
-            e, Event(FIX_EVENT, newest(&e.history).t, fix.t, pose_at(&e.history, fix.t), fix.value))
+cdef inline void keep_innovation(Engine* e, Innovation innovation) noexcept nogil:
     if e.records != NULL:
         e.records.innovations[e.records.innovation_count] = innovation
         e.records.innovation_count += 1
-    return True
 
 
-cdef inline bint use_field(Engine* e, Measurement field) noexcept nogil:
+cdef inline bint use_adaptive(Engine* e, Measurement m) noexcept nogil:
     cdef State* s = &e.state
-    if field.t <= s.field_t or not in_reach(e, field.t) or norm2(field.value) == 0:
+    cdef Filter* f = &s.filter
+    cdef int kind = POSITION if m.aid == POSITION_AID else VELOCITY
+    cdef Innovation innovation
+    if m.aid == FIELD_AID:
+        f.compass.sum = add(f.compass.sum, rotate(pose_at(&e.history, m.t).q, m.value))
+        f.compass.count += 1
+        return True
+    if m.aid == HEADING_AID:
+        take_heading(f, &s.config, &e.history, e.trajectory, m.t, m.value.x, m.std)
+    elif is_repeat(f, &s.config, kind, m.value):
+        s.aids[m.aid].repeats += 1
         return False
-    s.field_t = field.t
-    cdef Pose integral = pose_at(&e.history, field.t)
-    if s.config.adaptive:
-        s.filter.compass.sum = add(s.filter.compass.sum, rotate(integral.q, field.value))
-        s.filter.compass.count += 1
     else:
-        tell_fixed(e, Event(FIELD_EVENT, newest(&e.history).t, field.t, integral, field.value))
+        innovation = take_fix(f, &s.config, &e.history, e.trajectory, kind, m.t, m.value, Vec(m.std, 0, m.vertical_std))
+        if kind == VELOCITY or not has_velocities(f, &s.config, m.t):
+            keep_innovation(e, innovation)
+        hear_fix(&s.output, &s.config.design.output, newest(&e.history).t)
+    if e.trajectory == NULL:  # the smoother needs no estimate of the present, and ticks keep its bias fresh
+        report(e)
     return True
 
 
-cdef inline bint is_field(Measurement m) noexcept nogil:
-    return m.std == FIELD
+cdef inline bint use_fixed(Engine* e, Measurement m) noexcept nogil:
+    cdef Vec residual = tell_fixed(e, Event(
+        FIELD_EVENT if m.aid == FIELD_AID else FIX_EVENT, newest(&e.history).t, m.t, pose_at(&e.history, m.t), m.value))
+    if m.aid == VELOCITY_AID:
+        keep_innovation(e, Innovation(m.t, residual, 1, NAN, NAN))
+    return True
+
+
+cdef inline bint is_usable(const Engine* e, Measurement m) noexcept nogil:
+    if m.aid == FIELD_AID:
+        return in_reach(e, m.t) and norm2(m.value) > 0
+    return in_reach(e, m.t) and (m.aid == VELOCITY_AID or e.state.config.adaptive)
 
 
 cdef inline bint comes_before(Measurement a, Measurement b) noexcept nogil:
-    return a.due < b.due or (a.due == b.due and is_field(b) and not is_field(a))
+    return a.due < b.due or (a.due == b.due and a.aid < b.aid)
 
 
 cdef inline bint wait(Engine* e, Measurement m) noexcept nogil:
     cdef Py_ssize_t i, place = e.waiting_count
-    if e.waiting_count == WAITING or not in_reach(e, m.t) or (is_field(m) and norm2(m.value) == 0):
+    if e.waiting_count == WAITING:
         return False
     for i in range(e.waiting_count):
-        if is_field(e.waiting[i]) == is_field(m) and e.waiting[i].t >= m.t:
+        if e.waiting[i].aid == m.aid and e.waiting[i].t >= m.t:
             return False
     while place > 0 and comes_before(m, e.waiting[place - 1]):
         e.waiting[place] = e.waiting[place - 1]
@@ -222,18 +249,17 @@ cdef inline bint wait(Engine* e, Measurement m) noexcept nogil:
 
 cdef inline bint offer(Engine* e, Measurement m) noexcept nogil:
     """Use a measurement, or keep it until the IMU has reached it. One that can be neither is counted."""
-    cdef bint taken
-    if m.due > newest(&e.history).t:
-        taken = wait(e, m)
-    elif is_field(m):
-        taken = use_field(e, m)
-    else:
-        taken = use_fix(e, m)
+    cdef Tally* tally = &e.state.aids[m.aid]
+    if is_usable(e, m):
+        if m.due > newest(&e.history).t:
+            if wait(e, m):
+                return True
+        elif m.t > tally.t:
+            tally.t = m.t
+            return use_adaptive(e, m) if e.state.config.adaptive else use_fixed(e, m)
     # As fixes are late, the first to arrive was true before the first sample. That is no loss to tell of.
-    if not taken and not 0 < e.state.segment_t - m.t <= MAX_DELAY:
-        e.state.unused_fields += is_field(m)
-        e.state.unused_fixes += not is_field(m)
-    return taken
+    tally.unused += not 0 < e.state.segment_t - m.t <= MAX_DELAY
+    return False
 
 
 cdef inline Measurement next_waiting(Engine* e) noexcept nogil:
@@ -250,6 +276,9 @@ cdef inline void take_sample(Engine* e, double t, Sample sample) noexcept nogil:
         return
     room_for(e, 1)
     cdef Row last = newest(&e.history)
+    if s.config.adaptive:
+        renew_removal(&s.filter, &s.config.design.step, last.t)
+        inspect(&s.filter.faults, &s.config, last.t, t, sample)
     sample = less(sample, s.filter.removal.new)
     store_row(place_of(&e.history, e.history.end), integrate_one(last, t, s.last, sample, s.config.adaptive))
     e.history.end += 1

@@ -31,11 +31,3 @@ cdef inline bint accept_sample(Field* field, double t, Vec w) noexcept nogil:
         return False
     field.known, field.accepted_at = True, t
     return True
-
-
-cdef inline double field_span(const Field* field, const Design* design, double t) noexcept nogil:
-    return sample_span(field, t)
-
-
-cdef inline bint accept_field(Field* field, const Design* design, double t, Vec w) noexcept nogil:
-    return accept_sample(field, t, w)

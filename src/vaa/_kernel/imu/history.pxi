@@ -20,10 +20,6 @@ cdef struct History:
     int64_t size  # a power of two; row n is at n modulo size
     int64_t first, end  # the rows that are held are first ≤ n < end
 
-cdef struct Roughness:  # the white noise that the changes from sample to sample amount to
-    double gyro  # rad²/s
-    double accel  # m²/s³
-
 
 cdef inline Quat load_turn(const double* p, Py_ssize_t stride) noexcept nogil:
     return Quat(p[0], p[stride], p[2 * stride], p[3 * stride])
@@ -114,48 +110,3 @@ cdef inline Pose pose_within(const History* history, int64_t n, double t) noexce
 
 cdef inline Pose pose_at(const History* history, double t) noexcept nogil:
     return pose_within(history, locate(history, t), t)
-
-
-cdef inline Vec rate_at(const History* history, double t, double span) noexcept nogil:
-    """The mean body rate over the `span` before t."""
-    span = min(span, t - oldest(history).t)
-    if span <= 0:
-        return zero()
-    return scale(1 / span, log_quat(between(pose_at(history, t - span), pose_at(history, t)).q))
-
-
-cdef inline bint measure_roughness(
-    Roughness* result, const History* history, const Design* design, int64_t n, double since
-) noexcept nogil:
-    """From the mean rate and force in the windows up to row n that end after `since`. False if there are too few.
-
-    Vibration that is aliased looks like noise here, and it harms the integral as noise does; smooth motion does not.
-    White noise of density N gives second differences of means over h a mean square of 6 N²/h on each of three axes.
-    """
-    if n < 3:
-        return False
-    cdef Row after = row(history, n)
-    cdef Row before
-    cdef int64_t stride = <int64_t>clamp(2 * design.rough_span / (after.t - row(history, n - 2).t) + 0.25, 1, MOST_ROWS)
-    cdef double end = after.t, rate, gyro = 0, accel = 0
-    cdef Pose mean, last = after.pose, change = after.pose, last_change
-    cdef int count = 0
-    while n - stride >= history.first and (count < 3 or after.t > since):
-        n -= stride
-        before = row(history, n)
-        if before.t < since - design.tick:
-            break
-        # dq/dt is half as long as the rate, and dv/dt is the specific force in a frame that does not turn.
-        rate = 1 / (after.t - before.t)
-        mean = Pose(
-            scale_quat(2 * rate, sub_quat(after.pose.q, before.pose.q)), scale(rate, sub(after.pose.v, before.pose.v)))
-        last_change, change = change, Pose(sub_quat(mean.q, last.q), sub(mean.v, last.v))
-        if count >= 2:
-            gyro += norm2_quat(sub_quat(change.q, last_change.q))
-            accel += norm2(sub(change.v, last_change.v))
-        after, last, count = before, mean, count + 1
-    if count < 3:
-        return False
-    rate = (end - after.t) / (18 * count * (count - 2))
-    result[0] = Roughness(gyro * rate, accel * rate)
-    return True

@@ -44,5 +44,5 @@ cdef inline Pose placed(Placement placement, double gravity, double t, Pose inte
     """X̂(t)"""
     return Pose(
         mul(placement.pose.q, integral.q),
-        add(fall(placement.pose.v, gravity * (t - placement.t)), apply(matrix(placement.pose.q), integral.v)),
+        add(add_down(placement.pose.v, gravity * (t - placement.t)), apply(matrix(placement.pose.q), integral.v)),
     )

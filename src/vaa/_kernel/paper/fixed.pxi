@@ -30,7 +30,7 @@ cdef inline Quat closing(Vec axis, double cosine, double amount) noexcept nogil:
 
 
 cdef inline Vec z_at(const Fixed* f, double gravity, double t) noexcept nogil:
-    return fall(f.z, gravity * (t - f.placement.t))
+    return add_down(f.z, gravity * (t - f.placement.t))
 
 
 cdef inline void start_fixed(Fixed* f, double t, Pose estimate, Vec z) noexcept nogil:
@@ -105,7 +105,8 @@ cdef inline double heading_error(Vec w, Vec y_hat, Vec y, double declination) no
     if (cosine * ahead - sine * y.z > 0) == (cosine * ahead + sine * y.z > 0):
         return 0
     sine = copysign(sine, -y.z)
-    cdef Vec field = scale(1 / length2, fall(scale(cosine * ahead - sine * y.z, north), cosine * y.z + sine * ahead))
+    cdef Vec field = scale(
+        1 / length2, add_down(scale(cosine * ahead - sine * y.z, north), cosine * y.z + sine * ahead))
     cdef Mat seen = triad(y_hat, w), true = triad(y, field)
     cdef Vec ex = apply(seen, apply_transposed(true, Vec(1, 0, 0)))
     cdef Vec ey = apply(seen, apply_transposed(true, Vec(0, 1, 0)))

@@ -30,7 +30,8 @@ cdef inline void filter_second_pair(
     SecondPair* pair, const Config* config, double t, double span, Vec integral, Vec v
 ) noexcept nogil:
     """Take in the `span` since the last fix. At first both filters are the mean so far, so gravity cancels at once."""
-    cdef Vec measured = fall(sub(v, pair.velocity), -config.gravity * span), integrated = sub(integral, pair.integral)
+    cdef Vec measured = add_down(sub(v, pair.velocity), -config.gravity * span)
+    cdef Vec integrated = sub(integral, pair.integral)
     if isnan(measured.z):
         measured.z = upward_part(measured, integrated)
     cdef double mean = 1 / max(t - pair.since, 1e-9), rate = 1 / max(span, 1e-9)

@@ -4,102 +4,87 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.reference._imu.history import Increment
+from vaa.reference._adaptive import errors
+from vaa.reference._adaptive.errors import VELOCITY, Transition, axes, horizontal2, share
+from vaa.reference._adaptive.learning import (
+    ACCEL_NOISE,
+    BIAS_WALK,
+    GYRO_NOISE,
+    POSITION_NOISE,
+    POSITION_WANDER,
+    VELOCITY_NOISE,
+    Learning,
+)
 from vaa.settings import Settings
 
-_PLAIN = np.square([DESIGN.plain_gyro, DESIGN.plain_accel])
-_WHITE = np.square([DESIGN.white_gyro, DESIGN.white_accel])
 
+class Excitation:
+    """The horizontal acceleration, between two time constants."""
 
-def share(span: float, time_constant: float) -> float:
-    """How far a low-pass filter moves toward its input in `span`."""
-    return span / (span + time_constant)
+    def __init__(self) -> None:
+        self.fast, self.slow, self.power = np.zeros(3), np.zeros(3), 0.0
 
-
-def inflation(normalised: float) -> float:
-    """By how much an outlier's innovation variance grows. The further out it is, the less it pulls."""
-    return max(normalised / DESIGN.outlier, 1) ** 2
-
-
-def of_biases(gyro: float, accel: float) -> Array:
-    """A size for each of the six biases."""
-    return np.array([gyro, gyro, gyro, accel, accel, accel * DESIGN.vertical_bias_ratio])
+    def follow(self, force: Array, span: float) -> None:
+        """`force` is the integral over `span`."""
+        self.fast = self.fast + share(span, DESIGN.heading.fast) * (force / span - self.fast)
+        self.slow = self.slow + share(span, DESIGN.heading.slow) * (self.fast - self.slow)
+        self.power += share(span, 2 * DESIGN.heading.fast) * (horizontal2(self.fast - self.slow) - self.power)
 
 
 class Noise:
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.bias_std = of_biases(settings.gyro_bias_std, settings.accel_bias_std)
-        self.bias_walk = of_biases(settings.gyro_bias_walk, settings.accel_bias_walk)
-        self.roughness = _PLAIN  # of the gyro and of the accelerometer
-        self.forget_scales()
-        self.forget_motion()
+        self._settings, self._plain = settings, np.square([DESIGN.noise.plain_gyro, DESIGN.noise.plain_accel])
+        self.roughness = self._plain  # the white noise that the gyro's and the accelerometer's changes amount to
+        self.learning = Learning(np.zeros(6))
+        self.vertical = [1.0, 1.0]  # factors on the vertical variances of position and of velocity
+        self.position_variance = self.gyro = self.accel = 0.0  # as last reported; and the densities in use, squared
 
-    def forget_scales(self) -> None:
-        self.scale, self.vertical_scale = DESIGN.first_scale, 1.0  # of the accelerometer's and the fixes' variances
+    def follow_roughness(self, now: Array, span: float) -> None:
+        self.roughness = self.roughness + share(span, DESIGN.heading.fast) * (now - self.roughness)
 
-    def forget_motion(self) -> None:
-        self.fast, self.slow = np.zeros(3), np.zeros(3)  # the specific force, low-passed once and twice
-        self.excitation2 = 0.0
+    def process(self, f: Transition, excitation: float) -> tuple[Array, Array]:
+        """The variances that a step adds, and the part of each source in them."""
+        s, factor, design = self._settings, self.learning.factor, DESIGN.noise
+        # Up to a plain sensor's, roughness may be noise. Beyond, it is vibration, of which most cancels.
+        vibration = np.square([s.gyro_vibration, s.accel_vibration]) * np.maximum(self.roughness - self._plain, 0)
+        rough = np.minimum(self.roughness, self._plain) + vibration
+        white = np.clip(np.max(self.roughness / self._plain), design.finest, 1)
+        turning, worse = s.gyro_rate_noise**2 * (f.rate @ f.rate), factor[GYRO_NOISE] - 1
+        self.gyro = (1 + min(worse, 0)) * (white * s.gyro_noise**2 + turning + rough[0])
+        self.gyro += max(worse, 0) * (turning + self._plain[0] / 4)
+        self.accel = white * (s.accel_noise**2 + s.accel_manoeuvre_noise**2 * excitation) + rough[1]
+        self.accel *= factor[ACCEL_NOISE]
 
-    def follow_roughness(self, roughness: Array | None, span: float) -> bool:
-        """Return whether there was an impact."""
-        if roughness is None:
-            return False
-        impact = roughness[1] > max(DESIGN.shock**2, DESIGN.shock_ratio**2 * self.roughness[1])
-        self.roughness = self.roughness + share(span, DESIGN.roughness_memory) * (roughness - self.roughness)
-        return impact
+        learned = np.zeros(6)
+        learned[BIAS_WALK] = factor[BIAS_WALK] * s.gyro_bias_walk**2
+        learned[GYRO_NOISE], learned[ACCEL_NOISE] = self.gyro, self.accel
+        learned[POSITION_WANDER] = factor[POSITION_WANDER] * self.position_variance / design.wander_time
+        densities = errors.errors_of(
+            (errors.ATTITUDE, self.gyro),
+            (errors.VELOCITY, self.accel * axes(1, self.vertical[1])),
+            (errors.GYRO_BIAS, learned[BIAS_WALK]),
+            (errors.ACCEL_BIAS, factor[BIAS_WALK] * s.accel_bias_walk**2 * axes(1, design.vertical_bias**2)),
+            (errors.DELAY, s.clock_drift_std**2 * design.memory * (s.delay_std > 0)),
+            (errors.POSITION, (learned[POSITION_WANDER] + self.accel * f.span**2 / 12) * axes(1, self.vertical[0])),
+        )
+        return densities * f.span, learned * f.span
 
-    def follow_motion(self, force: Array, span: float) -> None:
-        self.fast = self.fast + share(span, DESIGN.force_fast) * (force - self.fast)
-        self.slow = self.slow + share(span, DESIGN.force_slow) * (self.fast - self.slow)
-        change = (self.fast - self.slow)[:2]
-        self.excitation2 += share(span, DESIGN.excitation_memory) * (float(change @ change) - self.excitation2)
+    def fix_variance(self, kind: slice, std: float, vertical_std: float) -> Array:
+        """From the reported σ, which are 0 or NaN where there is none."""
+        if kind == VELOCITY:
+            std = max(std, DESIGN.noise.least_velocity_std) if std > 0 else self._settings.velocity_std
+        else:
+            std = std if std > 0 else self._settings.position_std
+        down = vertical_std if vertical_std > 0 else std * DESIGN.noise.vertical_fix
+        factor = self.learning.factor[VELOCITY_NOISE if kind == VELOCITY else POSITION_NOISE]
+        return factor * axes(std**2, down**2 * self.vertical[kind == VELOCITY])
 
-    def follow_innovation(self, horizontal: float, vertical: float | None, span: float) -> None:
-        """Keep the normalised innovation steady. Both arguments are its mean square on an axis."""
+    def learn_vertical(self, kind: slice, normalised: float, span: float) -> None:
+        factor = self.vertical[kind == VELOCITY] * (1 + share(span, DESIGN.noise.vertical_memory) * (normalised - 1))
+        self.vertical[kind == VELOCITY] = np.clip(factor, DESIGN.noise.least_vertical, 1 / DESIGN.noise.finest)
 
-        def rescaled(scale: float, normalised: float) -> float:
-            scale *= 1 + share(span, DESIGN.scale_memory) * (
-                min(normalised, DESIGN.scale_clip) / DESIGN.scale_target - 1
-            )
-            return min(max(scale, DESIGN.least_scale), DESIGN.most_scale)
-
-        self.scale = rescaled(self.scale, horizontal)
-        if vertical is not None:
-            self.vertical_scale = rescaled(self.vertical_scale, vertical)
-
-    def belief_in_force(self) -> tuple[float, float]:
-        """How much of the horizontal force reveals heading: to a locked filter, and to the search and the smoother.
-
-        At rest it is noise. A multirotor that holds its position flies against the errors of the fixes, which shows a
-        heading 180° off. Samples as smooth as a fine IMU's do not come from one.
-        """
-        level2 = self.excitation2 + max(float(self.slow[:2] @ self.slow[:2]) - DESIGN.calm**2, 0)
-        coupling = level2 / (level2 + DESIGN.quiet**2)
-        return coupling, coupling * level2**2 / (level2**2 + (DESIGN.hover**2 * self.grade()) ** 2)
-
-    def grade(self) -> float:
-        """The share of the settings' variances that applies. Smooth samples show a fine IMU, unless fixes disagree."""
-        return min(max(*self.roughness / _PLAIN, DESIGN.finest) * max(self.scale, 1), 1)
-
-    def unaided_force2(self) -> float:
-        return DESIGN.calm**2 + min(self.excitation2, DESIGN.rough**2)
-
-    def of_fix(self, reported: float) -> Array:
-        """The variances of north, east and down."""
-        std = max(reported, DESIGN.least_velocity_std) if reported > 0 else self.settings.velocity_std
-        return std**2 * self.scale * np.array([1, 1, DESIGN.vertical_ratio**2 * self.vertical_scale])
-
-    def over(self, increment: Increment, unaided: bool) -> Array:
-        """The diagonal of Q."""
-        s, span, grade = self.settings, increment.span, self.grade()
-        # Up to a point, roughness may be the sensor's noise. Beyond it is vibration, which mostly cancels.
-        vibration = np.square([s.gyro_vibration, s.accel_vibration]) * np.maximum(self.roughness - _WHITE, 0)
-        rough_gyro, rough_accel = np.minimum(self.roughness, _WHITE) + vibration
-        rate2 = np.sum((increment.R - np.eye(3)) ** 2) / (2 * span**2) if span else 0.0
-
-        gyro = grade * (s.gyro_noise**2 + s.gyro_rate_noise**2 * rate2) + rough_gyro
-        accel = self.scale * (grade * (s.accel_noise**2 + s.accel_manoeuvre_noise**2 * self.excitation2) + rough_accel)
-        velocity = accel * np.array([1, 1, self.vertical_scale]) + unaided * self.unaided_force2() * DESIGN.wander
-        return span * np.concatenate([np.full(3, gyro), velocity, grade * self.bias_walk**2])
+    def coherence(self, excitation: Excitation) -> float:
+        """The share of the excitation that stands out of all in which the IMU and the receiver may disagree."""
+        accel = self.accel / min(self.learning.factor[ACCEL_NOISE], 1)
+        signal, disagreement = excitation.power**2, (DESIGN.heading.contrast * accel / DESIGN.heading.fast) ** 2
+        return signal / (signal + disagreement) if signal > 0 else 0

@@ -1,111 +1,108 @@
 """The search for heading: every hypothesis at once.
 
-The filter runs in a level frame of its own. A horizontal vector w = north + i east is u w in that frame, for an unknown
-u on the unit circle. The filter is linear in its measurements, so its state for any u is the nominal one plus
-B (u - mean), all with one covariance. The likelihood of u is then the von Mises density exp(Re(conj(evidence) u)).
+While heading is unknown the filter runs in a level frame of its own. A fix w, as the complex number north + i east, is
+u·w in that frame, for an unknown u on the unit circle. The filter is linear in its measurements, so its state for any u
+is the nominal one plus two columns times (u - mean), all with one covariance. The likelihood of u is then a von Mises
+density, exp(evidence · u).
 """
 
-from cmath import phase
-from math import pi, sqrt
+from math import cos, pi, sin, sqrt
 
 import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.reference._adaptive.kalman import ATTITUDE, HEADING, TILT, VELOCITY
-from vaa.reference._adaptive.noise import share
-from vaa.reference._imu.se3 import UP, rotation, skew
+from vaa.reference._adaptive.errors import ATTITUDE, ERRORS, HEADING, POSITION, VELOCITY, Nominal, horizontal2, share
 
 
-def flat(w: Array) -> complex:
-    return complex(w[0], w[1])
+def turning(u: Array) -> Array:
+    """The matrix that multiplies the horizontal part by u."""
+    return np.array([[u[0], -u[1], 0], [u[1], u[0], 0], [0, 0, 1]])
 
 
-def times(u: complex, w: Array) -> Array:
-    """u w horizontally; w's down part stays."""
-    return np.append(_parts(u * flat(w)), w[2])
+def by_u(w: Array) -> Array:
+    """(3, 2): the derivative of u·w by the two parts of u."""
+    return np.array([[w[0], -w[1]], [w[1], w[0]], [0, 0]])
 
 
-def mean_of(evidence: complex) -> complex:
+def mean_direction(evidence: Array) -> Array:
     """I₁(κ)/I₀(κ) along the evidence, in a form that is right for small and for large κ = |evidence|."""
-    return evidence / sqrt(abs(evidence) ** 2 + abs(evidence) + 4)
+    return evidence / sqrt(evidence @ evidence + np.linalg.norm(evidence) + 4)
 
 
-def held_variance(mean: complex) -> float:
+def held_variance(mean: Array) -> float:
     """The mean square error of the heading that is held, u = 1. It is π²/3 where nothing is known."""
-    doubt = 1 - mean.real
-    return 2 * doubt + (pi**2 / 3 - 2) * doubt**2
+    shortfall = 1 - mean[0]
+    return shortfall * (2 + (pi**2 / 3 - 2) * shortfall)
+
+
+def rescale_heading(P: Array, factor: float) -> None:
+    P[HEADING] *= factor
+    P[:, HEADING] *= factor
 
 
 class Search:
     def __init__(self, concentration: float) -> None:
-        self.evidence = complex(concentration)
-        self.mean = mean_of(self.evidence)
-        self.B = np.zeros((12, 2))
+        self.evidence = np.array([concentration, 0.0])
+        self.mean = mean_direction(self.evidence)  # the u for which the nominal state stands
+        self.columns = np.zeros((ERRORS, 2))
 
-    def tie(self, errors: slice, w: Array) -> Array:
-        """Make three errors depend on u as u w does, and return their nominal value."""
-        self.B[errors] = _slope(w)
-        return times(self.mean, w)
+    @property
+    def concentration(self) -> float:
+        return float(np.linalg.norm(self.evidence))
 
-    def predict(self, Phi: Array, P: Array, span: float) -> Array:
-        """Return P, less the part of the frame's drift that is too large to be linear. That weakens the evidence."""
-        self.B = Phi @ self.B
-        self.evidence *= 1 - share(span, DESIGN.search_memory)
-        excess = P[HEADING, HEADING] - DESIGN.search_drift**2
-        if excess <= 0:
-            return P
-        T = np.eye(12)
-        T[HEADING, HEADING] = DESIGN.search_drift / sqrt(P[HEADING, HEADING])
-        self.B = T @ self.B
-        self.evidence /= 1 + excess * abs(self.evidence)
-        return T @ P @ T
+    def from_world(self, part: slice, w: Array) -> Array:
+        """Make a part of the state u·w, and return its nominal value."""
+        self.columns[part] = by_u(w)
+        return np.append(turning(self.mean)[:2, :2] @ w[:2], w[2])
 
-    def residuals(self, H: Array, w: Array, residual: Array) -> tuple[Array, Array]:
-        """Return r and C, for which the residual of the fix w is r + C u. `residual` is that at the mean."""
-        C = _slope(w)[: len(H)] - H @ self.B
-        return residual - C @ _parts(self.mean), C
+    def to_world(self, part: slice, v: Array) -> Array:
+        """The mean of ū·v(u): velocity and position are known in the world even while the frame is not."""
+        (a, b), (c, d), _ = self.columns[part]
+        rest = turning(self.mean).T @ (v - self.columns[part] @ self.mean)
+        return np.array([rest[0] + (a + d) / 2, rest[1] + (c - b) / 2, v[2]])
 
-    def least_residual(self, H: Array, w: Array, residual: Array) -> float:
-        """The horizontal residual that no u can explain, as C is close to a complex factor."""
-        r, C = self.residuals(H[:2], w, residual[:2])
-        return abs(float(np.linalg.norm(r) - np.linalg.norm(C) / sqrt(2)))
+    def move_mean(self, mean: Array) -> Array:
+        """Return the errors by which the state moves with it."""
+        error, self.mean = self.columns @ (mean - self.mean), mean
+        return error
 
-    def update(self, H: Array, S: Array, K: Array, w: Array, residual: Array, trust: float) -> None:
-        """Take a fix. Of -(r + C u)ᵀ S⁻¹ (r + C u) / 2 only the term in u counts: that in u² is even on the circle."""
-        r, C = self.residuals(H, w, residual)
-        self.evidence -= trust * flat(C[:2].T @ np.linalg.solve(S[:2, :2], r[:2]))
-        self.B = self.B + K @ C
+    def age(self, P: Array, transition: Array, span: float) -> None:
+        """The frame drifts with the gyro. Only a small drift is linear, so the rest goes into the uncertainty of u."""
+        self.columns = transition @ self.columns
+        self.evidence = self.evidence * (1 - share(span, DESIGN.heading.memory))
+        excess = P[HEADING, HEADING] - DESIGN.heading.known**2
+        if excess > 0:
+            factor = DESIGN.heading.known / sqrt(P[HEADING, HEADING])
+            rescale_heading(P, factor)
+            self.columns[HEADING] *= factor
+            self.evidence = self.evidence / (1 + excess * self.concentration)
 
-    def move(self, mean: complex) -> Array:
-        """Return the change of the nominal state that makes it stand for another u."""
-        change, self.mean = self.B @ _parts(mean - self.mean), mean
-        return change
+    def best_residual(self, H: Array, residual: Array, w: Array) -> Array:
+        """The residual for the u that the evidence favours, but no longer than the u that suits this fix leaves."""
+        change = (by_u(w) - H @ self.columns)[:2]
+        at_zero = residual[:2] - change @ self.mean
+        favoured = self.evidence + 1e-3  # so that rounding does not choose where there is no evidence
+        likeliest = at_zero + change @ favoured / np.linalg.norm(favoured)
+        most2 = 4 * (np.linalg.norm(at_zero) - np.linalg.norm(change) / sqrt(2)) ** 2
+        factor = sqrt(most2 / horizontal2(likeliest)) if horizontal2(likeliest) > most2 else 1
+        return np.append(factor * likeliest, residual[2])
 
-    def world_velocity(self, v: Array) -> Array:
-        """The mean of conj(u) v(u): velocity is known in the world even while the frame is not."""
-        a, b = flat(self.B[VELOCITY, 0]), flat(self.B[VELOCITY, 1])
-        at_zero = flat(v) - a * self.mean.real - b * self.mean.imag
-        return np.append(_parts(self.mean.conjugate() * at_zero + (a - 1j * b) / 2), v[2])
+    def weigh(self, change: Array, gain: Array, innovation: float, weight: float) -> None:
+        """Take one axis of a fix, whose residual changes so with u. The terms in u² are constant on the circle."""
+        self.columns = self.columns + np.outer(gain, change)
+        self.evidence = self.evidence - weight * (innovation - change @ self.mean) * change
 
-    def variance(self) -> Array:
-        """What the doubt about u adds to the variance of attitude."""
-        return np.append((1 - abs(self.mean) ** 2) / 2 * np.sum(self.B[TILT] ** 2, axis=1), held_variance(self.mean))
+    def weigh_bearing(self, residual: float, variance: float) -> None:
+        """Take a measurement of heading itself."""
+        self.evidence = self.evidence + np.array([cos(residual), -sin(residual)]) / variance
 
-    def end(self, v: Array, P: Array) -> tuple[Array, Array]:
-        """Return the turn onto the world's frame, and P there. The mean must be on the circle."""
-        slope = self.B @ _parts(1j * self.mean)  # of the state, once turned, with the angle of u
-        slope[ATTITUDE] += UP
-        slope[VELOCITY] += skew(UP) @ v
-        D, T = rotation(phase(self.mean) * UP), np.eye(12)
-        T[ATTITUDE, ATTITUDE] = T[VELOCITY, VELOCITY] = D
-        return D, T @ (P + np.outer(slope, slope) / abs(self.evidence)) @ T.T
-
-
-def _parts(z: complex) -> Array:
-    return np.array([z.real, z.imag])
-
-
-def _slope(w: Array) -> Array:
-    """Of u w, with the two parts of u."""
-    return np.array([[w[0], -w[1]], [w[1], w[0]], [0, 0]])
+    def end(self, x: Nominal, P: Array, positions: bool) -> tuple[Nominal, Array, Array]:
+        """Turn the frame onto the world's, for the mean u on the circle. Returns the state, P and the turn."""
+        by_angle = self.columns @ [-self.mean[1], self.mean[0]]  # how the state, once turned, changes with u's angle
+        by_angle[HEADING] -= 1
+        by_angle[VELOCITY] -= by_u(x.values[VELOCITY])[:, 1]
+        by_angle[POSITION] -= by_u(x.values[POSITION])[:, 1] * positions
+        D, T = turning(self.mean).T, np.eye(ERRORS)
+        T[ATTITUDE, ATTITUDE] = T[VELOCITY, VELOCITY] = T[POSITION, POSITION] = D
+        return Nominal(D @ x.R, T @ x.values), T @ (P + np.outer(by_angle, by_angle) / self.concentration) @ T.T, D

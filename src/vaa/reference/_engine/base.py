@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Iterator
+from itertools import repeat
 from operator import attrgetter
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,16 +22,17 @@ from vaa.log import Log
 from vaa.reference._engine.records import Method, Records
 from vaa.reference._imu import se3
 
-_FIX, _FIELD = 0, 1  # the kinds of measurement, in the order in which two that are due together are taken
+FIX, POSITION, HEADING, FIELD = range(4)  # the aids, in the order in which those that are due together are taken
 _ORDER = attrgetter("due", "kind")
 
 
-class _Measurement(NamedTuple):
+class Measurement(NamedTuple):
     due: float  # it is taken after the first IMU sample at or past this time
     kind: int
     t: float  # when it was true
     value: Array
     std: float = np.nan
+    vertical_std: float = np.nan
 
 
 class BaseObserver(ABC):
@@ -49,8 +52,9 @@ class BaseObserver(ABC):
         self._X = se3.state(self._attitude(q), self._world(v))  # the estimate at the newest sample
         self._attitude_given = attitude is not None
         self._started_at = self._earliest = np.inf  # this segment's first sample, and the oldest time within reach
-        self._used_at = [-np.inf, -np.inf]  # the last measurement of each kind
-        self._waiting: list[_Measurement] = []  # for the IMU to reach them
+        self._used_at = [-np.inf] * 4  # the last measurement of each kind
+        self._waiting: list[Measurement] = []  # for the IMU to reach them
+        self._bias = np.zeros(6)  # what is taken from the samples
         self._records = Records()
 
     @abstractmethod
@@ -62,12 +66,8 @@ class BaseObserver(ABC):
         """Take the rate and the force, as six numbers, over the interval that ends at `t`."""
 
     @abstractmethod
-    def _take_fix(self, t: float, v: Array, std: float) -> tuple[Array, float]:
-        """Take a fix from the past, and return its residual and its weight."""
-
-    @abstractmethod
-    def _take_field(self, t: float, field: Array) -> None:
-        """Take a magnetometer sample from the past."""
+    def _take(self, m: Measurement) -> bool:
+        """Take a measurement from the past. False if it only repeats the last."""
 
     @property
     def quaternion(self) -> Array:
@@ -83,7 +83,7 @@ class BaseObserver(ABC):
 
     def update_imu(self, t: float, gyro: ArrayLike, accel: ArrayLike) -> None:
         """Take the means over the interval that ends at `t`."""
-        t = _time("t", t)
+        t = checked_time("t", t)
         gyro = self._body(arrays.vector("gyro", gyro, limits.MAX_RATE))
         accel = self._body(arrays.vector("accel", accel, limits.MAX_ACCEL))
         self._require_later(t)
@@ -93,31 +93,33 @@ class BaseObserver(ABC):
 
     def update_velocity(self, t_true: float, velocity: ArrayLike, std: float | None = None) -> bool:
         """Take a fix that was true at `t_true`, and return whether it can be used."""
-        t, v = _time("t_true", t_true), arrays.shaped("velocity", velocity, 3)
-        arrays.vector("velocity", np.where(np.isnan(v) & [False, False, True], 0.0, v), limits.MAX_SPEED)
-        std = np.nan if std is None else arrays.real("std", std)
-        if not np.isnan(std):
-            arrays.number("std", std, 0, limits.MAX_SPEED)
-        return self._offer(_Measurement(t, _FIX, t, self._world(v), std))
+        t, v = checked_time("t_true", t_true), checked_fix("velocity", velocity, limits.MAX_SPEED)
+        return self._offer(Measurement(t, FIX, t, self._world(v), checked_std(std, limits.MAX_SPEED)))
 
     def update_magnetometer(self, t: float, field: ArrayLike) -> bool:
         """Take a sample in any unit, and return whether it can be used."""
-        t = _time("t", t)
-        return self._offer(_Measurement(t, _FIELD, t, self._body(arrays.vector("field", field, limits.MAX_FIELD))))
+        t = checked_time("t", t)
+        return self._offer(Measurement(t, FIELD, t, self._body(arrays.vector("field", field, limits.MAX_FIELD))))
 
     def run(self, log: Log, magnetometer: bool = False) -> Estimate:
         """Continue through a log. Each fix is taken after the first IMU sample at which it is both there and true."""
         engine.require_log(log)
         self._require_later(log.t[0])
         self._records = Records()
-        self._feed(log, magnetometer, log.velocity_t)
-        return self._records.estimate(log.t, self._METHOD).to_frame(self.frame)
+        self._feed(log, magnetometer)
+        return self._records.estimate(log, self._METHOD).to_frame(self.frame)
 
-    def _feed(self, log: Log, magnetometer: bool, arrivals: Array) -> None:
-        fixes = zip(arrivals, log.velocity_t - log.velocity_delay, log.velocity, log.velocity_std, strict=True)
-        fields = zip(log.magnetometer_t, log.magnetometer, strict=True) if magnetometer else ()
-        measurements = [_Measurement(max(arrival, t), _FIX, t, v, std) for arrival, t, v, std in fixes]
-        measurements += [_Measurement(t, _FIELD, t, field) for t, field in fields]
+    def _aids(self, log: Log) -> Iterator[tuple[Any, ...]]:
+        """The receiver's measurements: for each its stamp, its kind, its value and its σ."""
+        return zip(log.velocity_t, repeat(FIX), log.velocity, log.velocity_std)
+
+    def _feed(self, log: Log, magnetometer: bool, lateness: float | None = None) -> None:
+        """With a `lateness`, the receiver's measurements are due that long after they were true, and not on arrival."""
+        measurements = [Measurement(t, FIELD, t, m) for t, m in zip(log.magnetometer_t, log.magnetometer, strict=True)]
+        measurements *= magnetometer
+        for stamp, kind, *values in self._aids(log):
+            t = stamp - log.velocity_delay
+            measurements.append(Measurement(max(stamp, t) if lateness is None else t + lateness, kind, t, *values))
         coming = deque(sorted(measurements, key=_ORDER))
         if self.t is not None:
             self._catch_up(self.t, coming)
@@ -125,8 +127,10 @@ class BaseObserver(ABC):
             self._step(t, sample)
             self._catch_up(t, coming)
             self._keep_row()
-        for measurement in coming:
-            self._offer(measurement)
+            force = self._X[:3, :3] @ (sample[3:] - self._bias[3:])
+            self._records.accelerations.append(np.append(t, force - self._gravity * se3.UP))
+        for m in sorted((m if lateness is None else m._replace(due=m.t) for m in coming), key=_ORDER):
+            self._offer(m)
 
     def _keep_row(self) -> None:
         self._records.states.append(self._X)
@@ -148,7 +152,7 @@ class BaseObserver(ABC):
             self._begin(t, sample)
         self.t = t
 
-    def _catch_up(self, now: float, coming: deque[_Measurement]) -> None:
+    def _catch_up(self, now: float, coming: deque[Measurement]) -> None:
         due = [m for m in self._waiting if m.due <= now]
         self._waiting = [m for m in self._waiting if m.due > now]
         while coming and coming[0].due <= now:
@@ -156,31 +160,20 @@ class BaseObserver(ABC):
         for measurement in sorted(due, key=_ORDER):
             self._offer(measurement)
 
-    def _offer(self, m: _Measurement) -> bool:
-        taken = self._accept(m)
-        if not taken and not 0 < self._started_at - m.t <= limits.MAX_DELAY:  # a late fix from before the start
-            self._records.unused[m.kind] += 1
-        return taken
-
-    def _accept(self, m: _Measurement) -> bool:
+    def _offer(self, m: Measurement) -> bool:
         """Use a measurement, or keep it until it is due. Those that wait do not hold up an earlier one that is due."""
-        if self.t is None or not self._earliest <= m.t <= self.t + limits.MAX_DELAY:
-            return False
-        if m.kind == _FIELD and not m.value @ m.value:
-            return False
-        if m.due > self.t:
-            if any(other.kind == m.kind and other.t >= m.t for other in self._waiting):
-                return False
-            self._waiting.append(m)
-            return True
-        if m.t <= self._used_at[m.kind]:
-            return False
-        self._used_at[m.kind] = m.t
-        if m.kind == _FIX:
-            self._records.innovations.append((m.t, *self._take_fix(m.t, m.value, m.std)))
-        else:
-            self._take_field(m.t, m.value)
-        return True
+        in_reach = self.t is not None and self._earliest <= m.t <= self.t + limits.MAX_DELAY
+        if self.t is not None and in_reach and (m.kind != FIELD or m.value @ m.value):
+            if m.due <= self.t and m.t > self._used_at[m.kind]:
+                self._used_at[m.kind] = m.t
+                taken = self._take(m)
+                self._records.unused[m.kind, 1] += not taken
+                return taken
+            if m.due > self.t and all(other.kind != m.kind or other.t < m.t for other in self._waiting):
+                self._waiting.append(m)
+                return True
+        self._records.unused[m.kind, 0] += not 0 < self._started_at - m.t <= limits.MAX_DELAY  # late from the start
+        return False
 
     def _body(self, v: Array) -> Array:
         return rotations.swap_body(v) if self.frame == "enu" else v.copy()
@@ -198,5 +191,18 @@ def _level(accel: Array) -> Array:
     return rotations.from_euler([np.arctan2(-y, -z) if y or z else 0.0, np.arctan2(x, np.hypot(y, z)), 0.0])
 
 
-def _time(name: str, t: float) -> float:
+def checked_time(name: str, t: float) -> float:
     return arrays.number(name, t, -limits.MAX_TIME, limits.MAX_TIME)
+
+
+def checked_fix(name: str, value: ArrayLike, most: float) -> Array:
+    """Three numbers, of which the last may be NaN."""
+    w = arrays.shaped(name, value, 3)
+    arrays.vector(name, np.where(np.isnan(w) & [False, False, True], 0.0, w), most)
+    return w
+
+
+def checked_std(std: float | None, most: float) -> float:
+    """NaN where none is reported."""
+    std = np.nan if std is None else arrays.real("std", std)
+    return std if np.isnan(std) else arrays.number("std", std, 0, most)

@@ -34,11 +34,16 @@ def group(R: ArrayLike, v: ArrayLike) -> Array:
     return X
 
 
-def state(quaternion: ArrayLike, velocity: ArrayLike) -> Array:
-    """Return X = (R, v), the 4x4 matrix of one attitude and velocity."""
+def matrix(quaternion: ArrayLike) -> Array:
+    """The rotation of a quaternion of any length."""
     q = np.asarray(quaternion, dtype=float)
     cross = skew(q[1:])
-    return group(np.eye(3) + 2 * (q[0] * cross + cross @ cross) / (q @ q), velocity)
+    return np.eye(3) + 2 * (q[0] * cross + cross @ cross) / (q @ q)
+
+
+def state(quaternion: ArrayLike, velocity: ArrayLike) -> Array:
+    """Return X = (R, v), the 4x4 matrix of one attitude and velocity."""
+    return group(matrix(quaternion), velocity)
 
 
 def inverse(X: Array) -> Array:

@@ -11,7 +11,7 @@ from vaa._base import arrays, limits, magnetic
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge.gains import checked_gains
-from vaa.reference._engine.base import BaseObserver
+from vaa.reference._engine.base import FIX, BaseObserver, Measurement
 from vaa.reference._engine.records import Method
 from vaa.reference._imu import se3
 from vaa.reference._paper.compass import Compass
@@ -87,6 +87,13 @@ class Observer(BaseObserver):
         i = next(i for i, step in enumerate(self._steps) if step.t >= t)
         after = self._steps[i]
         return after if after.t == t else self._advance(self._steps[i - 1], t, after.sample)
+
+    def _take(self, m: Measurement) -> bool:
+        if m.kind == FIX:
+            self._records.innovations.append((m.t, *self._take_fix(m.t, m.value, m.std), np.nan))
+        else:
+            self._take_field(m.t, m.value)
+        return True
 
     def _take_fix(self, t: float, v: Array, std: float) -> tuple[Array, float]:
         then = self._state_at(t)

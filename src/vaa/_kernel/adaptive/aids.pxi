@@ -1,0 +1,216 @@
+# What the adaptive filter does with a velocity, a position and an outside heading.
+
+cdef struct Innovation:
+    double t
+    Vec residual
+    double weight
+    double normalised  # the squared horizontal residual over its variance, on each axis; NaN without a prediction
+    double variance  # that variance
+
+
+cdef inline void reach(
+    Filter* f, const Config* config, const History* history, Trajectory* trajectory, double t, const Fix* slot,
+    bint to_fix,
+) noexcept nogil:
+    """Move to when a measurement was true, by the delay found so far. Those of one epoch share a step."""
+    cdef double near = 2 * config.design.step.window, target = t - f.calibration.delay
+    if target - f.t > near or slot.variance.x > 0:
+        advance(f, config, history, trajectory, min(max(target, f.t + near / 20), newest(history).t), to_fix)
+
+
+cdef inline Vec slope_of(const Filter* f, const Config* config, int kind) noexcept nogil:
+    """How fast the VELOCITY or the POSITION of the antenna changes, in the filter's frame."""
+    if kind == POSITION:
+        return zero() if f.mode == SEARCHING else add(f.x.pose.v, f.swing)
+    cdef Vec force = rotate(f.x.pose.q, f.step.force)
+    return add_down(
+        coherent_part(force, f.excitation.slow, f.step.coherence), f.step.coherence * (force.z + config.gravity))
+
+
+cdef inline bint has_velocities(const Filter* f, const Config* config, double t) noexcept nogil:
+    return t - f.velocity_gate.t < config.design.unaided.silence
+
+
+cdef rare follow_jump(Filter* f, const Config* config, int kind, Gate* gate, double t) noexcept nogil:
+    """The aid is right. How the outliers drifted shows how far off the state is that drives this one."""
+    cdef double growth = growth2(gate, t)
+    gate.open = True
+    if kind == POSITION:
+        f.step.position_jumped = True
+        widen(f, VELOCITY, growth)
+    else:
+        f.step.velocity_jumped = True
+        widen(f, ATTITUDE, min(growth / max(square(config.gravity), 1), square(config.design.watchdog.lost)))
+
+
+cdef inline Vec bounded(Vec normalised, const GateDesign* design) noexcept nogil:
+    return scale(sqrt(design.outlier / norm2(normalised)), normalised) if norm2(
+        normalised) > design.outlier else normalised
+
+
+cdef inline void follow_trend(Filter* f, const Config* config, Vec normalised, double span) noexcept nogil:
+    """Innovations whose mean in the body frame is over their σ, and more than chance explains, show a step of bias."""
+    cdef const GateDesign* design = &config.design.gate
+    cdef double fresh = share(span, design.trend)
+    f.trend = toward(f.trend, fresh, rotate(conjugate(f.x.pose.q), bounded(normalised, design)))
+    cdef double excess = fresh * (norm2(f.trend) - max(design.outlier * fresh, 1))
+    if excess > 0:
+        widen(f, GYRO_BIAS, excess * square(config.settings.gyro_bias_std))
+        widen(f, ATTITUDE, excess * square(config.settings.gyro_bias_std * design.trend))
+        widen(f, ACCEL_BIAS, excess * square(config.settings.accel_bias_std) * design.accel_step)
+
+
+cdef inline void learn_noise(
+    Filter* f, const NoiseDesign* design, int kind, double variance, Vec normalised
+) noexcept nogil:
+    if has_positions(f):  # each call has loops of its own
+        learn(&f.noise.learning, design, kind, variance, scale(design.caution, normalised), True)
+    else:
+        learn(&f.noise.learning, design, VELOCITY, variance, scale(design.caution, normalised), False)
+
+
+cdef inline void track_fix(
+    Filter* f, const Config* config, int kind, Gate* gate, Fix* fix, double span, Innovation* innovation
+) noexcept nogil:
+    cdef const Design* design = &config.design
+    cdef Sensitivity[3] rows
+    cdef Gain[3] gains
+    cdef bint opened = gate.open, leading = kind == VELOCITY or not has_velocities(f, config, fix.t)
+    if opened:
+        place(f, config, kind, fix.value)
+        gate.open, gate.opened_at, gate.outliers, gate.abrupt = False, fix.t, 0, False
+    fix.slope = slope_of(f, config, kind)
+    if kind == VELOCITY:
+        fix.variance = along(fix.variance, square(design.noise.lag) * f.excitation.power, Vec(1, 1, 1))
+    cdef Vec w = fix.value, variance = fix.variance, residual = sub(
+        in_frame(f, w), see_fix(rows, kind, &f.x, &f.calibration, f.t, f.step.rate, fix, timing_of(kind, 0)))
+    if isnan(w.z):
+        residual.z = 0
+    if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile
+        variance = along(variance, horizontal2(in_world(f).pose.v) * variance_at(&f.covariance, DELAY), Vec(1, 1, 0))
+    cdef Vec expected = variance
+    cdef int axis
+    for axis in range(3):
+        (&expected.x)[axis] += project(gains + axis, &f.covariance, rows[axis])
+
+    cdef Vec judged = best_residual(&f.search, rows, residual, w) if f.mode == SEARCHING else residual
+    cdef Vec per_std = Vec(1 / sqrt(expected.x), 1 / sqrt(expected.y), 1 / sqrt(expected.z))
+    cdef Vec normalised = each(judged, per_std)
+    cdef double level = inflation(horizontal2(normalised), design.gate.outlier)
+    cdef double down = inflation(square(normalised.z), design.gate.outlier), worst = max(level, down)
+    cdef Vec news = each(
+        pass_gate(gate, fix.t, judged, worst > 1, design.gate.outlier * (expected.x + expected.y)), per_std)
+    if not opened:
+        innovation.weight, innovation.variance = 1 / worst, (expected.x + expected.y) / 2
+        innovation.normalised = horizontal2(normalised) / 2
+        learn_noise(f, &design.noise, kind, variance.x, bounded(Vec(news.x, news.y, 0), &design.gate))
+        if not isnan(w.z):
+            learn_vertical(&f.noise, &design.noise, kind, min(square(news.z), design.gate.outlier), span)
+
+    cdef Vec more = each(Vec(level - 1, level - 1, down - 1), expected)
+    fix.variance = add(fix.variance, more)
+    f.step.suspect = f.step.suspect or worst > 1
+    fuse_fix(f, config, gains, w, residual, add(variance, more))
+    if leading and not (opened or gate.abrupt):
+        follow_trend(f, config, Vec(normalised.x, normalised.y, 0), span)
+    if has_jumped(gate, fix.t, design.gate.patience if kind == VELOCITY else 2 * design.step.longest):
+        follow_jump(f, config, kind, gate, fix.t)
+
+
+cdef inline bint is_repeat(const Filter* f, const Config* config, int kind, Vec w) noexcept nogil:
+    """Whether a VELOCITY or a POSITION is only the last one again. A receiver may well hold either at a standstill."""
+    if kind == VELOCITY:
+        return is_stale(&f.velocity_gate, &config.design.gate, w) and horizontal2(w) > 0
+    return (
+        is_stale(&f.position_gate, &config.design.gate, w)
+        and horizontal2(in_world(f).pose.v) > square(config.design.rest.speed))
+
+
+cdef inline Innovation take_fix(
+    Filter* f, const Config* config, const History* history, Trajectory* trajectory, int kind, double t, Vec w, Vec std
+) noexcept nogil:
+    """Take a VELOCITY or a POSITION."""
+    cdef const Design* design = &config.design
+    cdef Gate* gate = &f.velocity_gate if kind == VELOCITY else &f.position_gate
+    cdef Fix* fix = &f.step.velocity if kind == VELOCITY else &f.step.position
+    cdef Watchdog* dog = &f.watchdog
+    cdef double span = min(t - gate.t, design.unaided.silence), since = dog.closed_at
+    reach(f, config, history, trajectory, t, fix, True)
+    if f.unaided:
+        regain_fixes(f)
+    if kind == POSITION:
+        f.covariance.size = ERRORS
+        f.noise.position_variance = square(std.x if std.x > 0 else config.settings.position_std)
+    f.fixed_at, gate.t, gate.value = f.t, t, w
+    fix[0] = Fix(t, w, fix_variance(&f.noise, config, kind, std), zero())
+
+    cdef Innovation innovation = Innovation(t, Vec(NAN, NAN, NAN), 1, NAN, NAN)
+    cdef bint closed = kind == VELOCITY, sound = True
+    if kind == VELOCITY:
+        innovation.residual = sub(w, w if gate.open else add(in_world(f).pose.v, f.swing))
+        sound = close_pair(dog, config, f.t, w, sqrt(fix.variance.x))
+    elif not has_velocities(f, config, t):
+        closed = close_on_position(dog, config, f.t, w, sqrt(fix.variance.x))
+
+    if f.mode == UNSEEDED and closed and sound and has_direction(dog, config) and dog.y.z < 0:
+        seed(f, config, square(design.watchdog.seed) + pair_variance(dog))
+        gate.open = True
+    if f.mode == UNSEEDED:
+        if dog.started:
+            place(f, config, VELOCITY, dog.velocity)
+        place(f, config, kind, w)
+        gate.open = False
+        fix.variance = fix.variance if sound else zero()
+    else:
+        if kind == POSITION and f.velocity_gate.open:
+            place(f, config, VELOCITY, in_world(f).pose.v)
+            f.velocity_gate.open = False
+        track_fix(f, config, kind, gate, fix, span, &innovation)
+        take_rest(f, config)
+        if closed and is_lost(
+            dog, &design.watchdog, disagreement(dog, config, f.mode == LOCKED), dog.closed_at - since):
+            start_again(f, config)
+        f.step.suspect = f.step.suspect or dog.lost_for > 0
+    if isnan(w.z):
+        fix.variance.z = 0
+    take_field(f, config)
+    keep_node(trajectory, f, config)
+    return innovation
+
+
+cdef rare take_heading(
+    Filter* f, const Config* config, const History* history, Trajectory* trajectory, double t, double heading,
+    double std,
+) noexcept nogil:
+    """Take the bearing of the body's x axis. Where it disagrees with the motion, the motion is believed."""
+    cdef const Design* design = &config.design
+    cdef Fix* fix = &f.step.heading
+    cdef Gate* gate = &f.heading_gate
+    cdef Sensitivity h
+    cdef Gain gain
+    cdef Errors none
+    reach(f, config, history, trajectory, t, fix, False)
+    cdef double variance = square(std if std > 0 else config.settings.heading_std)
+    fix[0] = Fix(t, Vec(heading, 0, 0), zero(), Vec(rotate(f.x.pose.q, f.step.rate).z, 0, 0))
+    cdef double residual = see_heading(&h, f.x.pose.q, &f.calibration, f.t, fix, timing_of(HEADING, 0))
+    cdef double expected = project(&gain, &f.covariance, h) + variance
+    cdef double wider = inflation(square(residual) / expected, design.gate.outlier)
+    gate.t = t
+    if f.mode == UNSEEDED:
+        f.x.pose.q = mul(about_down(residual), f.x.pose.q)
+        follow_turn(f, about_down(residual))
+        f.search.evidence.x = min(1 / variance, 2 * locking_evidence(&design.heading))
+    elif f.mode == SEARCHING:
+        fix.variance.x = variance
+        weigh_bearing(&f.search, residual, expected)
+        clear(&none)
+        settle(f, config, &none, locking_evidence(&design.heading))
+    else:
+        pass_gate(gate, t, Vec(residual, 0, 0), wider > 1 and not motion_shows_heading(f, design), 0)
+        if has_jumped(gate, t, design.gate.patience):
+            f.covariance.row[HEADING].e[HEADING] += square(residual)
+            f.step.variances.e[HEADING] += square(residual)
+            gate.outliers, wider = 0, 1
+        fix.variance.x = variance + (wider - 1) * expected
+        fuse_one(f, config, h, residual, fix.variance.x)
+    keep_node(trajectory, f, config)

@@ -1,0 +1,99 @@
+# Faults that show in the samples themselves: a dropout, a sensor at the end of its range, and one that is frozen.
+#
+# Each leaves some motion unmeasured. Its likely size is kept here, until the filter reaches that time.
+
+cdef struct Channel:  # the gyro, or the accelerometer
+    Vec last
+    int changes  # how many samples in a row had changed before the last repeat, up to 3
+    double lost  # the σ of what the present fault has cost: rad, or m/s
+    double pending  # the variance that the filter has not yet taken
+
+cdef struct Faults:
+    Channel gyro, accel
+    double interval  # before the last sample
+    double start, end  # of what is pending
+    Sample usual  # the recent mean rate and force, in the body frame
+    double activity  # rad²/s²: the mean square of the departure from it, with force counted as a tilt each second
+
+
+cdef inline bint inspect_channel(
+    Channel* channel, Vec value, double h, double missing, double limit, double activity, const FaultDesign* design
+) noexcept nogil:
+    """Take a sample at the end of an interval h, of which `missing` was a dropout. Returns whether it is faulty."""
+    cdef Vec last = channel.last
+    cdef bint frozen = value.x == last.x and value.y == last.y and value.z == last.z
+    cdef double held = max(
+        fabs(value.x) * (value.x == last.x), fabs(value.y) * (value.y == last.y), fabs(value.z) * (value.z == last.z))
+    cdef double lost = 0
+    if channel.changes == 3:  # exact, constant data is no fault
+        lost = design.clipped * held * h if held > limit else activity * h if frozen else 0
+    if missing > 0:
+        lost += missing * max(activity * min(missing, 1), norm(sub(value, last)) / 2)
+    if not frozen:
+        channel.changes = min(channel.changes + 1, 3)
+    elif channel.changes < 3:
+        channel.changes = 0
+    channel.last = value
+    channel.pending += lost * (2 * channel.lost + lost)
+    channel.lost = channel.lost + lost if lost > 0 else 0
+    return lost > 0
+
+
+cdef inline void inspect(Faults* faults, const Config* config, double before, double t, Sample sample) noexcept nogil:
+    cdef const FaultDesign* design = &config.design.fault
+    cdef double h = t - before, activity = sqrt(faults.activity)
+    cdef double missing = h - faults.interval if h > max(design.dropout, 2.5 * faults.interval) else 0
+    cdef bint idle = faults.gyro.pending + faults.accel.pending == 0
+    cdef bint gyro = inspect_channel(&faults.gyro, sample.gyro, h, missing, design.gyro_range, activity, design)
+    cdef bint accel = inspect_channel(
+        &faults.accel, sample.accel, h, missing, design.accel_range, activity * config.gravity, design)
+    if gyro or accel:
+        faults.start, faults.end = before if idle else faults.start, t
+    faults.interval = h
+
+
+cdef rare inspect_each(
+    Faults* faults, const Config* config, const double* t, const double* gyro, const double* accel, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        inspect(faults, config, t[i - 1], t[i], Sample(load(gyro + 3 * i), load(accel + 3 * i)))
+
+
+cdef inline void inspect_block(
+    Faults* faults, const Config* config, const double* t, const double* gyro, const double* accel, Py_ssize_t count
+) noexcept nogil:
+    """The same as `inspect` on each, for samples that are not the first of their arrays. Most blocks need one look."""
+    cdef Py_ssize_t i, signs = count < 3
+    cdef double dropout = config.design.fault.dropout
+    for i in range(3 * count):
+        signs += (gyro[i] == gyro[i - 3]) | (accel[i] == accel[i - 3])
+    for i in range(count):
+        signs += t[i] - t[i - 1] > dropout
+    if signs:
+        inspect_each(faults, config, t, gyro, accel, count)
+        return
+    faults.gyro = Channel(load(gyro + 3 * count - 3), 3, 0, faults.gyro.pending)
+    faults.accel = Channel(load(accel + 3 * count - 3), 3, 0, faults.accel.pending)
+    faults.interval = t[count - 1] - t[count - 2]
+
+
+cdef inline void charge_faults(
+    Errors* variances, Faults* faults, const Config* config, const Transition* f, double t
+) noexcept nogil:
+    """Add to the variances of a step that ends at t its share of what is pending."""
+    cdef double fresh = share(f.span, 2 * config.design.heading.fast), taken, turn, speed
+    cdef Sample change = Sample(sub(f.mean.gyro, faults.usual.gyro), sub(f.mean.accel, faults.usual.accel))
+    cdef double activity = norm2(change.gyro) + norm2(change.accel) / max(square(config.gravity), 1)
+    faults.usual = Sample(along(faults.usual.gyro, fresh, change.gyro), along(faults.usual.accel, fresh, change.accel))
+    if faults.gyro.pending + faults.accel.pending == 0 or t <= faults.start:
+        faults.activity += fresh * (activity - faults.activity)
+        return
+    faults.activity += fresh * max(activity - faults.activity, 0)  # a frozen sensor only seems calm
+    taken = min((t - faults.start) / (faults.end - faults.start), 1)
+    turn, speed = taken * faults.gyro.pending, taken * faults.accel.pending
+    faults.gyro.pending, faults.accel.pending = faults.gyro.pending - turn, faults.accel.pending - speed
+    faults.start = t
+    speed += turn * norm2(f.force) / 3
+    add_part(variances.e, ATTITUDE, 1, turn, Vec(1, 1, 1))
+    add_part(variances.e, VELOCITY, 1, speed, Vec(1, 1, 1))
