@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from vaa import AdaptiveObserver, Observer, metrics, read, smooth
+from vaa import AdaptiveObserver, Observer, Settings, metrics, read, smooth
 from vaa._base.rotations import swap_attitude
 from vaa.simulation import Sensors, simulate
 
 SUMMARY_KEYS = """format version vaa_version inputs method frame magnetometer declination_deg lever_arm_m delay log
     start_s end_s heading_known_at_s heading_known_share tilt_std_deg heading_std_deg status_share fixes_used
     fixes_down_weighted jumps agreement verdict headline warnings notes gains misfit calibration health true_north"""
+HELD = Settings(delay_std=0, clock_drift_std=0)
 
 
 @pytest.fixture
@@ -52,14 +53,21 @@ def test_a_simulated_flight_prints_its_error_against_the_truth(vaa):
     ("flags", "estimator"),
     [
         ("", smooth),
+        ("--delay log", lambda log: smooth(log, HELD)),
         ("--method adaptive", lambda log: AdaptiveObserver().run(log)),
-        ("--method fixed", lambda log: Observer().run(log)),
-        ("--lever-arm 0.5 0 -0.1", lambda log: smooth(log.replace(lever_arm=[0.5, 0, -0.1]))),
-        ("--method fixed --mag --declination -45", lambda log: Observer(declination=-np.pi / 4).run(log, True)),
+        (
+            "--lever-arm 0.5 0 -0.1",
+            lambda log: smooth(log.replace(lever_arm=[0.5, 0, -0.1]), Settings(lever_arm_std=0)),
+        ),
+        ("--delay log --method fixed", lambda log: Observer().run(log)),
+        (
+            "--delay log --method fixed --mag --declination -45",
+            lambda log: Observer(declination=-np.pi / 4).run(log, True),
+        ),
     ],
 )
 def test_the_rows_are_those_of_the_library(run, flight, flags, estimator):
-    rows, _ = run(f"--delay log {flags}")
+    rows, _ = run(flags)
     assert_allclose(rows, np.column_stack(list(estimator(flight.log).table().values())), rtol=0, atol=1e-6)
 
 
@@ -82,7 +90,12 @@ def test_the_delay_that_is_stated_is_the_one_used(run, flight, flags, seconds, s
     rows, summary = run(flags, save(flight.log.replace(velocity_delay=0.05), "wrong.npz"))
     delay = summary["delay"]
     assert (delay["seconds"], delay["source"]) == (pytest.approx(seconds, abs=0.02), source)
-    assert_allclose(rows[:, 1:5], smooth(flight.log.replace(velocity_delay=delay["seconds"])).quaternion, atol=1e-9)
+    assert (summary["calibration"]["delay"]["value"], summary["calibration"]["delay"]["held"]) == (
+        delay["seconds"],
+        bool(flags),
+    )
+    if flags:
+        assert_allclose(rows[:, 1:5], smooth(flight.log.replace(velocity_delay=seconds), HELD).quaternion, atol=1e-9)
 
 
 def test_at_rest_the_logs_delay_is_kept_and_only_the_magnetometer_gives_heading(run):

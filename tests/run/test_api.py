@@ -127,6 +127,26 @@ def test_a_delay_that_is_held_stays_and_is_warned_of():
     assert any("the delay of the fixes is about 0.1" in warning for warning in summary["warnings"])
 
 
+def test_a_lever_arm_is_found_from_the_logs_own_and_held_when_given():
+    log = simulate("multirotor", 60, rate=50, sensors=Sensors(lever_arm=(0.5, -0.3, 0)), seed=1).log
+    log = log.replace(lever_arm=(0.3, 0, 0))
+    assert_allclose(vaa.run(log).estimate.calibration.lever_arm.value, (0.5, -0.3, 0), atol=0.07)
+    held = vaa.run(log, lever_arm=(0, 0.2, 0)).estimate.calibration.lever_arm
+    assert (held.value.tolist(), held.held) == ([0, 0.2, 0], True)
+
+
+def test_positions_alone_give_heading_and_reach_the_files(tmp_path):
+    t, velocity = FLIGHT.truth.t, FLIGHT.truth.velocity
+    track = (np.cumsum(velocity, axis=0) - velocity / 2) / 50
+    result = vaa.run(LOG.replace(velocity_t=None, velocity=None, position_t=t[::5], position=track[::5]), frame="enu")
+    assert (result.summary["verdict"], result.summary["delay"]["source"]) == ("good", "estimated")
+    for name in "out.tum", "out.csv":
+        result.save(tmp_path / name)
+    table = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+    assert_allclose(np.loadtxt(tmp_path / "out.tum")[:, 1:4], np.c_[table["pe_m"], table["pn_m"], table["pu_m"]])
+    assert np.median(np.abs(table["pe_m"] - track[:, 1])) < 0.05
+
+
 def test_gains_reach_the_observer():
     result = vaa.run(FLIGHT.log, method="two-pair", delay="log", k=2, r=1.5)
     assert_allclose(result.estimate.quaternion, vaa.TwoPairObserver(k=2, r=1.5).run(FLIGHT.log).quaternion)
@@ -146,6 +166,12 @@ def test_gains_reach_the_observer():
 def test_a_wrong_option_is_named(options, cause):
     with pytest.raises(vaa.InputError, match=cause):
         vaa.run(LOG, **options)
+
+
+@pytest.mark.parametrize("sources", [(), (LOG.gyro,), (list(tables()),), (tables()[0], "gps.csv")])
+def test_what_is_no_source_is_named(sources):
+    with pytest.raises(vaa.InputError, match="give a Log, or paths, or pandas"):
+        vaa.run(*sources)
 
 
 def test_the_declination_is_that_of_the_place_and_date_unless_it_is_given():

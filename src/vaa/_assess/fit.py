@@ -69,7 +69,7 @@ def _of_recovery(estimate: Estimate, figures: Figures) -> Iterator[Concern]:
     if (~after_impact).sum() >= max(_LOSSES, (estimate.t[-1] - estimate.t[0]) / _LOSS_INTERVAL):
         yield Concern("poor", "track was lost again and again", f"{text}: {_CURE}")
     elif after_impact[0]:
-        yield Concern("caution", f"track was lost in an impact at {impact:.1f} s", f"{text}, after the impact")
+        yield Concern("caution", f"track was lost in an impact at {impact:.1f} s", f"{text}, around the impact")
     else:
         yield Concern("caution", f"track was lost {first}", f"{text}, as the fixes contradicted the IMU")
 

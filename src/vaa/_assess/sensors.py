@@ -34,7 +34,7 @@ def concerns(health: dict[str, Any], duration: float) -> Iterator[Concern]:
     if size := health["impact_g"]:
         brief = f"there is an impact of {size:.0f} g at {health['impact_at_s']:.1f} s"
         hard = size > WARNED["impact_g"]
-        cure = f", as in a crash: --end {health['impact_at_s'] - 1:.0f} leaves it out"
+        cure = f", as in a crash: --end {health['impact_at_s'] // 1 - 1:.0f} leaves it out"
         yield Concern("caution" if hard else "note", brief, brief + cure * hard)
     for flag, effect in ("spoofing", "fixes near that time may be false"), ("jamming", "its fixes may be poor"):
         if share := health[f"{flag}_share"]:

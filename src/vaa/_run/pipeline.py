@@ -74,6 +74,12 @@ def _checked(sources: Sequence[Any], options: Options) -> tuple[Log, list[Findin
     """The log, and what is wrong with it. The findings are taken out of its notes, for the verdict to tell."""
     delay = None if isinstance(options.delay, str) else options.delay
     if not any(isinstance(source, Log) for source in sources):
+        paths = all(isinstance(source, str | os.PathLike) for source in sources)
+        if not sources or not (paths or all(hasattr(source, "__arrow_c_stream__") for source in sources)):
+            raise InputError(
+                "give a Log, or paths, or pandas, polars or Arrow tables, each as an argument of its own, "
+                f"not {' and '.join(type(source).__name__ for source in sources) or 'nothing'}; arrays go into vaa.Log"
+            )
         log, findings = io.load(sources, io.read_options(**options.reader), delay)
     elif len(sources) > 1 or options.reader:
         raise InputError("a Log is already read: give it alone, and without the options of vaa.read")
@@ -113,27 +119,25 @@ def _with_declination(log: Log, options: Options) -> tuple[Log, float]:
 
 def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate, "vaa.Delay | None"]:
     """The estimate, and the delay if it was searched for."""
-    search = options.delay == "auto" and bool(len(log.velocity_t) or len(log.position_t))
-    if options.fixed_gain or (search and not _CALIBRATES):
+    search = options.delay == "auto"
+    if options.fixed_gain:
         found = _searched_delay(log) if search and len(log.velocity_t) else None
         log = log.replace(velocity_delay=found.seconds) if found else log
-    if options.fixed_gain:
         observer = vaa.Observer if options.method == "fixed" else vaa.TwoPairObserver
         gains: dict[str, Any] = dict(options.gains or {})
         return observer(**gains, declination=declination).run(log, magnetometer=options.magnetometer), found
 
-    settings = Settings() if options.delay == "auto" else Settings(delay_std=0, clock_drift_std=0)
+    settings = Settings() if search else Settings(delay_std=0, clock_drift_std=0)
     settings = settings if options.lever_arm is None else replace(settings, lever_arm_std=0)
     if options.method == "smooth":
         estimate = vaa.smooth(log, settings, magnetometer=options.magnetometer, declination=declination)
     else:
         estimate = vaa.AdaptiveObserver(settings, declination=declination).run(log, magnetometer=options.magnetometer)
-    if not search or estimate.calibration is None:
-        return estimate, found if search and not _CALIBRATES else None
+    if not search or not (len(log.velocity_t) or len(log.position_t)):
+        return estimate, None
     delay = estimate.calibration.delay
-    return estimate, vaa.Delay(
-        float(delay.value), float(delay.std), bool(delay.determined), "the acceleration changes too little"
-    )
+    reason = "the acceleration changes too little"
+    return estimate, vaa.Delay(float(delay.value), float(delay.std), bool(delay.determined), reason)
 
 
 def _searched_delay(log: Log) -> "vaa.Delay":
@@ -146,11 +150,8 @@ def _searched_delay(log: Log) -> "vaa.Delay":
     return replace(found, seconds=float(np.clip(found.seconds - shift, -limits.MAX_DELAY, limits.MAX_DELAY)))
 
 
-_CALIBRATES = True
-
-
 def _delay(log: Log, own: float, found: "vaa.Delay | None", options: Options) -> dict[str, Any]:
-    """`own` is the log's value before the checks moved it. A log that gives none has 0."""
+    """`own` is the log's value before the checks moved it. A log that gives none has 0, or its autopilot's default."""
 
     def delay(seconds: float, source: str, reason: str, std: float | None = None) -> dict[str, Any]:
         seconds = float(np.clip(seconds, -limits.MAX_DELAY, limits.MAX_DELAY))
@@ -159,13 +160,13 @@ def _delay(log: Log, own: float, found: "vaa.Delay | None", options: Options) ->
     if not isinstance(options.delay, str):
         return delay(options.delay, "given", "given with --delay")
     if options.delay == "log":
-        return delay(own, "log", "the log's own value, as --delay log asks" if own else "as the log gives none")
+        return delay(own, "log", "held, as --delay log asks" if own else "as the log gives none")
     if found is None:
-        return delay(own, "log", "of no effect, as there are no fixes")
-    beside = f"the log's own value is {own:.3f} s" if own else "the log gives none"
+        return delay(own, "log", "of no effect, as no fix is used")
+    beside = f"{own:.3f} s was expected" if own else "the log gives none"
     if found.determined:
-        return delay(found.seconds, "estimated", f"estimated from the motion, ±{found.std:.3f} s; {beside}", found.std)
+        reason = f"estimated from the motion, ±{max(found.std, 0.001):.3f} s; {beside}"
+        return delay(found.seconds, "estimated", reason, found.std)
     if log.velocity_delay != own:
         return delay(log.velocity_delay, "estimated", f"found only roughly from the motion; {beside}")
-    taken = "the log's own value" if own else "the log gives none"
-    return delay(own, "log", f"{taken}, and the delay was not determined: {found.reason}")
+    return delay(own, "log", f"assumed, and not determined: {found.reason}")
