@@ -1,5 +1,7 @@
 """From the filter, which lags, to what the caller sees now: the estimate, its σ, its status and its jumps."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from math import exp, floor, inf, pi, sqrt
