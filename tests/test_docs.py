@@ -4,6 +4,7 @@ import dataclasses
 import re
 import subprocess
 import sys
+from inspect import signature
 from pathlib import Path
 
 import pytest
@@ -49,9 +50,11 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_reference_names_all_that_is_public():
-    classes = [vaa.Observer, vaa.AdaptiveObserver, vaa.Estimate, vaa.Log]
-    names = [*vaa.__all__, *vaa.simulation.__all__, *(name for kind in classes for name in dir(kind))]
-    assert [name for name in names if name[0] != "_" and not re.search(rf"[`.]{name}\b", REFERENCE)] == []
+    classes = [vaa.Observer, vaa.AdaptiveObserver, vaa.Estimate, vaa.Log, vaa.Result, vaa.Calibration]
+    names = [name for module in (vaa, vaa.simulation, vaa.metrics, vaa.reference, vaa.live) for name in module.__all__]
+    names += [name for kind in classes for name in dir(kind)]
+    names += [name for call in (vaa.run, vaa.read, vaa.Log, vaa.Calibration) for name in signature(call).parameters]
+    assert [name for name in names if name[0] != "_" and not re.search(rf"[`.*]{name}\b", REFERENCE)] == []
 
 
 def test_the_reference_gives_the_defaults_of_the_settings():
