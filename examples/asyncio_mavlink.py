@@ -19,7 +19,7 @@ from vaa.live import MavlinkAdapter
 class Vehicle(asyncio.DatagramProtocol):
     def __init__(self) -> None:
         self.observer = AdaptiveObserver()
-        self.adapter = MavlinkAdapter(self.observer)  # with a real receiver, give velocity_delay too
+        self.adapter = MavlinkAdapter(self.observer)
         self.updated, self.samples = asyncio.Event(), 0
         self.mav = common.MAVLink(self, srcSystem=200, srcComponent=25)
         self.mav.robust_parsing = True  # a damaged packet is no exception

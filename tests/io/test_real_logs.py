@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import vaa
 from tests.io.records import noted
+from vaa import metrics
 from vaa._base import rotations
 from vaa.cli import main
 
@@ -114,6 +115,28 @@ def test_motion_capture_gives_positions_in_the_room(shared):
     assert (len(log.position_t), len(log.velocity_t)) == (1200, 0)
     assert log.position_t[0] - log.velocity_delay == pytest.approx(849.304876 - 0.01, abs=1e-6)
     assert noted(log, "room")
+
+
+@pytest.mark.parametrize(
+    ("name", "metres"), [("logs/husky_imu_navsatfix.bag", 1), ("devices/px4_quad_mocap.ulg", 0.05)]
+)
+def test_a_log_with_only_positions_follows_them(shared, name, metres):
+    result = vaa.run(shared / name)
+    log, estimate = result.log, result.estimate
+    antenna = estimate.position + estimate.matrix @ estimate.calibration.lever_arm.value
+    track = np.column_stack([np.interp(log.position_t, estimate.t, axis) for axis in antenna.T])
+    assert np.median(np.hypot(*(track - log.position)[:, :2].T)) < metres
+    assert not any("no fixes" in warning for warning in result.summary["warnings"])
+
+
+@pytest.mark.parametrize("name", FLIGHTS)
+def test_with_the_velocity_withheld_heading_is_found_within_its_std(shared, name):
+    log = vaa.read(shared / "logs" / name)
+    full, withheld = vaa.smooth(log), vaa.smooth(log.replace(velocity_t=None, velocity=None, velocity_std=None))
+    known = (full.status == vaa.Status.TRACKING) & (withheld.status == vaa.Status.TRACKING)
+    assert known.sum() > 0.9 * (full.status == vaa.Status.TRACKING).sum() > 0
+    difference = metrics.heading_error(full.quaternion, withheld.quaternion)
+    assert np.mean((difference < 3 * withheld.attitude_std[:, 2])[known]) > 0.95
 
 
 @pytest.fixture(scope="module")

@@ -9,14 +9,18 @@ from numpy.testing import assert_allclose
 from pymavlink.dialects.v20 import common
 
 import vaa
-from tests.io.mavlink.wire import ARDUPILOT, PX4, UTC, Sender, stream
+from tests.io.mavlink.wire import ARDUPILOT, PX4, UTC, Sender, stream, tlog
 from tests.live.programs import parse
 from vaa import metrics
-from vaa._base.rotations import swap_attitude
+from vaa._base.rotations import swap_attitude, swap_world
 from vaa.live import MavlinkAdapter
 from vaa.simulation import Sensors, simulate
 
 FLIGHT = simulate("multirotor", duration=30, rate=100, sensors=Sensors(delay=0.2), seed=2)
+TRACK = np.cumsum(FLIGHT.truth.velocity, axis=0) / 100
+PLACES = np.array([47, 8, 400]) + np.column_stack(
+    [np.interp(FLIGHT.log.velocity_t - 0.2, FLIGHT.truth.t, axis) for axis in (TRACK / [111_178, 76_061, -1]).T]
+)
 VEHICLE = Sender()
 NOISE = common.MAVLink_bad_data(b"x", "Bad prefix")
 
@@ -40,12 +44,14 @@ def degrees_between(q, p):
     return np.degrees(metrics.total_error(q, p)).item()
 
 
-@pytest.mark.parametrize("kind", [vaa.Observer, vaa.AdaptiveObserver])
-def test_messages_give_what_a_run_of_the_log_gives(kind):
-    log = FLIGHT.log.replace(velocity=FLIGHT.log.velocity * [1, 1, np.nan], velocity_std=None)
-    adapter = fed(flight(start=5), kind(), velocity_delay=0.2)
-    assert degrees_between(adapter.observer.quaternion, kind().run(log).quaternion[-1]) < 0.2
-    assert adapter.observer.t == pytest.approx(log.t[-1] + 5)
+@pytest.mark.parametrize("kind", [vaa.Observer, vaa.TwoPairObserver, vaa.AdaptiveObserver])
+def test_messages_give_what_a_run_of_their_recording_gives(kind, tmp_path):
+    messages = flight(start=5, places=PLACES)
+    (tmp_path / "a.tlog").write_bytes(tlog(messages))
+    log = vaa.read(tmp_path / "a.tlog").replace(velocity_delay=0.195)
+    adapter = fed(messages, kind(), velocity_delay=0.195)
+    assert degrees_between(adapter.observer.quaternion, kind().run(log).quaternion[-1]) < 1e-3
+    assert adapter.observer.t == pytest.approx(FLIGHT.log.t[-1] + 5)
     assert (adapter.imu_rate, adapter.fix_rate) == pytest.approx((100, 10))
     assert adapter.source == "HIGHRES_IMU and GPS_RAW_INT from system 1, component 1"
     assert (adapter.problem, adapter.notes, adapter.reboots) == (None, (), 0)
@@ -60,9 +66,42 @@ def test_each_autopilots_stream_converges_to_the_truth(options):
     assert degrees_between(observer.quaternion, FLIGHT.truth.quaternion[-1]) < 3
 
 
-def test_an_enu_observer_gives_the_same_rotation():
-    ned, enu = (fed(flight(), vaa.AdaptiveObserver(frame=frame)).observer for frame in ("ned", "enu"))
+def test_an_enu_observer_gives_the_same_rotation_and_position():
+    messages = [*flight(places=PLACES), VEHICLE.fix(30.05, vel=65535, yaw=4500)]
+    ned, enu = (fed(messages, vaa.AdaptiveObserver(frame=frame)).observer for frame in ("ned", "enu"))
     assert degrees_between(swap_attitude(enu.quaternion), ned.quaternion) < 1e-4
+    assert_allclose(swap_world(enu.position), ned.position, atol=1e-4)
+
+
+def test_the_positions_supply_the_vertical_that_speed_and_course_lack():
+    observer = fed(flight(places=PLACES)).observer
+    assert_allclose(observer.velocity, FLIGHT.truth.velocity[-1], atol=0.15)
+    assert_allclose(observer.position, TRACK[-1], atol=0.5)
+
+
+def test_two_antennas_give_heading_at_rest():
+    messages = [
+        m for t in np.arange(1, 9, 0.2) for m in (*resting(t, t + 0.199, 50), VEHICLE.fix(t, (0, 0), yaw=27000))
+    ]
+    observer = fed(messages).observer
+    assert (np.degrees(observer.euler[2]), observer.status) == (pytest.approx(-90, abs=1), vaa.Status.TRACKING)
+
+
+@pytest.mark.parametrize("autopilot", [PX4, 0])
+def test_the_delay_is_found_unless_it_is_given(autopilot):
+    messages = flight(autopilot=autopilot)
+    assert fed(messages).delay == pytest.approx(0.2, abs=0.02)
+    assert fed(messages, velocity_delay=0.15).delay == 0.15
+
+
+@pytest.mark.parametrize(("autopilot", "yaw"), [(PX4, 0), (ARDUPILOT, np.pi / 2), (None, np.pi / 2)])
+def test_the_raw_field_in_px4s_scaled_imu_is_not_used(autopilot, yaw):
+    fields = np.random.default_rng(0).normal((0, -0.2, 0.4), 0.002, (1000, 3))
+    messages = [VEHICLE.imu(1 + row / 25, field=field, name="SCALED_IMU") for row, field in enumerate(fields)]
+    messages[20:20] = [VEHICLE.heartbeat(autopilot)] if autopilot else []
+    adapter = fed(messages, magnetometer=True)
+    assert adapter.observer.euler[2] == pytest.approx(yaw, abs=0.05)
+    assert any("magnetometer" in note for note in adapter.notes) == (autopilot == PX4)
 
 
 def test_feed_tells_when_there_is_a_new_estimate():
@@ -115,22 +154,47 @@ def test_what_a_stream_lacks_is_named(messages, problem):
     assert problem in fed(messages).problem
 
 
-@pytest.mark.parametrize(("autopilot", "delay", "noted"), [(PX4, 0, True), (PX4, 0.1, False), (0, 0, False)])
-def test_an_autopilots_fixes_without_a_delay_are_noted(autopilot, delay, noted):
-    adapter = fed([VEHICLE.heartbeat(autopilot), *resting(1, 2), VEHICLE.fix(1.9)], velocity_delay=delay)
-    assert any("delay" in note for note in adapter.notes) == noted
+@pytest.mark.parametrize(
+    ("heard", "given", "delay", "noted"),
+    [
+        ([VEHICLE.heartbeat(PX4)], None, 0.11, True),
+        ([VEHICLE.heartbeat(ARDUPILOT), VEHICLE.parameter("GPS1_DELAY_MS", 200)], None, 0.2, False),
+        ([VEHICLE.heartbeat(PX4)], 0, 0, False),
+        ([VEHICLE.heartbeat(0)], None, 0, False),
+    ],
+)
+def test_with_fixed_gains_the_delay_is_the_autopilots(heard, given, delay, noted):
+    adapter = fed([*heard, *resting(1, 2), VEHICLE.fix(1.9)], vaa.Observer(), velocity_delay=given)
+    assert (adapter.delay, any("delay" in note for note in adapter.notes)) == (delay, noted)
+
+
+def test_a_fix_is_counted_as_too_old_unless_it_is_from_before_the_link():
+    assert fed([*resting(1, 1.1), VEHICLE.fix(1.09)], velocity_delay=0.2).skipped == {}
+    assert fed([*resting(1, 9), VEHICLE.fix(7.5)], velocity_delay=1.5).skipped == {"fix too old for the observer": 1}
+
+
+def test_a_fix_that_is_sent_twice_is_no_fault():
+    assert fed([*resting(1, 2), VEHICLE.fix(1.9), VEHICLE.fix(1.9)]).skipped == {}
 
 
 FLOATS = st.floats(width=32) | st.floats(-20, 20, width=32)
 VECTORS = st.tuples(FLOATS, FLOATS, FLOATS)
 STAMPS = st.builds(sum, st.tuples(st.sampled_from([0, 0, 0, 4294, UTC, 9.9e10, 1.8e13]), st.floats(0, 4)))
+ANYWHERE = st.tuples(st.floats(-214, 214), st.floats(-214, 214), st.floats(-2e6, 2e6))
 WORDS = st.integers(0, 65535)
 
 
 @given(
     st.lists(
         st.builds(lambda t, *values: [VEHICLE.imu(t + row / 4, *values) for row in range(4)], STAMPS, *[VECTORS] * 3)
-        | st.builds(lambda t, v, c, a: [VEHICLE.fix(t, vel=v, cog=c, vel_acc=a**2)], STAMPS, WORDS, WORDS, WORDS),
+        | st.builds(lambda t, v, c, a: [VEHICLE.fix(t, vel=v, cog=c, vel_acc=a**2)], STAMPS, WORDS, WORDS, WORDS)
+        | st.builds(
+            lambda t, p, y, a: [VEHICLE.fix(t, place=p, yaw=y, h_acc=a**2, hdg_acc=a**2)],
+            STAMPS,
+            ANYWHERE,
+            WORDS,
+            WORDS,
+        ),
         min_size=10,
     ),
     st.sampled_from([vaa.Observer, vaa.AdaptiveObserver]),
@@ -157,6 +221,7 @@ def test_wrong_units_are_noted():
         ([VEHICLE.heartbeat(0)], {"receiver": 1}, [(105, 10_000), (26, 10_000), (124, 100_000)]),
         ([VEHICLE.heartbeat(PX4)], {"imu": 1, "onboard_velocity": True}, [(116, 10_000), (33, 100_000)]),
         (resting(1, 2, 250), {}, [(105, 4_000), (24, 100_000)]),
+        ([VEHICLE.heartbeat(ARDUPILOT), *resting(1, 2, 100.2)], {}, [(105, 25_000), (105, 10_000), (24, 100_000)]),
     ],
 )
 def test_the_rates_that_are_asked_for(messages, options, expected):

@@ -34,10 +34,19 @@ def test_an_imu_that_is_too_slow_takes_the_place_of_the_status():
 
 
 def test_a_heading_from_the_magnetometer_is_known_without_fixes():
-    assert shown_at_rest(magnetometer=True)["attitude"].endswith("yaw   0.0°")
+    assert shown_at_rest(magnetometer=True)["attitude"].endswith(("yaw   +0.0°", "yaw   -0.0°"))
 
 
 @pytest.mark.parametrize("kind", [vaa.Observer, vaa.AdaptiveObserver])
 def test_only_a_velocity_that_is_measured_is_shown(kind):
     assert shown_at_rest(kind())["velocity (m/s)"] == "not measured"
     assert shown_at_rest(kind(), fixes_until=99)["velocity (m/s)"].split()[::2] == ["north", "east"]
+
+
+def test_yaw_has_the_range_of_the_result_files():
+    assert "yaw  -90.0°" in shown_at_rest(vaa.Observer(attitude=(0.5**0.5, 0, 0, -(0.5**0.5))))["attitude"]
+
+
+def test_the_delay_is_shown_as_held_or_as_not_yet_found():
+    assert shown_at_rest(fixes_until=99, velocity_delay=0.15)["GNSS delay"] == "0.150 s"
+    assert shown_at_rest(fixes_until=99)["GNSS delay"].endswith("(not yet found)")

@@ -39,6 +39,18 @@ def test_a_replay_reads_back_as_its_log_with_the_delay_taken_out(tmp_path, start
     assert_allclose(back.magnetometer, log.magnetometer[: len(back.magnetometer)], atol=1e-7)
 
 
+def test_positions_and_headings_come_back_from_a_replay(tmp_path):
+    t = FLIGHT.log.velocity_t[3:]
+    position = np.c_[4000 * t, -9000 * t, np.where(t < 2, t, np.nan)]
+    aids = {"position_t": t, "position": position, "position_std": 0.5, "heading_t": t + 0.03, "heading": t - t[0]}
+    mav, log = common.MAVLink(None, 1, 1), FLIGHT.log.replace(**aids)
+    (tmp_path / "a.tlog").write_bytes(tlog(parse(message.pack(mav))[0] for _, message in _replay.encode(log, mav)))
+    back = vaa.read(tmp_path / "a.tlog")
+    assert_allclose(back.position, position - position[0], atol=0.1)
+    assert_allclose(back.position_std[:, 0], 0.5)
+    assert_allclose(np.exp(1j * back.heading), np.exp(1j * log.heading), atol=2e-4)
+
+
 def test_the_speed_sets_the_pace_and_a_long_gap_is_not_waited_out():
     t = np.r_[np.arange(50) / 25, 3600 + np.arange(50) / 25]
     log = vaa.Log(t, np.zeros((100, 3)), np.tile([0, 0, -9.8], (100, 1)))

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import signal
 from contextlib import contextmanager, suppress
 
@@ -54,7 +55,7 @@ def test_a_flight_converges_and_stays_there_through_loss_duplicates_reordering_s
     sent = over_a_bad_link(sent, np.random.default_rng(0))
 
     rows, twin = [], MavlinkAdapter()  # the twin tells how many rows to wait for, so that no buffer can overflow
-    with live("--json", "--delay", 0.11) as (program, vehicle):
+    with live("--json") as (program, vehicle):
         for first in range(0, len(sent), 50):
             for message in sent[first : first + 50]:
                 vehicle.send(message.get_msgbuf())
@@ -125,8 +126,24 @@ def test_a_recording_is_whole_after_an_interruption(tmp_path, name, how):
     assert times == pytest.approx([json.loads(line)["t"] for line in lines])
 
 
-def test_a_listener_thins_its_rows_and_can_be_told_to_send_nothing():
-    options = ("--json", "--rate", 2, "--listen-only", "--method", "fixed")
+def test_a_recording_of_the_messages_asks_for_the_onboard_attitude(tmp_path):
+    with live("-o", tmp_path / "a.tlog") as (_, vehicle):
+        vehicle.send(packets(MESSAGES))
+        asked = []
+        while 30 not in asked:  # ATTITUDE
+            asked += [message.param1 for message in parse(vehicle.recv(999)) if message.get_type() == "COMMAND_LONG"]
+    assert asked == [105, 24, 30]
+
+
+def test_the_declination_comes_from_the_model_once_the_place_is_known():
+    with live("--json", "--mag") as (program, vehicle):
+        vehicle.send(packets([*MESSAGES, Sender().fix(12.05, (0, 0), place=(-43.5, 172.6, 10))]))
+        assert 23 < float(re.search(r"of (\S+)°", program.err.until("declination"))[1]) < 27  # Christchurch
+
+
+@pytest.mark.parametrize("method", ["fixed", "two-pair"])
+def test_a_listener_thins_its_rows_and_can_be_told_to_send_nothing(method):
+    options = ("--json", "--rate", 2, "--listen-only", "--method", method)
     with bound() as vehicle, running("-m", "vaa", "live", f"udp:{HOST}:0", *options) as program:
         vehicle.sendto(packets(MESSAGES), (HOST, listening_port(program)))
         assert [json.loads(program.out.until())["t"] for _ in range(4)] == [10, 10.5, 11, 11.5]
@@ -173,4 +190,5 @@ def test_a_row_has_the_columns_of_a_result_file(kind, frame):
     adapter = MavlinkAdapter(kind(frame=frame))
     for message in MESSAGES:
         adapter.feed(message)
-    assert list(_records.row(adapter)) == [*kind(frame=frame).run(SHORT).table(), "reboots"]
+    position = [f"p{axis}_m" for axis in frame] if kind is vaa.AdaptiveObserver else []
+    assert list(_records.row(adapter)) == [*kind(frame=frame).run(SHORT).table(), "reboots", *position]

@@ -1,5 +1,7 @@
 """`MavlinkAdapter`: from pymavlink's messages to an observer's updates."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_left
 from collections import deque
@@ -8,25 +10,31 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 import numpy as np
 
 from vaa._base import arrays, limits
+from vaa._base.geodesy import LocalTrack
 from vaa._base.rotations import swap_body, swap_world
 from vaa._checks import plausibility
 from vaa.errors import InputError
 from vaa.io.mavlink import messages
 from vaa.io.mavlink.decoder import DAMAGED, Decoder, Fix, Imu, Restart
+from vaa.io.mavlink.messages import FixValues, Vector
 from vaa.io.repair._assemble import MIN_RATE
 from vaa.live import _requests
-from vaa.observer import AdaptiveObserver, Observer
+from vaa.observer import AdaptiveObserver, Observer, TwoPairObserver
+from vaa.settings import Settings
+
+AnyObserver = Observer | TwoPairObserver | AdaptiveObserver
 
 if TYPE_CHECKING:  # Only from Python 3.13 does `typing` know defaults. Type checkers bring this module with them.
     import typing_extensions
 
-    _Kind = typing_extensions.TypeVar("_Kind", bound=Observer | AdaptiveObserver, default=AdaptiveObserver)
+    _Kind = typing_extensions.TypeVar("_Kind", bound=AnyObserver, default=AdaptiveObserver)
 else:
     _Kind = TypeVar("_Kind")
 
 _WINDOW = 3.0  # s over which a rate is measured
 _FROZEN = 100  # samples with one stamp that show a clock that does not run
 _CHECKED = 4.0  # s of data at the start, which are checked for wrong units
+_INTRODUCED = 2.0  # s of data, by when a sender that has a heartbeat has been heard
 
 
 class MavlinkAdapter(Generic[_Kind]):
@@ -36,14 +44,18 @@ class MavlinkAdapter(Generic[_Kind]):
     clock, and resets the observer when the vehicle reboots. `observer.t` is then the vehicle's time in seconds.
 
     Args:
-        observer: either kind, in either frame; by default a new `AdaptiveObserver`.
-        velocity_delay: the receiver's latency in seconds: a fix was true this long before its stamp.
+        observer: any kind, in either frame; by default a new `AdaptiveObserver`, which is the kind that also takes
+            the fixes' positions and two-antenna heading.
+        velocity_delay: the receiver's latency in seconds: a fix was true this long before its stamp. By default it is
+            the autopilot's usual one, from which an `AdaptiveObserver` finds its own. The default observer holds a
+            value that is given; your own does so if it has `Settings(delay_std=0)`.
         magnetometer: use the field in the IMU messages.
         onboard_velocity: take GLOBAL_POSITION_INT in place of the receiver's fixes. It is the autopilot's own estimate,
             so the result is then no independent check of the autopilot.
         imu: an instance number from 0, or a message's name. By default the fastest stream is used.
         receiver: 0 for GPS_RAW_INT, the default, or 1 for GPS2_RAW.
         system: the vehicle's system ID. By default the first autopilot that is heard.
+        onboard_position: as `onboard_velocity`, for the position in GLOBAL_POSITION_INT.
 
     Attributes:
         observer: holds the estimate.
@@ -54,20 +66,25 @@ class MavlinkAdapter(Generic[_Kind]):
         self,
         observer: _Kind | None = None,
         *,
-        velocity_delay: float = 0.0,
+        velocity_delay: float | None = None,
         magnetometer: bool = False,
         onboard_velocity: bool = False,
         imu: int | str | None = None,
         receiver: int | str | None = None,
         system: int | None = None,
+        onboard_position: bool = False,
     ) -> None:
-        if not isinstance(observer, Observer | AdaptiveObserver | None):
-            raise InputError(f"observer must be an Observer or an AdaptiveObserver, not {observer!r}")
-        self.observer = cast(_Kind, AdaptiveObserver()) if observer is None else observer
+        if not isinstance(observer, AnyObserver | None):
+            raise InputError(f"observer must be an AdaptiveObserver, Observer or TwoPairObserver, not {observer!r}")
+        if velocity_delay is not None:
+            velocity_delay = arrays.number("velocity_delay", velocity_delay, -limits.MAX_DELAY, limits.MAX_DELAY)
+        self.observer: _Kind = (
+            cast("_Kind", AdaptiveObserver(holding(velocity_delay))) if observer is None else observer
+        )
         self.reboots = 0
-        self._delay = arrays.number("velocity_delay", velocity_delay, -limits.MAX_DELAY, limits.MAX_DELAY)
+        self._given_delay, self._delay = velocity_delay, velocity_delay or 0.0
         self._magnetometer = magnetometer
-        self._decoder = Decoder(imu, receiver, onboard_velocity, system)
+        self._decoder = Decoder(imu, receiver, onboard_velocity, system, onboard_position)
         self._first: list[Imu] | None = []
         self._start()
 
@@ -75,6 +92,10 @@ class MavlinkAdapter(Generic[_Kind]):
         self._imu_stamps: deque[float] = deque(maxlen=4096)
         self._fix_stamps: deque[float] = deque(maxlen=256)
         self._same_stamp: deque[Imu] = deque(maxlen=_FROZEN)
+        self._track = LocalTrack()
+        self._place: Vector | None = None  # the newest
+        self._has_vertical = False
+        self._first_fix_t = math.inf
 
     def feed(self, message: Any) -> bool:
         """Take any pymavlink message, or None. Return True if the estimate has moved on to a new IMU sample.
@@ -103,7 +124,8 @@ class MavlinkAdapter(Generic[_Kind]):
         imu_rate = arrays.number("imu_rate", imu_rate, MIN_RATE, _requests.MAX_RATE)
         if self._decoder.sender is None:
             return False
-        _requests.send(mav, self._decoder, max(imu_rate, self.imu_rate), self.fix_rate)
+        wishes = _requests.for_estimate(self._decoder, imu_rate, self.imu_rate, self.fix_rate)
+        _requests.send(mav, self._decoder.sender, wishes)
         return True
 
     @property
@@ -124,6 +146,12 @@ class MavlinkAdapter(Generic[_Kind]):
     def fix_rate(self) -> float:
         """Fixes used per second, likewise."""
         return self._rate(self._fix_stamps)
+
+    @property
+    def delay(self) -> float:
+        """The receiver's latency in seconds as it is now taken: that given or assumed, and what the observer found."""
+        observer = self.observer
+        return self._delay + (observer.calibration.delay.value if isinstance(observer, AdaptiveObserver) else 0.0)
 
     @property
     def problem(self) -> str | None:
@@ -180,20 +208,57 @@ class MavlinkAdapter(Generic[_Kind]):
         observer.update_imu(sample.t, self._body(gyro), self._body(accel))
         self._imu_stamps.append(sample.t)
         if self._magnetometer and sample.field is not None:
-            observer.update_magnetometer(sample.t, self._body(sample.field))
+            self._take_field(sample.t, sample.field)
         self._check_units(sample)
         return True
 
+    def _take_field(self, t: float, field: Vector) -> None:
+        raw = self._decoder.field_is_raw
+        if raw:
+            self._decoder.note(messages.RAW_FIELD_NOTE)
+        elif raw is False or t - self._imu_stamps[0] > _INTRODUCED:
+            self.observer.update_magnetometer(t, self._body(field))
+
     def _take_fix(self, fix: Fix) -> None:
-        if fix.values.velocity is None:
-            return
-        velocity = swap_world(np.array(fix.values.velocity)) if self.observer.frame == "enu" else fix.values.velocity
-        if self.observer.update_velocity(fix.t - self._delay, velocity, fix.values.std):
+        observer, values = self.observer, fix.values
+        self._first_fix_t = min(self._first_fix_t, fix.t)
+        if self._given_delay is None and fix.t - self._first_fix_t < _INTRODUCED:  # What is found later builds on it.
+            self._assume_delay()
+        t, used = fix.t - self._delay, []
+        self._place = values.place or self._place
+        if values.velocity is not None:
+            used.append(observer.update_velocity(t, self._world(values.velocity), values.std))
+            self._has_vertical |= not math.isnan(values.velocity[2])
+        if isinstance(observer, AdaptiveObserver):
+            used += self._take_pose(observer, t, values)
+        if any(used):
             self._fix_stamps.append(fix.t)
-            if not self._delay and self._decoder.delay[0]:
-                self._decoder.note("the receiver's delay is taken as 0, but a real one's is 0.1 to 0.2 s: set it")
-        else:
+        elif not used:
+            self._decoder.skipped["fix without a velocity"] += 1
+        elif not self._imu_stamps or t >= self._imu_stamps[0]:  # Otherwise it was true before the link began.
             self._decoder.skipped["fix too old for the observer"] += 1
+
+    def _take_pose(self, observer: AdaptiveObserver, t: float, values: FixValues) -> list[bool]:
+        used = []
+        if values.place is not None:
+            position = self._track.add(*values.place)
+            if math.hypot(*position[:2]) > limits.MAX_DISTANCE:  # Only nonsense adds up to this.
+                self._track = LocalTrack()
+                position = self._track.add(*values.place)
+            used.append(observer.update_position(t, self._world(position), values.place_std))
+            self._has_vertical |= not math.isnan(position[2])
+        if values.heading is not None:
+            yaw = math.pi / 2 - values.heading if observer.frame == "enu" else values.heading
+            used.append(observer.update_heading(t, yaw, values.heading_std))
+        return used
+
+    def _assume_delay(self) -> None:
+        self._delay, setting = self._decoder.delay
+        if self._delay and not setting and not isinstance(self.observer, AdaptiveObserver):
+            self._decoder.note(f"the receiver's delay is taken as {self._delay:g} s, this autopilot's usual: set it")
+
+    def _world(self, vector: Vector) -> Any:
+        return swap_world(np.array(vector)) if self.observer.frame == "enu" else vector
 
     def _body(self, vector: Any) -> Any:
         return swap_body(np.asarray(vector)) if self.observer.frame == "enu" else vector
@@ -216,3 +281,8 @@ class MavlinkAdapter(Generic[_Kind]):
             for doubt in plausibility.doubts(np.array(t), np.array(gyro), np.array(accel)):
                 self._decoder.note(doubt.message)
             self._first = None
+
+
+def holding(delay: float | None) -> Settings | None:
+    """The settings of an observer that holds the delay if one is given."""
+    return None if delay is None else Settings(delay_std=0)

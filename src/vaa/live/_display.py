@@ -10,7 +10,6 @@ from vaa._base.arrays import Array
 from vaa._base.text import printable
 from vaa._bridge.design import DESIGN
 from vaa.estimate import Status
-from vaa.io.mavlink.messages import ONBOARD_VELOCITY
 from vaa.io.repair._assemble import MIN_RATE
 from vaa.live._adapter import MavlinkAdapter
 from vaa.observer import AdaptiveObserver
@@ -22,14 +21,14 @@ def describe(adapter: MavlinkAdapter[Any], silence: float) -> list[tuple[str, st
     if observer.t is None:
         return [("status", "waiting for IMU data")]
     roll, pitch, yaw = (math.degrees(angle) for angle in observer.euler)
-    heading = f"{round(yaw, 1) % 360 if observer.frame == 'ned' else yaw:5.1f}°"
+    heading = f"{yaw:+6.1f}°"
     status, lines, aided = "fixed gains: no status or σ", [], adapter.fix_rate > 0
     if isinstance(observer, AdaptiveObserver):
         status = observer.status.name.lower().replace("_", " ")
         lines = [("σ (°)", _axes(observer.frame, observer.attitude_std * math.degrees(1)))]
         heading += "" if _knows_heading(observer) else " (unknown)"
         aided = aided or observer.status in (Status.TRACKING, Status.HEADING_UNKNOWN, Status.COASTING)
-    measured = 3 if ONBOARD_VELOCITY in (adapter.source or "") else 2  # a receiver's messages have no vertical speed
+    measured = 3 if adapter._has_vertical else 2
     rates = f"IMU {adapter.imu_rate:.0f} Hz   fixes {adapter.fix_rate:.1f} Hz"
     if 0 < adapter.imu_rate < MIN_RATE:
         status = "UNRELIABLE: the IMU is too slow"
@@ -41,8 +40,16 @@ def describe(adapter: MavlinkAdapter[Any], silence: float) -> list[tuple[str, st
         ("attitude", f"roll {roll:+6.1f}°   pitch {pitch:+5.1f}°   yaw {heading}"),
         *lines,
         ("velocity (m/s)", _axes(observer.frame, observer.velocity[:measured]) if aided else "not measured"),
+        *([("GNSS delay", _delay(adapter))] if aided else []),
         ("rates", f"{rates}   skipped {sum(adapter.skipped.values())}"),
     ]
+
+
+def _delay(adapter: MavlinkAdapter[Any]) -> str:
+    found = adapter.observer.calibration.delay if isinstance(adapter.observer, AdaptiveObserver) else None
+    if found is None or found.held:
+        return f"{adapter.delay:.3f} s"
+    return f"{adapter.delay:.3f} ± {found.std:.3f} s{'' if found.determined else ' (not yet found)'}"
 
 
 def _knows_heading(observer: AdaptiveObserver) -> bool:

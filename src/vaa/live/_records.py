@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from vaa._base.files import check_output, is_stream
 from vaa.errors import InputError
 from vaa.estimate import Status
@@ -18,7 +20,10 @@ _VERSION = 1  # of a JSON line
 
 
 def row(adapter: MavlinkAdapter[Any]) -> dict[str, Any]:
-    """The newest estimate in the columns of `Estimate.table`, and the count of reboots, at each of which `t` falls."""
+    """The newest estimate in the columns of `Estimate.table`.
+
+    Before the position, which is NaN until there is one, comes the count of reboots, at each of which `t` falls.
+    """
     observer = adapter.observer
     world = observer.frame
     columns: dict[str, Any] = {"t": observer.t}
@@ -36,6 +41,9 @@ def row(adapter: MavlinkAdapter[Any]) -> dict[str, Any]:
         add("accel_bias_{}_m_s2", "xyz", observer.accel_bias)
         columns["status"] = int(observer.status)
     columns["reboots"] = adapter.reboots
+    if isinstance(observer, AdaptiveObserver):
+        position = observer.position
+        add("p{}_m", world, np.full(3, np.nan) if position is None else position)
     return columns
 
 
@@ -44,21 +52,21 @@ class Record(AbstractContextManager["Record"]):
 
     def __init__(self, path: str) -> None:
         check_output(path)
-        self._suffix = Path(path).suffix.lower() or (".csv" if is_stream(path) else "")
-        if self._suffix not in (".csv", ".tlog"):
+        suffix = Path(path).suffix.lower() or (".csv" if is_stream(path) else "")
+        if suffix not in (".csv", ".tlog"):
             raise InputError(f"cannot tell what to record in {path}: end its name in .csv or .tlog, or use --json")
         if os.path.lexists(path) and not is_stream(path):
             raise InputError(f"{path} exists, and a recording never replaces a file: choose another name")
-        self.path, self.count = path, 0
+        self.path, self.count, self.keeps_messages = path, 0, suffix == ".tlog"
         self._file: IO[bytes] | None = None
 
     def add_message(self, message: Any) -> None:
-        if self._suffix == ".tlog":
+        if self.keeps_messages:
             stamp = time.time_ns() // 1000 & ~3  # pymavlink reads the last two bits as the link's number
             self._write(stamp.to_bytes(8, "big") + message.get_msgbuf())
 
     def add_row(self, columns: dict[str, Any]) -> None:
-        if self._suffix == ".csv":
+        if not self.keeps_messages:
             header = "" if self.count else ",".join(columns) + "\n"
             self._write(f"{header}{','.join(map(repr, columns.values()))}\n".encode())
 
@@ -83,7 +91,7 @@ class Record(AbstractContextManager["Record"]):
     def __str__(self) -> str:
         if not self.count:
             return f"nothing to record: {self.path} was not written"
-        return f"wrote {self.path}: {self.count} {'messages' if self._suffix == '.tlog' else 'rows'}"
+        return f"wrote {self.path}: {self.count} {'messages' if self.keeps_messages else 'rows'}"
 
 
 def json_line(columns: dict[str, Any]) -> str:

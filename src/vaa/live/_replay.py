@@ -10,12 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from vaa._base.arrays import Array
 from vaa.io.mavlink import messages
-from vaa.io.mavlink.messages import IMU_UPDATED, MAGNETOMETER_UPDATED, UNKNOWN
+from vaa.io.mavlink.messages import IMU_UPDATED, MAGNETOMETER_UPDATED, NO_HEIGHT, UNKNOWN
 from vaa.live._address import Address
 from vaa.live._link import open_link
 from vaa.log import Log
 
+NOWHERE = 1.0  # degrees around 0° N, 0° E: open sea, where a replay's positions begin
+
+_START = 0.1  # degrees north; 0 would mean "no position"
+_EQUATOR, _MERIDIAN = 6378137.0, 6335439.3  # m: the Earth's radii of curvature there
 _LONGEST_PAUSE = 3.0  # s: a longer gap in the log is not waited out
 
 Timed = Iterator[tuple[float, messages.Message]]
@@ -80,13 +85,44 @@ def _imu(log: Log, mav: Any, microseconds: Callable[[float], int]) -> Timed:
 
 
 def _fixes(log: Log, mav: Any, microseconds: Callable[[float], int]) -> Timed:
-    for t, (north, east, _), std in zip(map(float, log.velocity_t), log.velocity, log.velocity_std, strict=True):
-        stamp = microseconds(t - log.velocity_delay)
-        speed = min(round(100 * math.hypot(north, east)), UNKNOWN)
-        course = round(100 * math.degrees(math.atan2(east, north))) % 36000
-        accuracy = 0 if math.isnan(std) else max(1, round(1000 * std))
-        if stamp > 0:
-            yield t, mav.gps_raw_int_encode(stamp, 3, 0, 0, 0, UNKNOWN, UNKNOWN, speed, course, 255, vel_acc=accuracy)
+    """One message for each stamp, with whichever of velocity, position and heading the log has at it."""
+    times = np.unique(np.r_[log.velocity_t, log.position_t, log.heading_t])
+    north, east, speed_std = _at(times, log.velocity_t, log.velocity[:, :2], log.velocity_std)
+    latitude, longitude, height, *place_std = _at(times, log.position_t, _geodetic(log.position), log.position_std)
+    heading, heading_std = np.degrees(_at(times, log.heading_t, log.heading, log.heading_std))
+    fields = {  # each with the value that stands for "unknown"
+        "lat": (1e7 * latitude, 0),
+        "lon": (1e7 * longitude, 0),
+        "alt": (np.clip(1e3 * height, -2e9, 2e9), 0),
+        "vel": (np.minimum(100 * np.hypot(north, east), UNKNOWN), UNKNOWN),
+        "cog": (np.rint(100 * np.degrees(np.arctan2(east, north))) % 36000, UNKNOWN),
+        "yaw": (36000 - np.rint(-100 * heading) % 36000, 0),
+        "h_acc": (np.clip(1e3 * place_std[0], 1, NO_HEIGHT), 0),
+        "v_acc": (np.where(np.isnan(height), NO_HEIGHT, np.clip(1e3 * place_std[1], 1, NO_HEIGHT)), 0),
+        "vel_acc": (np.maximum(1e3 * speed_std, 1), 0),
+        "hdg_acc": (np.clip(1e5 * heading_std, 1, 180e5), 0),
+    }
+    counts = np.column_stack([np.nan_to_num(np.rint(values), nan=unknown) for values, unknown in fields.values()])
+    for t, row in zip(map(float, times), counts.astype(np.int64), strict=True):
+        if (stamp := microseconds(t - log.velocity_delay)) > 0:
+            named = dict(zip(fields, row.tolist(), strict=True))
+            yield t, mav.gps_raw_int_encode(stamp, 3, eph=UNKNOWN, epv=UNKNOWN, satellites_visible=255, **named)
+
+
+def _at(times: Array, t: Array, *columns: Array) -> Array:
+    """The columns at `times`, which include their own, and NaN at the others."""
+    values = np.column_stack(columns)
+    spread = np.full((len(times), values.shape[1]), np.nan)
+    spread[np.searchsorted(times, t)] = values
+    return spread.T
+
+
+def _geodetic(position: Array) -> Array:
+    """Latitude, longitude and height that give these positions again. A log keeps no place, so it starts nowhere."""
+    north, east, down = (position - np.nan_to_num(position[:1])).T
+    latitude = _START + np.degrees(north / _MERIDIAN)
+    steps = np.diff(east, prepend=0) / (_EQUATOR * np.cos(np.radians(latitude)))
+    return np.column_stack([np.clip(latitude, -89, 89), (np.degrees(np.cumsum(steps)) + 180) % 360 - 180, -down])
 
 
 def _attitudes(log: Log, mav: Any, microseconds: Callable[[float], int]) -> Timed:

@@ -56,6 +56,16 @@ def test_the_mounting_offset_is_taken_out_of_the_heading_once(read, offset, expe
     assert_allclose(log.heading_std, 0.25)
 
 
+def test_two_antennas_give_a_vehicle_at_rest_its_heading(read):
+    rng, t = np.random.default_rng(0), 5 + np.arange(1000) / 100
+    imu = combined(t, rng.normal(0, 0.002, (1000, 3)), rng.normal([0, 0, -9.81], 0.02, (1000, 3)))
+    fields = {"float heading": rng.normal(2, 0.01, 50), "float heading_offset": np.nan}
+    fixes = gps(t[::20], rng.normal(0, 0.03, (50, 3)), **fields)
+    estimate = vaa.run(read(ulog([imu, fixes], {"EKF2_GPS_YAW_OFF": 90.0}))).estimate
+    assert_allclose(estimate.euler[:, 2], 2 - np.pi / 2, atol=0.02)
+    assert estimate.status[-1] == vaa.Status.TRACKING
+
+
 def test_a_heading_that_is_always_zero_is_none(read):
     assert len(read(ulog([IMU, gps(T, V, **{"float heading": 0})])).heading_t) == 0
 
