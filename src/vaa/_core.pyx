@@ -31,8 +31,9 @@ cnp.import_array()
 cdef extern from "_kernel/platform.h" nogil:
     ctypedef void rare "VAA_RARE void"  # returned by what seldom runs, and so is compiled only once
     ctypedef double* Unshared "vaa_unshared"  # no other pointer in that call reaches the same memory
+    const int VAA_BASE_LANES
+    const char* VAA_BASE_NAME
     int vaa_lanes()
-    void vaa_combine(double* out, double[5][4] m, double a, double b, double c, double d)
     void vaa_fetch(const void* address, size_t bytes)
     void vaa_run_batch_for(void* job, int lanes)
     void vaa_smooth_segment_for(void* job, int lanes)
@@ -43,6 +44,7 @@ cdef extern from "_kernel/wide.h" nogil:
     ctypedef double Wide "vaa_wide"
     enum: WIDTH "VAA_WIDTH"
     Wide* wide "vaa_wide_at"(const double* p)
+    Wide four "vaa_four"(double a, double b, double c, double d)
     void vaa_transpose(double* out, Py_ssize_t out_stride, const double* block, Py_ssize_t stride)
 
 # Every estimator

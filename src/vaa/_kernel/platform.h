@@ -23,38 +23,37 @@ static CYTHON_INLINE void vaa_fetch(const void *address, size_t bytes)
 #endif
 }
 
-/* out = m[4] + a m[0] + b m[1] + c m[2] + d m[3], for rows of four. Left to themselves, compilers miss that form. */
-#if defined(__GNUC__)
-typedef double vaa_four __attribute__((vector_size(32), aligned(8)));
-#define vaa_row(p) (*(vaa_four *)(p))
-#define vaa_combine(out, m, a, b, c, d) \
-    (vaa_row(out) = vaa_row(m[4]) + (a) * vaa_row(m[0]) + (b) * vaa_row(m[1]) \
-                                  + (c) * vaa_row(m[2]) + (d) * vaa_row(m[3]))
+/* How many doubles a vector holds on every CPU of this architecture, and the name of those instructions. */
+#if defined(__SSE2__) || defined(_M_X64)
+#define VAA_BASE_LANES 2
+#define VAA_BASE_NAME "sse2"
+#elif defined(__aarch64__) || defined(_M_ARM64)
+#define VAA_BASE_LANES 2
+#define VAA_BASE_NAME "neon"
 #else
-static void vaa_combine(double *out, double m[5][4], double a, double b, double c, double d)
-{
-    for (int j = 0; j < 4; j++) out[j] = m[4][j] + a * m[0][j] + b * m[1][j] + c * m[2][j] + d * m[3][j];
-}
+#define VAA_BASE_LANES 1
+#define VAA_BASE_NAME "portable"
 #endif
 
-/* vaa_lanes() is how many doubles the widest vectors of this CPU hold, or 1 where there is no variant for them. */
+/* vaa_lanes() is how many the widest vectors of this CPU hold, of those that have a variant. name_for(job, lanes) runs
+   the Cython function `name`, compiled with all that it calls for vectors of that width. */
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(_MSC_VER)
 #define VAA_TARGET(features) __attribute__((target(features)))
 #define vaa_lanes() \
-    (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ? 1 \
+    (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ? VAA_BASE_LANES \
      : __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") ? 8 : 4)
-#else
-#define VAA_TARGET(features)
-#define vaa_lanes() 1
-#endif
-
-/* name_for(job, lanes) runs the Cython function `name`, compiled with all that it calls for vectors of that width. */
 #define VAA_VARIANTS(name) \
     static void name(void *job, int lanes); \
-    VAA_FLAT static void name##_1(void *job) { name(job, 1); } \
+    VAA_FLAT static void name##_2(void *job) { name(job, VAA_BASE_LANES); } \
     VAA_FLAT VAA_TARGET("avx2,fma") static void name##_4(void *job) { name(job, 4); } \
     VAA_FLAT VAA_TARGET("avx2,fma,avx512f,avx512vl,avx512dq") static void name##_8(void *job) { name(job, 8); } \
-    static void name##_for(void *job, int lanes) { (lanes == 8 ? name##_8 : lanes == 4 ? name##_4 : name##_1)(job); }
+    static void name##_for(void *job, int lanes) { (lanes == 8 ? name##_8 : lanes == 4 ? name##_4 : name##_2)(job); }
+#else
+#define vaa_lanes() VAA_BASE_LANES
+#define VAA_VARIANTS(name) \
+    static void name(void *job, int lanes); \
+    VAA_FLAT static void name##_for(void *job, int lanes) { name(job, VAA_BASE_LANES); }
+#endif
 
 VAA_VARIANTS(vaa_run_batch)
 VAA_VARIANTS(vaa_smooth_segment)

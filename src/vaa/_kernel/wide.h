@@ -2,10 +2,12 @@
 
 #if defined(__GNUC__)
 typedef double vaa_wide __attribute__((vector_size(32), aligned(8)));
+#define vaa_four(a, b, c, d) ((vaa_wide){a, b, c, d})
 #define VAA_WIDTH 4
 #define VAA_ALIGNED __attribute__((aligned(32)))
 #else
 typedef double vaa_wide;
+#define vaa_four(a, b, c, d) (a)  /* no variant for four lanes runs here */
 #define VAA_WIDTH 1
 #define VAA_ALIGNED
 #endif

@@ -74,7 +74,7 @@ cdef cnp.ndarray reserve(Py_ssize_t rows, Py_ssize_t size):
 
     From the heap, that much would make the allocator give the caller's freed results back to the system each time.
     """
-    if rows * size < 2**20:
+    if rows * size < 2**22:
         return np.empty((rows, size // sizeof(double)))
     pages = mmap.mmap(-1, rows * size, access=mmap.ACCESS_COPY)  # not shared with a forked child
     with suppress(AttributeError, OSError):  # where there are no huge pages

@@ -41,6 +41,9 @@ cdef inline Measurement take_next(Stream* stream, int aid) noexcept nogil:
         m.std, m.vertical_std = stream.std[2 * i], stream.std[2 * i + 1]
     elif aid != FIELD_AID:
         m.std = stream.std[i]
+        vaa_fetch(stream.std + i + 8, 1)
+    vaa_fetch(stream.t + i + 8, 1)
+    vaa_fetch(stream.value + 3 * i + 8, 1)
     stream.next += 1
     find_due(stream)
     return m
@@ -67,13 +70,17 @@ cdef inline double offer_due(Batch* batch, double until) noexcept nogil:
 
 
 cdef inline Py_ssize_t count_before(const double* t, Py_ssize_t count, double limit) noexcept nogil:
-    """How many of the rising stamps are below the limit."""
-    cdef Py_ssize_t low = 0, half
-    while count > 1:
-        half = count >> 1
-        low += half * (t[low + half - 1] < limit)
-        count -= half
-    return low + (count > 0 and t[low] < limit)
+    """How many of the rising stamps, of which there is at least one, are below the limit."""
+    if not t[0] < limit:
+        return 0
+    if not t[count - 1] >= limit:
+        return count
+    cdef Py_ssize_t i = <Py_ssize_t>((limit - t[0]) / (t[count - 1] - t[0]) * (count - 1))  # near, if they are even
+    while t[i] >= limit:
+        i -= 1
+    while t[i] < limit:
+        i += 1
+    return i
 
 
 cdef inline Placement row_placement(const Engine* e) noexcept nogil:
@@ -129,13 +136,13 @@ cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, B
     return count
 
 
-cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count) noexcept nogil:
+cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lanes) noexcept nogil:
     """Move on by samples that are integrated, and write their rows but the last."""
     cdef Engine* e = batch.engine
     if batch.quaternion != NULL:
         write_rows(
-            batch.quaternion + 4 * i, batch.velocity + 3 * i, batch.t + i, place_of(&e.history, e.history.end), count,
-            row_placement(e), row_gravity(e))
+            batch.quaternion + 4 * i, batch.velocity + 3 * i, place_of(&e.history, e.history.end), count,
+            row_placement(e), row_gravity(e), lanes)
     if e.state.config.adaptive:
         inspect_block(
             &e.state.filter.faults, &e.state.config, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
@@ -160,7 +167,7 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
             if ready == 0:
                 ready = integrate_ahead(batch, i, min(due, e.state.tick_at), block, lanes)
             count = count_until(batch.t + i, ready, min(due, e.state.tick_at))
-            take_rows(batch, i, count)
+            take_rows(batch, i, count, lanes)
             i, ready = i + count, ready - count
         now = batch.t[i - 1]
         if now >= e.state.tick_at:

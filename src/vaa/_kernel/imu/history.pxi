@@ -89,7 +89,9 @@ cdef inline int64_t locate(const History* history, double t) noexcept nogil:
     cdef double start = oldest(history).t, end = newest(history).t
     if not start < t < end:
         return low if t <= start else history.end - 1
-    cdef int64_t guess = low + <int64_t>((t - start) / (end - start) * (count - 1))  # right if the stamps are even
+    cdef int64_t back = min(count - 1, FIRST_ROWS)  # the rate is taken from rows that are still in the cache
+    cdef double rate = back / (end - row(history, history.end - 1 - back).t)
+    cdef int64_t guess = history.end - 2 - <int64_t>min((end - t) * rate, <double>count)  # right if it is even
     if low < guess < history.end - 2 and row(history, guess - 1).t < t <= row(history, guess + 2).t:
         low, count = guess, 3
     while count > 1:

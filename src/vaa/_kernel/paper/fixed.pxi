@@ -14,18 +14,18 @@ cdef struct Fixed:
     SecondPair second
 
 
-cdef inline Quat closing(Vec axis, double cosine, double amount) noexcept nogil:
+cdef inline Quat closing(Vec axis, double cosine, double size, double amount) noexcept nogil:
     """The turn by which an angle θ closes under θ' = -r sin θ, where r integrates to `amount`.
 
-    `axis` and `cosine` are sin θ along the axis and cos θ, both times any length. The solution is
+    `axis` and `cosine` are sin θ along the axis and cos θ, both times `size`. The solution is
     tan(θ⁺/2) = tan(θ/2) exp(-amount), so the turn by θ - θ⁺ follows from half angles, with no trigonometry.
     """
-    cdef double sine = norm(axis), longer = sqrt(sine * sine + cosine * cosine) + fabs(cosine)
-    if sine <= 1e-100 * longer:  # both 0 and π are equilibria
+    cdef double longer = size + fabs(cosine)
+    if norm2(axis) <= 1e-200 * square(longer) + 1e-250:  # both 0 and π are equilibria
         return identity()
-    cdef double tangent = sine / longer  # of θ/2, or its inverse where that is the smaller
-    cdef double rest = exp(-amount), near = 1 + rest * square(tangent) if cosine > 0 else square(tangent) + rest
-    axis = scale((1 - rest) / longer, axis)
+    axis = scale(1 / longer, axis)  # as long as tan(θ/2), or its inverse where that is the smaller
+    cdef double rest = exp(-amount), near = 1 + rest * norm2(axis) if cosine > 0 else norm2(axis) + rest
+    axis = scale(1 - rest, axis)
     return normalise(Quat(near, axis.x, axis.y, axis.z))
 
 
@@ -39,9 +39,10 @@ cdef inline void start_fixed(Fixed* f, double t, Pose estimate, Vec z) noexcept 
     f.aided = f.has_pair = f.field.known = False
 
 
-cdef inline void turn_fixed(Fixed* f, Quat turn, double t, Pose integral, Quat q, Vec y_hat, Vec z) noexcept nogil:
+cdef inline void turn_fixed(Fixed* f, Quat turn, double t, Pose integral, Vec y_hat, Vec z) noexcept nogil:
     """R̂ ← D R̂ and v̂ ← z + D ŷ, at time t."""
-    f.placement = placement_of(Pose(mul(turn, q), add(z, rotate(turn, y_hat))), t, integral)
+    cdef Quat q = f.placement.pose.q
+    f.placement = Placement(t, Pose(renormalise(mul(turn, q)), add(z, rotate(turn, sub(y_hat, rotate(q, integral.v))))))
     f.z = z
     if f.has_pair:
         f.y_hat = rotate(turn, f.y_hat)
@@ -53,7 +54,7 @@ cdef inline Quat second_turn(const SecondPair* pair, const Gains* gains, Quat q,
     cdef Vec y = sub(pair.measured.fast, pair.measured.slow)
     cdef Vec y_hat = rotate(q, sub(pair.integrated.fast, pair.integrated.slow))
     cdef double size = sqrt(norm2(y) * norm2(y_hat))
-    return closing(cross(y_hat, y), dot(y_hat, y), gains.r * span * size / (size + square(gains.epsilon)))
+    return closing(cross(y_hat, y), dot(y_hat, y), size, gains.r * span * size / (size + square(gains.epsilon)))
 
 
 cdef inline Vec correct_fixed(Fixed* f, const Config* config, double t, Pose integral, Vec v) noexcept nogil:
@@ -74,14 +75,14 @@ cdef inline Vec correct_fixed(Fixed* f, const Config* config, double t, Pose int
     # y and ŷ shrink by λ = exp(-kT), and ŷ turns toward y in their plane at the rate c |y| |ŷ| sin θ.
     cdef const Gains* gains = &config.gains
     cdef double span = t - f.corrected_at, shrink = -expm1(-gains.k * span)  # 1 - λ
-    cdef double amount = gains.c * sqrt(norm2(y) * norm2(y_hat)) * shrink * (2 - shrink) / (2 * gains.k)
-    cdef Quat turn = closing(cross(y_hat, y), dot(y_hat, y), amount)
+    cdef double size = sqrt(norm2(y) * norm2(y_hat)), amount = size * (gains.c * shrink * (2 - shrink) / (2 * gains.k))
+    cdef Quat turn = closing(cross(y_hat, y), dot(y_hat, y), size, amount)
     if config.two_pair and f.aided:
         filter_second_pair(&f.second, config, t, span, integral.v, v)
         turn = mul(second_turn(&f.second, gains, mul(turn, f.placement.pose.q), span), turn)
     elif config.two_pair:
         start_second_pair(&f.second, t, integral.v, v)
-    turn_fixed(f, turn, t, integral, estimate.q, scale(1 - shrink, y_hat), along(z, shrink, y))
+    turn_fixed(f, turn, t, integral, scale(1 - shrink, y_hat), along(z, shrink, y))
     f.corrected_at, f.aided = t, True
     return innovation
 
@@ -128,5 +129,5 @@ cdef rare correct_fixed_heading(
         error = heading_error(w, f.y_hat, f.y, config.declination)
     else:
         return
-    cdef Quat turn = closing(Vec(0, 0, -sin(error)), cos(error), config.gains.m * span)
-    turn_fixed(f, turn, t, integral, estimate.q, y_hat, z)
+    cdef Quat turn = closing(Vec(0, 0, -sin(error)), cos(error), 1, config.gains.m * span)
+    turn_fixed(f, turn, t, integral, y_hat, z)
