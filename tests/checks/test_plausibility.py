@@ -77,6 +77,12 @@ def test_any_offset_is_found_from_a_part_of_the_track(late, first):
     assert found(data, velocity=(t + late, velocity), one_clock=True).keys() <= {"misfit"}
 
 
+@pytest.mark.parametrize(("late", "expected"), [(0, {}), (0.3, {"delay": 0.3}), (40, {"clock": -40})])
+def test_the_lag_of_a_long_log(late, expected):
+    data = data_of(simulate("fixed-wing", 500, rate=25, sensors=Sensors.grade("industrial"), seed=1).log)
+    assert found(data, **fixes(data, late=late)) == pytest.approx(expected, abs=0.06)
+
+
 @pytest.mark.parametrize(("per_g", "per_degree"), [(16384, 131.072), (2048, 16.384), (8192, 1 / 0.0175)])
 def test_raw_counts(per_g, per_degree):
     data = data_of(FLIGHTS["multirotor"].log)

@@ -11,6 +11,7 @@ EXCELLENT, FAIR = 0.97, 0.4  # of `Fit.quality`
 _NEAR = 0.2  # s: a lag within this of the log's own is left to the estimator
 _APART = 1.6  # s: lags further apart are different explanations, and not one that is rough
 _PEAKS = 6
+_PART = 30  # windows
 
 
 class Alignment(NamedTuple):
@@ -66,7 +67,9 @@ class Search:
 
     def _lagged(self, inertial: Inertial) -> Alignment:
         own = self.at(inertial, self.delay)
-        lags = self.fixes.lags(inertial, _PEAKS) if self._free else np.empty(0)
+        if not self._free or self._confirmed(own):
+            return own
+        lags = self.fixes.lags(inertial, _PEAKS)
         if not len(lags) or abs(lags[0] - self.delay) < _NEAR:
             return own
         tried = [self.at(inertial, lag) for lag in lags]
@@ -75,6 +78,15 @@ class Search:
             return own
         rivals = [other.lag for other in tried if abs(other.lag - best.lag) > _APART and not best.beats(other)]
         return best._replace(rival=rivals[0] if rivals else None)
+
+    def _confirmed(self, own: Alignment) -> bool:
+        """A long log that fits well needs no search of all its length: its best part confirms the lag."""
+        if own.fit.quality < EXCELLENT or len(own.fit.best) < 2 * _PART:
+            return False
+        first = np.convolve(own.fit.best, np.ones(_PART), "valid").argmax()
+        start, end = self.fixes.times[first, 0], self.fixes.times[first + _PART - 1, -1]
+        lags = self.fixes.between(start, end).lags(own.inertial.between(start, end), 1)
+        return len(lags) > 0 and abs(lags[0] - self.delay) < _NEAR
 
     def _refined(self, found: Alignment) -> Alignment:
         """Climb to the peak of the fit, which the sizes of the accelerations place only roughly."""

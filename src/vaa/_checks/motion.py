@@ -48,14 +48,18 @@ class Imu:
         gyro[:, :3] = gyro_scale if np.ndim(gyro_scale) == 2 else np.diag(np.full(3, gyro_scale))
         gyro[:, 3] = 0 if gyro_bias is None else -gyro_bias * _INCREMENT
         _passes.strapdown(self.steps, gyro, _EVERY, states)
-        return Inertial(self, states[:3], states[3:])
+        return Inertial(self.t, self.cover, states[:3], states[3:])
 
 
 class Inertial:
     """The integral of the specific force, and the attitude, in a frame that does not rotate."""
 
-    def __init__(self, imu: Imu, integral: Array, attitude: Array) -> None:
-        self.t, self.cover, self.integral, self.attitude = imu.t, imu.cover, integral, attitude
+    def __init__(self, t: Array, cover: "_Cover", integral: Array, attitude: Array) -> None:
+        self.t, self.cover, self.integral, self.attitude = t, cover, integral, attitude
+
+    def between(self, start: float, end: float) -> "Inertial":
+        rows = slice(*np.searchsorted(self.t, [start, end]))
+        return Inertial(self.t[rows], self.cover, self.integral[:, rows], self.attitude[:, rows])
 
     @cached_property
     def gravity(self) -> Array:
@@ -162,6 +166,10 @@ class Fixes:
         )
         self._band, self._mean = self._windows(self.velocity)
         self.liveliness = float(np.sqrt(_power(self._band[:, :2]).max(initial=0) / self._band.shape[2]))
+
+    def between(self, start: float, end: float) -> "Fixes":
+        rows = slice(*np.searchsorted(self.t, [start, end]))
+        return Fixes(self.t[rows], self.velocity.T[rows])
 
     def _windows(self, velocity: Array) -> tuple[Array, Array]:
         """(K, 3, n) the band-passed acceleration in each window, and (K, 3) its mean."""
