@@ -121,6 +121,12 @@ def test_a_delay_far_from_the_logs_is_found(method, late):
     assert (result.log.velocity_delay, delay["reason"].endswith("the log gives none")) == (delay["seconds"], True)
 
 
+def test_a_runners_delay_is_not_left_a_stride_off(shared):
+    data = np.load(shared / "truth/phone_running_hand.npz")
+    log = vaa.Log(data["t"], data["gyro"], data["accel"], data["velocity_t"] + 0.4, data["velocity"])
+    assert vaa.run(log).summary["delay"]["seconds"] == pytest.approx(0.4, abs=0.01)
+
+
 def test_a_delay_that_is_held_stays_and_is_warned_of():
     summary = vaa.run(LOG, delay=0.6).summary
     assert (summary["delay"]["seconds"], summary["verdict"] == "good") == (0.6, False)

@@ -18,7 +18,7 @@ from vaa.log import Log
 
 _OUTLIERS, _MOST_OUTLIERS = 0.1, 1 / 3  # shares of the fixes
 _NOISE = {"gyro": ("gyro", 0.05, "rad/s/√Hz"), "accel": ("accelerometer", 0.3, "m/s²/√Hz")}
-_SCALE = 0.03  # about the most that a MEMS chip's data sheet allows
+_SCALE = {"gyro": 0.03, "accel": 0.05}  # on a level vehicle, the accelerometer's z scale takes up some of its bias
 _ANTENNA = 1.2  # m from the log's own value
 _ROUGH_DEG, _LOST_DEG = 3.0, 10.0  # the median σ of tilt
 _LOSSES, _LOSS_INTERVAL = 3, 60.0  # this many losses of track, with fewer seconds than this for each, are no upsets
@@ -80,7 +80,7 @@ def _of_calibration(found: Calibration, log: Log | None, health: Figures | None)
             brief = f"the {sensor} predicts the fixes badly"
             yield Concern("caution", brief, f"{brief}, as if its noise were {noise:.2g} {unit}: {_CURE}")
         clips = health and health[key]["clipped_share"] > WARNED[f"{key}_clipped_share"]  # which looks like scale
-        if (size := np.abs(getattr(found, f"{key}_scale").value).max()) > _SCALE and not clips:
+        if (size := np.abs(getattr(found, f"{key}_scale").value).max()) > _SCALE[key] and not clips:
             text = f"the {sensor}'s scale is off by {size:.0%} or more: check its unit and its range, or calibrate it"
             yield Concern("caution", f"the {sensor}'s scale is far off", text)
     if log is not None and (apart := np.linalg.norm(found.lever_arm.value - log.lever_arm)) > _ANTENNA:

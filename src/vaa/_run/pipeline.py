@@ -10,6 +10,7 @@ import numpy as np
 
 import vaa
 from vaa import io
+from vaa._assess.figures import losses_of_track
 from vaa._assess.summary import summarise
 from vaa._assess.verdict import is_fault
 from vaa._base import limits
@@ -24,6 +25,8 @@ from vaa.log import Log
 from vaa.settings import Settings
 
 __all__ = ["Options", "Outputs", "process", "save"]
+
+_OTHER_DELAY = 0.04  # s
 
 
 def process(sources: Sequence[Any], options: Options, progress: Progress = lambda stage: None) -> Result:
@@ -45,6 +48,12 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
         log = next((log.replace(velocity_delay=found.mend) for found in findings if found.kind == "delay"), log)
         findings = [found for found in findings if found.kind != "delay"]
     estimate, found = _estimate(log, options, math.radians(declination))
+    if found and len(log.velocity_t) and len(losses_of_track(estimate)):
+        # In a quick, repeating motion, such as a runner's, the estimator can settle on a delay that is a stride off.
+        scanned = _searched_delay(log)
+        if scanned.determined and abs(scanned.seconds - found.seconds) > _OTHER_DELAY:
+            log = log.replace(velocity_delay=scanned.seconds)
+            estimate, found = _estimate(log, options, math.radians(declination))
     delay = _delay(log, own, found, options)
     log, estimate = log.replace(velocity_delay=delay["seconds"]), estimate[rows]
 
