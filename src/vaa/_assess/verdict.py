@@ -128,7 +128,7 @@ def _of_status(sample: Estimate, log: Log | None, figures: Figures) -> Iterator[
     if sample.status is None:
         return
     if (known_at := figures["heading_known_at_s"]) is None:
-        cure = "it takes GNSS and a change of horizontal velocity"
+        cure = f"it takes {'a sharper' if figures['fixes_used'] else 'GNSS and a'} change of horizontal velocity"
         if log is not None and len(log.magnetometer_t):
             cure += ", or an undisturbed magnetometer (--mag)"
         yield Concern("caution", "", f"heading never became known, so the yaw angle means nothing; {cure}")
