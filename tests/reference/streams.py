@@ -58,8 +58,9 @@ ALL_LOGS = LOGS | ALIASED
 
 
 def assert_same(found, expected, tolerance=1e-9):
-    assert np.max(metrics.total_error(found.quaternion, expected.quaternion)) < tolerance
-    assert np.max(metrics.velocity_error(found.velocity, expected.velocity)) < tolerance
+    apart = metrics.total_error(found.quaternion, expected.quaternion)
+    worst = max(np.max(apart), np.max(metrics.velocity_error(found.velocity, expected.velocity)))
+    assert worst < tolerance, f"they differ by {worst:.2g}"
 
 
 def variants():

@@ -73,6 +73,7 @@ def _channel(sensor: str) -> list[Entry]:
         f"filter.faults.{sensor}",
         ("last_sample", VECTOR, "last"),
         ("changes", choice(0, 1, 2, 3), "changes"),
+        ("frozen_for", _SIZE, "frozen"),
         ("lost_std", _SIZE, "lost"),
         ("pending_variance", _SIZE, "pending"),
     )
@@ -109,6 +110,7 @@ ENTRIES = (
         ("position_delay", _DELAY, "calibration.position_delay"),
         ("antenna_velocity", VECTOR, "swing"),  # about the IMU
         ("trend", VECTOR, "trend"),  # of the normalised innovations
+        ("gyro_bias_prior", _SIZE, "bias_prior"),
         ("covariance", array("e", ERRORS, ERRORS), "covariance.row"),
         ("errors_in_use", choice(20, ERRORS), "covariance.size"),
     ),

@@ -60,6 +60,16 @@ cdef inline void follow_trend(Filter* f, const Config* config, Vec normalised, d
         widen(f, ACCEL_BIAS, excess * square(config.settings.accel_bias_std) * design.accel_step)
 
 
+cdef inline void follow_large_bias(Filter* f) noexcept nogil:
+    """The prior of the gyro's bias has heavy tails: it grows with the largest bias that has been found."""
+    cdef double excess = norm2(f.x.bias.gyro) / 3 - f.bias_prior
+    cdef int i
+    if excess > 0:
+        f.bias_prior += excess
+        for i in range(GYRO_BIAS, ACCEL_BIAS):
+            f.covariance.row[i].e[i] += excess
+
+
 cdef inline void learn_noise(
     Filter* f, const NoiseDesign* design, int kind, double variance, Vec normalised
 ) noexcept nogil:
@@ -88,6 +98,8 @@ cdef inline void track_fix(
         residual.z = 0
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile
         variance = along(variance, horizontal2(in_world(f).pose.v) * variance_at(&f.covariance, DELAY), Vec(1, 1, 0))
+    if kind == POSITION:  # the product of the errors of heading and lever arm, which would pass for heading
+        variance = along(variance, variance_at(&f.covariance, HEADING), variances_at(&f.covariance, LEVER_ARM))
     cdef Vec expected = variance
     cdef int axis
     for axis in range(3):
@@ -166,6 +178,7 @@ cdef inline Innovation take_fix(
             place(f, config, VELOCITY, in_world(f).pose.v)
             f.velocity_gate.open = False
         track_fix(f, config, kind, gate, fix, span, &innovation)
+        follow_large_bias(f)
         take_rest(f, config)
         if closed and is_lost(
             dog, &design.watchdog, disagreement(dog, config, f.mode == LOCKED), dog.closed_at - since):

@@ -5,6 +5,7 @@
 cdef struct Channel:  # the gyro, or the accelerometer
     Vec last
     int changes  # how many samples in a row had changed before the last repeat, up to 3
+    double frozen  # for how long it has been
     double lost  # the σ of what the present fault has cost: rad, or m/s
     double pending  # the variance that the filter has not yet taken
 
@@ -25,8 +26,9 @@ cdef inline bint inspect_channel(
     cdef double held = max(
         fabs(value.x) * (value.x == last.x), fabs(value.y) * (value.y == last.y), fabs(value.z) * (value.z == last.z))
     cdef double lost = 0
-    if channel.changes == 3:  # exact, constant data is no fault
-        lost = design.clipped * held * h if held > limit else activity * h if frozen else 0
+    channel.frozen = channel.frozen + h if frozen and channel.changes == 3 else 0  # exact, constant data is no fault
+    if channel.changes == 3:
+        lost = design.clipped * held * h if held > limit else activity * min(2 * channel.frozen, 1) * h
     if missing > 0:
         lost += missing * max(activity * min(missing, 1), norm(sub(value, last)) / 2)
     if not frozen:
@@ -73,9 +75,14 @@ cdef inline void inspect_block(
     if signs:
         inspect_each(faults, config, t, gyro, accel, count)
         return
-    faults.gyro = Channel(load(gyro + 3 * count - 3), 3, 0, faults.gyro.pending)
-    faults.accel = Channel(load(accel + 3 * count - 3), 3, 0, faults.accel.pending)
+    faults.gyro = Channel(load(gyro + 3 * count - 3), 3, 0, 0, faults.gyro.pending)
+    faults.accel = Channel(load(accel + 3 * count - 3), 3, 0, 0, faults.accel.pending)
     faults.interval = t[count - 1] - t[count - 2]
+
+
+cdef inline bint is_stuck(const Channel* channel, const StepDesign* design) noexcept nogil:
+    """For longer than coarse digits explain, and not at the 0 to which some sensors round a rest."""
+    return channel.frozen > design.longest and norm2(channel.last) > 0
 
 
 cdef inline void charge_faults(
@@ -86,10 +93,11 @@ cdef inline void charge_faults(
     cdef Sample change = Sample(sub(f.mean.gyro, faults.usual.gyro), sub(f.mean.accel, faults.usual.accel))
     cdef double activity = norm2(change.gyro) + norm2(change.accel) / max(square(config.gravity), 1)
     faults.usual = Sample(along(faults.usual.gyro, fresh, change.gyro), along(faults.usual.accel, fresh, change.accel))
+    if is_stuck(&faults.gyro, &config.design.step) or is_stuck(&faults.accel, &config.design.step):
+        activity = max(activity, faults.activity)  # it only seems calm
+    faults.activity += fresh * (activity - faults.activity)
     if faults.gyro.pending + faults.accel.pending == 0 or t <= faults.start:
-        faults.activity += fresh * (activity - faults.activity)
         return
-    faults.activity += fresh * max(activity - faults.activity, 0)  # a frozen sensor only seems calm
     taken = min((t - faults.start) / (faults.end - faults.start), 1)
     turn, speed = taken * faults.gyro.pending, taken * faults.accel.pending
     faults.gyro.pending, faults.accel.pending = faults.gyro.pending - turn, faults.accel.pending - speed

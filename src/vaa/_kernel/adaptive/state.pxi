@@ -62,6 +62,7 @@ cdef struct Filter:
     Compass compass
     Rest rest
     Vec trend  # the recent mean of the normalised innovations, in the body frame
+    double bias_prior  # the variance of the gyro's
     Step step
 
 cdef struct Node:  # the filter after one step
@@ -90,6 +91,11 @@ cdef inline double renew_removal(Filter* f, const StepDesign* design, double now
 
 cdef inline bint has_positions(const Filter* f) noexcept nogil:
     return f.covariance.size > POSITION
+
+
+cdef inline double silent_for(const Filter* f) noexcept nogil:
+    """The time since the last fix. It is a whole number of steps, which rounding must not take past a limit."""
+    return f.t - f.fixed_at - 1e-6
 
 
 cdef inline Nominal in_world(const Filter* f) noexcept nogil:
@@ -136,7 +142,7 @@ cdef inline void keep_node(Trajectory* trajectory, const Filter* f, const Config
         trajectory.count += 1
     cdef Node* node = trajectory.nodes + trajectory.count - 1
     node.t, node.integral, node.x, node.mode, node.unaided = f.t, f.integral, in_world(f), f.mode, f.unaided
-    node.coasting = config.design.unaided.silence < f.t - f.fixed_at < INFINITY
+    node.coasting = config.design.unaided.silence < silent_for(f) < INFINITY
     node.excitation = f.excitation.power
     node.step = f.step
     if not trajectory.delay_found:
@@ -165,6 +171,7 @@ cdef rare forget_sensors(Filter* f, const Config* config) noexcept nogil:
     sensor_priors(&priors, config, False)
     memset(f.covariance.row, 0, sizeof(f.covariance.row))
     memset(&f.calibration, 0, sizeof(Calibration))
+    f.bias_prior = priors.e[GYRO_BIAS]
     f.x.bias, f.calibration.lever_arm, f.calibration.delay = Sample(
         zero(), zero()), config.lever_arm, config.first_delay
     if config.first_delay:
@@ -174,12 +181,12 @@ cdef rare forget_sensors(Filter* f, const Config* config) noexcept nogil:
         f.covariance.row[i].e[i] = priors.e[i]
 
 
-cdef rare loosen_biases(Filter* f, const Config* config, double fraction) noexcept nogil:
+cdef rare loosen_sensors(Filter* f, const Config* config, double fraction) noexcept nogil:
     """Add a fraction of their first variances."""
     cdef Errors priors
     cdef int i
     sensor_priors(&priors, config, False)
-    for i in range(GYRO_BIAS, GYRO_SCALE):
+    for i in range(GYRO_BIAS, LIVE_ERRORS):
         f.covariance.row[i].e[i] += fraction * priors.e[i]
 
 
@@ -226,7 +233,7 @@ cdef rare start_filter(Filter* f, const Config* config, double t, Pose estimate,
 
 cdef inline void note_first_sample(Filter* f, Sample sample, Vec rate) noexcept nogil:
     """A fix of that very time finds the antenna already in motion."""
-    f.faults.gyro.last, f.faults.accel.last = sample.gyro, sample.accel
+    f.faults.gyro.last, f.faults.accel.last, f.faults.usual = sample.gyro, sample.accel, sample
     f.step.rate, f.swing = rate, rotate(f.x.pose.q, cross(rate, f.calibration.lever_arm))
 
 
@@ -236,19 +243,19 @@ cdef rare resume_filter(Filter* f, const Config* config, double t) noexcept nogi
     cdef double gap = t - f.t
     unseed(f, 1 / (heading_variance(f) + square(config.design.fault.gap_rate * gap)) if f.mode == LOCKED else 0)
     if settings.gyro_bias_std > 0:
-        loosen_biases(f, config, min(square(settings.gyro_bias_walk / settings.gyro_bias_std) * gap, 1))
+        loosen_sensors(f, config, min(square(settings.gyro_bias_walk / settings.gyro_bias_std) * gap, 1))
     f.t, f.integral, f.fixed_at, f.unaided = t, Pose(identity(), zero()), -INFINITY, False
     f.compass.sum, f.compass.count = zero(), 0
     memset(&f.faults, 0, sizeof(Faults))
 
 
 cdef rare start_again(Filter* f, const Config* config) noexcept nogil:
-    """After a loss of track. If that came soon after the seed, the sensors' errors have taken up part of it."""
+    """After a loss of track. Soon after the seed, or led by a compass, the sensors' errors have taken up part of it."""
     f.compass.misled = f.compass.led and f.compass.variance > square(config.settings.magnetometer_std)
     unseed(f, 0)
     start_learning(&f.noise.learning, &config.design.noise, 0.5)
     f.noise.vertical_speed = f.noise.height = 1
-    if f.t - f.seeded_at < config.design.watchdog.proven:
+    if f.compass.misled or f.t - f.seeded_at < config.design.watchdog.proven:
         forget_sensors(f, config)
     else:
-        loosen_biases(f, config, config.design.watchdog.shaken)
+        loosen_sensors(f, config, config.design.watchdog.shaken)

@@ -46,7 +46,7 @@ cdef rare regain_fixes(Filter* f) noexcept nogil:
 
 cdef inline bint has_coasted_enough(const Filter* f, const Config* config) noexcept nogil:
     cdef const UnaidedDesign* design = &config.design.unaided
-    cdef double silent = f.t - f.fixed_at
+    cdef double silent = silent_for(f)
     if silent > design.silence and (f.mode == UNSEEDED or tilt_variance(f) > square(design.coast_tilt)):
         return True
     return f.mode != UNSEEDED and silent > config.settings.coast_time

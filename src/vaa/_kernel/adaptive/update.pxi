@@ -80,7 +80,7 @@ cdef inline void fuse_fix(
     for axis in range(axes):
         absorb(&error, gains, axis, component(residual, axis), component(variance, axis), f.covariance.size)
         if f.mode == SEARCHING:
-            weigh(&f.search, gains + axis, axis, w, f.step.coherence if axis < 2 else 0, f.covariance.size)
+            weigh(&f.search, gains + axis, axis, w, square(f.step.coherence) if axis < 2 else 0, f.covariance.size)
     reduce(&f.covariance, gains, axes)
     settle(f, config, &error, locking_evidence(&config.design.heading))
 

@@ -102,7 +102,7 @@ cdef inline void find_slow_acceleration(Problem* p, bint revealed) noexcept nogi
         p.anchors[k].slow = slow if revealed and not node.unaided else zero()
 
 
-cdef inline void anchor_node(Problem* p, Py_ssize_t k) noexcept nogil:
+cdef inline void anchor_node(Problem* p, Py_ssize_t k, bint revealed) noexcept nogil:
     """Fix what the problem takes from the first guess at a node."""
     cdef const Config* config = p.config
     cdef Node* node = p.nodes + k
@@ -113,7 +113,8 @@ cdef inline void anchor_node(Problem* p, Py_ssize_t k) noexcept nogil:
     anchor.attitude, anchor.velocity_jump, anchor.position_jump = node.x.pose.q, zero(), zero()
     step.velocity.slope = add_down(
         coherent_part(force, anchor.slow, step.coherence), step.coherence * (force.z + config.gravity))
-    step.position.slope = add(node.x.pose.v, rotate(node.x.pose.q, cross(step.rate, p.calibration.lever_arm)))
+    if revealed:  # motion that shows no heading shows no delay either, and the filter has left the slope at 0
+        step.position.slope = add(node.x.pose.v, rotate(node.x.pose.q, cross(step.rate, p.calibration.lever_arm)))
     if step.field.variance > 0:
         step.field.value = bearing_error(rotate(node.x.pose.q, step.field.direction), config.declination)
         step.field.variance *= inflation(
@@ -145,7 +146,7 @@ cdef inline void pose_problem(Problem* p, double searched) noexcept nogil:
     smooth_noise(p)
     find_slow_acceleration(p, revealed)
     for k in range(p.count):
-        anchor_node(p, k)
+        anchor_node(p, k, revealed)
 
     p.first = Nominal(p.nodes[0].x.pose, Sample(zero(), zero()), p.nodes[0].x.position)
     memset(&p.stated, 0, sizeof(Calibration))

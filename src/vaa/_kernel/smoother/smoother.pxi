@@ -151,6 +151,7 @@ cdef void smooth_segment "vaa_smooth_segment"(void* job, int lanes) noexcept nog
             p.nodes, p.count, p.calibration = nodes + first, k - first, f.calibration
             mark_suspects(p.nodes, p.count, INFINITY if k == count else nodes[k].t, &p.config.design)
             pose_problem(&p, segment.trajectory.heading_variance if k == count else 0)
+            put_axes(&p.priors, GYRO_BIAS, f.bias_prior, f.bias_prior)
             report_nodes(records.reports + first, &segment.solver, &p, solve(&segment.solver, &p))
             note_findings(segment, &p)
             done = rewrite_innovations(records, done, &p)

@@ -128,8 +128,6 @@ cdef inline double cost_after(const Solver* s, const Problem* p, double length) 
     cdef Linear linear
     cdef Py_ssize_t k
     cdef double cost = 0
-    if not max(norm2(calibration.gyro_scale), norm2(calibration.accel_scale)) < 1:  # the model has lost its meaning
-        return INFINITY
     for k in range(p.count):
         vaa_fetch(p.nodes + k + 2, sizeof(Node))
         vaa_fetch(&s.work[k + 2].error, sizeof(Errors))
@@ -149,9 +147,11 @@ cdef inline double solve(Solver* s, Problem* p) noexcept nogil:
         if s.steps == 0:
             s.costs[0] = cost
         turn = pass_backward(s, p)
+        if s.gain_count == 0:  # nothing is to be fitted, and velocity would only run away
+            return 0
         for k in range(MOST_HALVINGS):
             length = 1. / (1 << k)
-            cost = cost_after(s, p, length)
+            cost = cost_after(s, p, length) if length * turn < M_PI else INFINITY  # no more can be linear
             if cost <= s.costs[s.steps]:
                 break
         else:

@@ -74,6 +74,7 @@ def take_fix(f: Filter, kind: slice, t: float, w: Array, std: float, vertical_st
             update.place(f, VELOCITY, f.in_world.values[VELOCITY])
             velocities.open = False
         judged = _track(f, kind, fix, span)
+        _follow_large_bias(f)
         take_rest(f)
         if closed and dog.is_lost(dog.disagreement(f.mode == LOCKED), dog.closed_at - since):
             f.start_again()
@@ -135,6 +136,8 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
     residual, variance = np.nan_to_num(update.in_frame(f, w) - predicted), fix.variance
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile
         variance = variance + LEVEL * horizontal2(f.in_world.values[VELOCITY]) * f.P[DELAY, DELAY]
+    if kind == POSITION:  # the product of the errors of heading and lever arm, which would pass for heading
+        variance = variance + f.P[HEADING, HEADING] * f.P.diagonal()[errors.LEVER_ARM]
     expected = variance + np.maximum(np.diag(H @ f.P @ H.T), 0)
 
     judged = f.search.best_residual(H, residual, w) if f.mode == SEARCHING else residual
@@ -170,6 +173,13 @@ def _follow_trend(f: Filter, normalised: Array, span: float) -> None:
     f.widen(errors.GYRO_BIAS, excess * settings.gyro_bias_std**2)
     f.widen(ATTITUDE, excess * (settings.gyro_bias_std * design.trend) ** 2)
     f.widen(errors.ACCEL_BIAS, excess * settings.accel_bias_std**2 * design.accel_step)
+
+
+def _follow_large_bias(f: Filter) -> None:
+    """The prior of the gyro's bias has heavy tails: it grows with the largest bias that has been found."""
+    excess = max(float(np.mean(f.x.values[errors.GYRO_BIAS] ** 2)) - f.bias_prior, 0)
+    f.bias_prior += excess
+    f.P[errors.GYRO_BIAS, errors.GYRO_BIAS] += excess * np.eye(3)
 
 
 def _follow_jump(f: Filter, kind: slice, growth2: float) -> None:

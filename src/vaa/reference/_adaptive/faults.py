@@ -13,15 +13,22 @@ class _Channel:
     def __init__(self, last: Array, least_range: float) -> None:
         self._last, self._range = last, least_range
         self._changes = 0  # how many samples in a row had changed before the last repeat, up to 3
+        self._frozen = 0.0  # for how long it has been
         self._lost = 0.0  # the σ of what the present fault has cost: rad, or m/s
         self.pending = 0.0  # the variance that the filter has not yet taken
+
+    @property
+    def stuck(self) -> bool:
+        """For longer than coarse digits explain, and not at the 0 to which some sensors round a rest."""
+        return self._frozen > DESIGN.step.longest and bool(self._last.any())
 
     def inspect(self, value: Array, h: float, missing: float, activity: float) -> bool:
         """Take a sample at the end of an interval h, of which `missing` was a dropout. Returns whether it is faulty."""
         same, lost = value == self._last, 0.0
         held = np.max(np.abs(value) * same)
-        if self._changes == 3:  # exact, constant data is no fault
-            lost = DESIGN.fault.clipped * held * h if held > self._range else activity * h * same.all()
+        self._frozen = self._frozen + h if same.all() and self._changes == 3 else 0  # exact, constant data is no fault
+        if self._changes == 3:
+            lost = h * (DESIGN.fault.clipped * held if held > self._range else activity * min(2 * self._frozen, 1))
         lost += missing * max(activity * min(missing, 1), float(np.linalg.norm(value - self._last)) / 2)
         if not same.all():
             self._changes = min(self._changes + 1, 3)
@@ -39,7 +46,7 @@ class Faults:
         self.accel = _Channel(sample[3:], DESIGN.fault.accel_range)
         self._gravity, self._interval = gravity, 0.0
         self._start = self._end = 0.0  # of what is pending
-        self._usual = np.zeros(6)  # the recent mean rate and force
+        self._usual = sample  # the recent mean rate and force
         self._activity = 0.0  # the mean square of the departure from it, with force counted as a tilt each second
 
     def inspect(self, before: float, t: float, sample: Array) -> None:
@@ -55,10 +62,9 @@ class Faults:
         fresh, change = share(f.span, 2 * DESIGN.heading.fast), np.append(f.rate, f.accel) - self._usual
         excess = float(change[:3] @ change[:3] + change[3:] @ change[3:] / max(self._gravity**2, 1)) - self._activity
         self._usual = self._usual + fresh * change
+        self._activity += fresh * (max(excess, 0) if self.gyro.stuck or self.accel.stuck else excess)  # it seems calm
         if self.gyro.pending + self.accel.pending == 0 or t <= self._start:
-            self._activity += fresh * excess
             return
-        self._activity += fresh * max(excess, 0)  # a frozen sensor only seems calm
         taken = min((t - self._start) / (self._end - self._start), 1)
         turn, speed = taken * self.gyro.pending, taken * self.accel.pending
         self.gyro.pending, self.accel.pending, self._start = self.gyro.pending - turn, self.accel.pending - speed, t

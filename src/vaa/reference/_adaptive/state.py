@@ -148,6 +148,11 @@ class Filter:
         return x
 
     @property
+    def silent_for(self) -> float:
+        """The time since the last fix. It is a whole number of steps, which rounding must not take past a limit."""
+        return self.t - self.fixed_at - 1e-6
+
+    @property
     def tilt_variance(self) -> float:
         return (self.P[0, 0] + self.P[1, 1]) / 2
 
@@ -167,7 +172,7 @@ class Filter:
             return
         if self.nodes and self.nodes[-1].t >= self.t:
             self.nodes.pop()
-        coasting = DESIGN.unaided.silence < self.t - self.fixed_at < inf
+        coasting = DESIGN.unaided.silence < self.silent_for < inf
         state = self.history.at(self.t), self.in_world, self.mode, self.unaided
         self.nodes.append(Node(*state, coasting, self.excitation.power, self.step))
         if not self._delay_found:
@@ -196,7 +201,7 @@ class Filter:
         drifted = self.P[HEADING, HEADING] + (DESIGN.fault.gap_rate * gap) ** 2
         self._unseed(1 / drifted if self.mode == LOCKED else 0)
         if settings.gyro_bias_std > 0:
-            self._loosen_biases(min((settings.gyro_bias_walk / settings.gyro_bias_std) ** 2 * gap, 1))
+            self._loosen_sensors(min((settings.gyro_bias_walk / settings.gyro_bias_std) ** 2 * gap, 1))
         self.history, self.t, self.fixed_at, self.unaided = history, history.rows[0].t, -inf, False
         self.x, self.compass.samples = Nominal(X[:3, :3], self.x.values).having(VELOCITY, X[:3, 3]), []
 
@@ -206,14 +211,14 @@ class Filter:
         self.swing = self.x.R @ np.cross(rate, self.x.values[errors.LEVER_ARM])
 
     def start_again(self) -> None:
-        """After a loss of track. If that came soon after the seed, the sensors' errors have taken up part of it."""
+        """After a loss of track. Soon after the seed, or led by a compass, the sensors' errors took up part of it."""
         self.compass.misled = self.compass.led and self.compass.variance > self.config.settings.magnetometer_std**2
         self._unseed(0)
         self.noise.learning, self.noise.vertical = Learning(self.noise.learning.level / 2), [1.0, 1.0]
-        if self.t - self.seeded_at < DESIGN.watchdog.proven:
+        if self.compass.misled or self.t - self.seeded_at < DESIGN.watchdog.proven:
             self._forget_sensors()
         else:
-            self._loosen_biases(DESIGN.watchdog.shaken)
+            self._loosen_sensors(DESIGN.watchdog.shaken)
 
     def _unseed(self, concentration: float) -> None:
         """Give up the attitude, and wait for the pair. `concentration` is what remains known of heading."""
@@ -227,9 +232,11 @@ class Filter:
         if config.first_delay:
             priors[DELAY] = min(priors[DELAY], (2 * DESIGN.step.window) ** 2)
         self.P: Array = np.diag(priors)
+        self.bias_prior = config.settings.gyro_bias_std**2
         kept = ((part, self.x.values[part]) for part in (VELOCITY, POSITION))
         values = errors.errors_of(*kept, (errors.LEVER_ARM, config.lever_arm), (DELAY, config.first_delay))
         self.x = Nominal(self.x.R, values)
 
-    def _loosen_biases(self, fraction: float) -> None:
-        self.P[BIASES, BIASES] += fraction * np.diag(self.config.priors(offline=False)[BIASES])
+    def _loosen_sensors(self, fraction: float) -> None:
+        live = slice(BIASES.start, errors.POSITION_DELAY)
+        self.P[live, live] += fraction * np.diag(self.config.priors(offline=False)[live])

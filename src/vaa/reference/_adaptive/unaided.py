@@ -37,7 +37,7 @@ def regain_fixes(f: Filter) -> None:
 
 
 def _has_coasted_enough(f: Filter) -> bool:
-    silent = f.t - f.fixed_at
+    silent = f.silent_for
     if silent > DESIGN.unaided.silence and (f.mode == UNSEEDED or f.tilt_variance > DESIGN.unaided.coast_tilt**2):
         return True
     return f.mode != UNSEEDED and silent > f.config.settings.coast_time

@@ -78,7 +78,7 @@ def fuse(f: Filter, H: Array, residuals: Array, variances: Array, w: Array | Non
         error += weight * innovation * spread
         f.P = f.P - weight * np.outer(spread, spread)
         if f.mode == SEARCHING:
-            change, trust = (by_u(w)[axis], f.step.coherence) if w is not None and axis < 2 else (0, 0)
+            change, trust = (by_u(w)[axis], f.step.coherence**2) if w is not None and axis < 2 else (0, 0)
             f.search.weigh(change - h @ f.search.columns, weight * spread, innovation, trust * weight)
     settle(f, error)
 

@@ -39,12 +39,13 @@ def pose_problem(nodes: list[Node], f: Filter, origin: float, searched: float) -
     _carry_back(nodes, f.has_positions)
     _smooth_noise(nodes)
     slow = _slow_acceleration(nodes, revealed)
-    anchors = [_anchor(nodes[max(k - 1, 0)], node, slow[k], f.config) for k, node in enumerate(nodes)]
+    anchors = [_anchor(nodes[max(k - 1, 0)], node, slow[k], f.config, revealed) for k, node in enumerate(nodes)]
 
     kept = ((part, nodes[0].x.values[part]) for part in (VELOCITY, POSITION))
     first = Nominal(nodes[0].x.R, errors.errors_of(*kept, (errors.LEVER_ARM, f.config.lever_arm)))
     priors = f.config.priors(offline=True)
     priors[ATTITUDE] = errors.axes(DESIGN.heading.widest, UNKNOWN_STD if revealed else DESIGN.smoother.converged) ** 2
+    priors[errors.GYRO_BIAS] = f.bias_prior
     priors[VELOCITY] = priors[POSITION] = DESIGN.gate.open**2
     beyond = 0 if found else searched if revealed else UNKNOWN_STD**2
     return Problem(nodes, anchors, first, priors, f.has_positions, f.config.gravity, origin, beyond)
@@ -106,12 +107,12 @@ def _slow_acceleration(nodes: list[Node], revealed: bool) -> list[Array]:
     return rows
 
 
-def _anchor(before: Node, node: Node, slow: Array, config: Config) -> Anchor:
+def _anchor(before: Node, node: Node, slow: Array, config: Config, revealed: bool) -> Anchor:
     """Fix what the problem takes from the first guess at a node."""
     step, (R, values), jump = node.step, node.x, errors.errors_of()
     if fix := step.fixes.get(VELOCITY.start):
         fix.slope = velocity_slope(R @ step.force, slow, step.coherence, config.gravity)
-    if fix := step.fixes.get(POSITION.start):
+    if (fix := step.fixes.get(POSITION.start)) and revealed:  # motion that shows no heading shows no delay either
         fix.slope = values[VELOCITY] + R @ np.cross(step.rate, values[errors.LEVER_ARM])
     if field := step.magnetometer:
         angle = errors.bearing_error(R @ field.direction, config.declination)

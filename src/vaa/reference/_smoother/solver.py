@@ -10,7 +10,7 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.reference._adaptive.errors import ACCEL_SCALE, ATTITUDE, CALIBRATION, ERRORS, GYRO_SCALE, Nominal
+from vaa.reference._adaptive.errors import ATTITUDE, CALIBRATION, ERRORS, Nominal
 from vaa.reference._smoother.problem import Linear, Problem
 
 _MOST_STEPS, _MOST_HALVINGS = 12, 6
@@ -32,16 +32,19 @@ def solve(problem: Problem) -> Solution:
     costs, left = [sum(term.cost for term in terms)], 1.0
     for _ in range(_MOST_STEPS):
         steps, variances, P = _smoothed(terms)
+        if not any(term.measurements for term in terms):  # nothing is to be fitted, and velocity would only run away
+            left = 0
+            break
+        turn = np.linalg.norm(steps[:, ATTITUDE], axis=1).max()
         for length in 0.5 ** np.arange(_MOST_HALVINGS):
             tried = [x.corrected(length * step) for x, step in zip(states, steps, strict=True)]
-            meaningful = max(np.linalg.norm(tried[0].values[part]) for part in (GYRO_SCALE, ACCEL_SCALE)) < 1
             tried_terms = problem.linearise(tried)
-            if meaningful and (cost := sum(term.cost for term in tried_terms)) <= costs[-1]:
+            if length * turn < np.pi and (cost := sum(term.cost for term in tried_terms)) <= costs[-1]:
                 break
         else:
             break
         states, terms, costs = tried, tried_terms, [*costs, cost]
-        if np.linalg.norm(steps[:, ATTITUDE], axis=1).max() < DESIGN.smoother.converged:
+        if turn < DESIGN.smoother.converged:
             left = 1 - length
             break
     return Solution(states, variances, left * steps[:, ATTITUDE], P, costs, sum(len(t.measurements) for t in terms))
