@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 SECTIONS = {
+    "accuracy": "vaa on each real recording, and beside ArduPilot's EKF3",
     "speed": "time per sample, as ratios to vqf and imufusion",
     "outputs": "derived outputs, the writers, and `vaa run` on a large ULog beside pyulog",
     "fixed_gains": "the two-pair observer and a sweep, beside the paper's observer",

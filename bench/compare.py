@@ -7,9 +7,7 @@ import numpy as np
 
 from bench import cases, estimators, jobs, plots
 from bench.measure import CORES, best_times, processes
-from bench.report import angles, cause, digits, required, table, version
-
-REQUIRED = {"vaa AdaptiveObserver.run": (0.72, 1.65), "vaa smooth": (0.62, 1.35)}  # ° on the recordings
+from bench.report import angles, cause, digits, table, version
 
 
 def run(options):
@@ -20,7 +18,7 @@ def run(options):
 
     rows = [
         [
-            f"{each.name} {version(each.name.split()[0]) if each.name in estimators.TUNED else ''}".strip(),
+            f"{each.name} {version(each.name.split()[0]) if each.settings('simulated') else ''}".strip(),
             "yes" if each.gnss else "none",
             "offline" if each.offline else "causal",
             digits(ns),
@@ -37,9 +35,7 @@ def run(options):
         raise RuntimeError("one of vaa's own estimators failed")
     if results:
         yield plots.speed_and_accuracy(results, list(groups))
-    if options.shared:
-        yield from _recordings(groups["recorded"], {each: scores["recorded"] for each, (_, scores) in results.items()})
-    else:
+    if not options.shared:
         yield cases.NO_RECORDINGS
 
 
@@ -69,19 +65,3 @@ def _measure(estimator, groups, quick):
 
 def _cell(estimator, score):
     return angles(*score) if estimator.gnss else angles(score[0], None)
-
-
-def _recordings(recordings, scores):
-    aided = {each: score for each, score in scores.items() if each.gnss and "reference" not in each.name}
-    rows = [[case.name, *(angles(*score[row]) for score in aided.values())] for row, case in enumerate(recordings)]
-    yield table(
-        "Each recording, for the estimators that use GNSS:", ["recording", *(each.name for each in aided)], rows
-    )
-
-    rows = []
-    for each in (each for each in scores if each.name in REQUIRED):
-        means = cases.geometric_mean(scores[each])
-        for angle, mean, limit in zip(("tilt", "heading"), means, REQUIRED[each.name], strict=True):
-            rows.append([f"{each.name}, {angle}", f"{mean:.3f}°", required(mean, "≤", limit, "°")])
-    if rows:
-        yield table("What is required on the recordings:", ["figure", "measured", "required"], rows)

@@ -26,9 +26,11 @@ class Estimator(NamedTuple):
     offline: bool = False
     even: bool = False
     """It takes one sample rate, and no stamps."""
+    tuned_as: str = ""
+    """The estimator whose settings it shares."""
 
     def settings(self, group):
-        return TUNED[self.name][group] if self.name in TUNED else {}
+        return TUNED.get(self.tuned_as or self.name, {}).get(group, {})
 
     def estimate(self, log, settings):
         log = evenly_sampled(log) if self.even else log
@@ -53,10 +55,6 @@ def evenly_sampled(log):
     return log.replace(t=t, gyro=means(log.gyro), accel=means(log.accel))
 
 
-def _reference(log):
-    return vaa.reference.Observer().run(log)
-
-
 def _own(entry, log):
     return _load(entry)(log)
 
@@ -73,11 +71,16 @@ def _load(entry):
 
 BUILT_IN = (
     *(Estimator(f"vaa {name}", method, offline=name == "smooth") for name, method in METHODS.items()),
-    Estimator("vaa reference.Observer", _reference),
     Estimator("gtsam NavStateImuEKF", peers.gtsam_ekf),
     Estimator("attipy AHRS", peers.attipy_ahrs, even=True),
     Estimator("smsfusion AidedINS", peers.smsfusion_ins, even=True),
-    Estimator("smsfusion FixedIntervalSmoother", peers.smsfusion_smoother, offline=True, even=True),
+    Estimator(
+        "smsfusion FixedIntervalSmoother",
+        peers.smsfusion_smoother,
+        offline=True,
+        even=True,
+        tuned_as="smsfusion AidedINS",
+    ),
     Estimator("vqf BasicVQF", peers.vqf_basic, gnss=False, even=True),
     Estimator("vqf VQF", peers.vqf_filter, gnss=False, even=True),
     Estimator("vqf offlineVQF", peers.vqf_offline, gnss=False, offline=True, even=True),

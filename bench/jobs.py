@@ -21,6 +21,10 @@ def fixed(log, magnetometer=False, **options):
     return vaa.Observer(**options).run(log, magnetometer)
 
 
+def two_pair(log, magnetometer=False, **options):
+    return vaa.TwoPairObserver(**options).run(log, magnetometer)
+
+
 def adaptive(log, magnetometer=False, **options):
     return vaa.AdaptiveObserver(**options).run(log, magnetometer)
 
@@ -29,7 +33,7 @@ def smooth(log, **options):
     return vaa.smooth(log, **options)
 
 
-METHODS = {"Observer.run": fixed, "AdaptiveObserver.run": adaptive, "smooth": smooth}
+METHODS = {"smooth": smooth, "AdaptiveObserver.run": adaptive, "TwoPairObserver.run": two_pair, "Observer.run": fixed}
 
 
 def flight(samples, rate=1000):

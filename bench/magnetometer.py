@@ -6,7 +6,6 @@ from scipy.spatial.transform import Rotation
 from bench import cases
 from bench.jobs import METHODS
 from bench.report import angles, table
-from vaa import metrics
 
 
 def run(options):
@@ -15,28 +14,24 @@ def run(options):
         return
     recordings = [case for case in cases.recorded(options.shared, magnetometer=True) if len(case.log.magnetometer_t)]
     fits = [_direction(case) for case in recordings]
-    labels = [
-        (case.name, f"{np.degrees(mean):+.0f}° ± {np.degrees(scatter):.0f}°")
-        for case, (mean, scatter) in zip(recordings, fits, strict=True)
-    ]
+    rows = []
     for name, method in METHODS.items():
         scores = [
             [
                 case.score(method(case.log)),
                 case.score(method(case.log, magnetometer=True)),
-                case.score(method(case.log, magnetometer=True, declination=mean)),
+                case.score(method(case.log, magnetometer=True, declination=declination)),
             ]
-            for case, (mean, _) in zip(recordings, fits, strict=True)
+            for case, declination in zip(recordings, fits, strict=True)
         ]
-        lines = zip([*labels, ("geometric mean", "")], [*scores, cases.geometric_mean(scores)], strict=True)
-        rows = [[label, *(angles(*each) for each in score), fit] for (label, fit), score in lines]
-        header = ["recording", "off", "on, declination 0", "on, declination fitted", "fitted"]
-        yield table(f"`{name}`, RMS tilt / heading difference in degrees:", header, rows)
+        rows.append([f"`{name}`", *(angles(*mean) for mean in cases.geometric_mean(scores))])
+    caption = f"RMS tilt / heading difference in degrees, as a geometric mean over {len(recordings)} recordings:"
+    yield table(caption, ["method", "off", "on, declination 0", "on, declination fitted"], rows)
 
 
 def _direction(case):
-    """The field's mean bearing in the reference's world frame, and its RMS scatter. It stands in for a declination."""
+    """The field's mean bearing in the reference's world frame. It stands in for a declination."""
     attitude = Rotation.from_quat(case.reference[:, [1, 2, 3, 0]])
     field = [np.interp(case.reference_t, case.log.magnetometer_t, axis) for axis in case.log.magnetometer.T]
     level = attitude.apply(np.transpose(field)) @ [1, 1j, 0]
-    return float(np.angle(level.mean())), metrics.rms(np.angle(level / level.mean()))
+    return float(np.angle(level.mean()))

@@ -44,7 +44,7 @@ def test_every_section_runs_without_the_peers(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("axis", "expected"), [("x", [3, 0]), ("z", [0, 3])])
 def test_a_known_error_gets_its_score(axis, expected):
-    case = next(cases.simulated(quick=True, facing_north=True))
+    case = next(cases.simulated(quick=True))
     turned = Rotation.from_euler(axis, 3, degrees=True) * Rotation.from_quat(case.reference[:, [1, 2, 3, 0]])
     estimate = vaa.Estimate(case.reference_t, turned.as_quat()[:, [3, 0, 1, 2]], np.zeros((len(turned), 3)))
     assert case.score(estimate) == pytest.approx(expected, abs=1e-9)
