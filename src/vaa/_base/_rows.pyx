@@ -2,6 +2,7 @@
 """What is derived from every row of an estimate, as loops that need no GIL and no work arrays."""
 
 from libc.math cimport INFINITY, M_PI, acos, copysign, fabs, sin, sqrt
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -83,22 +84,39 @@ cdef inline void error_points(Points* p, Py_ssize_t i, const double* q, const do
     p.y[2][i], p.x[2][i] = sqrt(x * x + y * y + z * z), fabs(w)
 
 
+cdef inline const double* padded(double* spare, const double* q, Py_ssize_t count) noexcept nogil:
+    """A short block of quaternions, with zeros after it."""
+    if count == BLOCK:
+        return q
+    memcpy(spare, q, 4 * count * sizeof(double))
+    memset(spare + 4 * count, 0, 4 * (BLOCK - count) * sizeof(double))
+    return spare
+
+
 cdef inline void angles "vaa_angles"(void* pointer) noexcept nogil:
+    """In whole vectors only. Scalar code for the last rows could round otherwise, and a slice would change them."""
     cdef Angles job = (<Angles*>pointer)[0]
     cdef Points p
-    cdef Py_ssize_t block, first, count, i, k
+    cdef double[2][4 * BLOCK] spare
+    cdef const double* q
+    cdef const double* other
+    cdef Py_ssize_t block, first, count, whole, i, k
     for block in range((job.count + BLOCK - 1) // BLOCK):
         first = block * BLOCK
         count = min(BLOCK, job.count - first)
+        q, whole = padded(spare[0], job.q + 4 * first, count), (count + 7) & -8
         if job.other == NULL:
-            for i in range(count):
-                euler_points(&p, i, job.q + 4 * (first + i))
+            for i in range(whole):
+                euler_points(&p, i, q + 4 * i)
         else:
-            for i in range(count):
-                error_points(&p, i, job.q + 4 * (first + i), job.other + 4 * (first + i))
+            other = padded(spare[1], job.other + 4 * first, count)
+            for i in range(whole):
+                error_points(&p, i, q + 4 * i, other + 4 * i)
         for k in range(3):
+            for i in range(whole):
+                p.y[k][i] = arctan2(p.y[k][i], p.x[k][i])
             for i in range(count):
-                job.out[(first + i) * job.row_step + k * job.column_step] = job.scale * arctan2(p.y[k][i], p.x[k][i])
+                job.out[(first + i) * job.row_step + k * job.column_step] = job.scale * p.y[k][i]
 
 
 cdef object three_angles(const double[:, ::1] q, const double* other, double scale, str order):
