@@ -49,13 +49,13 @@ class Settings:
     jump_angle: float = radians(3)
     """rad: a larger correction is counted as a jump. It does not change the estimate."""
 
-    gyro_scale_std: float = 0.005
+    gyro_scale_std: float = 0.004
     """The σ of the gyro's error of scale at the start, as a fraction. Here and below, 0 holds the value as it is."""
     accel_scale_std: float = 0.005
     """Likewise for the accelerometer, in `smooth`."""
-    lever_arm_std: float = 0.3
+    lever_arm_std: float = 0.2
     """m: the σ of the antenna's position about the log's `lever_arm`."""
-    delay_std: float = 0.08
+    delay_std: float = 0.07
     """s: the σ of the delay about the log's `velocity_delay`."""
     clock_drift_std: float = 1e-4
     """s/s: the σ of the drift between the clocks of the IMU and the receiver, in `smooth`."""

@@ -29,7 +29,7 @@ class NoiseDesign(NamedTuple):
     plain_gyro: float = 1.2e-3  # rad/s/√Hz: from this roughness on, the settings' white noise applies in full
     plain_accel: float = 0.025  # m/s²/√Hz: or from this
     finest: float = 0.003  # the least share of its variance
-    spread: Sources = Sources(1.6, 1, 0.5, 1.6, 4, 2.3)  # the σ of each level, the log of a factor on a variance
+    spread: Sources = Sources(1.6, 1, 0.5, 2, 4, 2)  # the σ of each level, the log of a factor on a variance
     least: Sources = Sources(-6, -4, -6, -2, -14, -14)  # the lowest levels
     most: float = 10.0  # and the highest
     memory: float = 150.0  # in which the levels return to 0

@@ -62,21 +62,26 @@ cdef rare inspect_each(
         inspect(faults, config, t[i - 1], t[i], Sample(load(gyro + 3 * i), load(accel + 3 * i)))
 
 
-cdef inline void inspect_block(
-    Faults* faults, const Config* config, const double* t, const double* gyro, const double* accel, Py_ssize_t count
+cdef inline bint may_be_faulty(
+    const FaultDesign* design, const double* t, const double* gyro, const double* accel, Py_ssize_t count
 ) noexcept nogil:
-    """The same as `inspect` on each, for samples that are not the first of their arrays. Most blocks need one look."""
-    cdef Py_ssize_t i, signs = count < 3
-    cdef double dropout = config.design.fault.dropout
+    """One look at a block of samples that are not the first of their arrays. Most need no more."""
+    cdef Py_ssize_t i, signs = 0
+    cdef double dropout = design.dropout
     for i in range(3 * count):
         signs += (gyro[i] == gyro[i - 3]) | (accel[i] == accel[i - 3])
     for i in range(count):
         signs += t[i] - t[i - 1] > dropout
-    if signs:
-        inspect_each(faults, config, t, gyro, accel, count)
-        return
-    faults.gyro = Channel(load(gyro + 3 * count - 3), 3, 0, 0, faults.gyro.pending)
-    faults.accel = Channel(load(accel + 3 * count - 3), 3, 0, 0, faults.accel.pending)
+    return signs > 0
+
+
+cdef inline void pass_over(
+    Faults* faults, const double* t, const double* gyro, const double* accel, Py_ssize_t count
+) noexcept nogil:
+    """The same as `inspect_each`, for samples that cannot be faulty."""
+    faults.gyro = Channel(load(gyro + 3 * count - 3), min(faults.gyro.changes + count, 3), 0, 0, faults.gyro.pending)
+    faults.accel = Channel(
+        load(accel + 3 * count - 3), min(faults.accel.changes + count, 3), 0, 0, faults.accel.pending)
     faults.interval = t[count - 1] - t[count - 2]
 
 

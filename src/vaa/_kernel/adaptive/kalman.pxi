@@ -3,7 +3,7 @@
 cdef struct Gain:  # of one scalar measurement
     Errors spread  # P hᵀ
     Sensitivity h
-    double weight  # 1 / the variance of the innovation
+    double weight  # 1 / the variance of the innovation; until it is absorbed, h P hᵀ
     double innovation
 
 
@@ -74,19 +74,25 @@ cdef inline double project(Gain* gain, const Covariance* c, Sensitivity h) noexc
                 component(h.attitude, i) * wide(c.row[ATTITUDE + i].e)[j]
                 + component(h.timing, i) * wide(c.row[DELAY + i].e)[j] + component(h.body, i) * wide(body[i].e)[j])
         wide(gain.spread.e)[j] = total
-    gain.h = h
-    return max(sensed(&h, gain.spread.e, 1), 0)
+    gain.h, gain.weight = h, max(sensed(&h, gain.spread.e, 1), 0)
+    return gain.weight
 
 
 cdef inline void absorb(Errors* error, Gain* gains, int k, double residual, double variance, int size) noexcept nogil:
-    """Finish gain k of those that were projected from one covariance, and move the errors by its innovation."""
+    """Finish gain k of those that were projected from one covariance, and move the errors by its innovation.
+
+    The residual is that from before the first of them.
+    """
     cdef Gain* gain = gains + k
+    cdef double shared, left = gain.weight
     cdef int i
     for i in range(k):
-        add_scaled(&gain.spread, -gains[i].weight * sensed(&gain.h, gains[i].spread.e, 1), &gains[i].spread, size)
-    gain.weight = 1 / (max(sensed(&gain.h, gain.spread.e, 1), 0) + variance)
-    gain.innovation = residual - sensed(&gain.h, error.e, 1)
-    add_scaled(error, gain.weight * gain.innovation, &gain.spread, size)
+        shared = sensed(&gain.h, gains[i].spread.e, 1)
+        add_scaled(&gain.spread, -gains[i].weight * shared, &gains[i].spread, size)
+        left -= gains[i].weight * square(shared)
+        residual -= gains[i].weight * shared * gains[i].innovation
+    gain.weight, gain.innovation = 1 / (max(left, 0) + variance), residual
+    add_scaled(error, gain.weight * residual, &gain.spread, size)
 
 
 cdef inline void reduce(Covariance* c, const Gain* gains, int count) noexcept nogil:

@@ -26,14 +26,13 @@ cdef inline bint measure_roughness(
     """
     if n - history.first < 3:
         return False
-    cdef const double* after = place_of(history, n)
-    cdef const double* before
-    cdef double end = after[7 * COLUMN], start = end, rate, mean, change
+    cdef const double* before = place_of(history, n)
+    cdef double end = before[7 * COLUMN], start = end, rate, mean, change
     cdef int64_t stride = <int64_t>clamp(2 * design.step.window / (end - row(history, n - 2).t) + 0.25, 1, MOST_ROWS)
-    cdef double[COLUMNS] last, last_change, sums
+    cdef double[COLUMNS] after, last, last_change, sums
     cdef int i, count = 0
     for i in range(COLUMNS):
-        last[i] = last_change[i] = sums[i] = 0
+        after[i], last[i], last_change[i], sums[i] = before[i * COLUMN], 0, 0, 0
     while n - stride >= history.first and (count < 3 or start > since):
         n -= stride
         before = place_of(history, n)
@@ -41,11 +40,11 @@ cdef inline bint measure_roughness(
             break
         rate = 1 / (start - before[7 * COLUMN])
         for i in range(COLUMNS):
-            mean = (after[i * COLUMN] - before[i * COLUMN]) * rate
+            mean = (after[i] - before[i * COLUMN]) * rate
             change = mean - last[i]
             sums[i] = (sums[i] + square(change - last_change[i])) * (count >= 2)
-            last[i], last_change[i] = mean, change
-        after, start, count = before, before[7 * COLUMN], count + 1
+            after[i], last[i], last_change[i] = before[i * COLUMN], mean, change
+        start, count = before[7 * COLUMN], count + 1
     if count < 3:
         return False
     # dq/dt is half as long as the rate, and dv/dt is the specific force in a frame that does not turn.

@@ -69,7 +69,11 @@ cdef inline double turn_if_calibrated(const Filter* f, const Config* config) noe
 
     Half of all gyros are taken to be so calibrated. The filter assumes the other kind, so that it is never tied to
     the wrong guess. The odds are the ratio of the density of no bias now to what it was at the start.
+    A calibration ages, so the turn fades out.
     """
+    cdef double fresh = 1 - (f.t - f.seeded_at) / (2 * config.design.noise.memory)
+    if f.mode != LOCKED or fresh <= 0:
+        return 0
     cdef double raw = square(config.settings.gyro_bias_std)
     cdef double fine = (
         square(config.design.output.calibrated) * raw + square(config.settings.gyro_bias_walk) * (f.t - f.seeded_at))
@@ -77,11 +81,11 @@ cdef inline double turn_if_calibrated(const Filter* f, const Config* config) noe
     b.x.x, b.y.y, b.z.z = b.x.x + fine, b.y.y + fine, b.z.z + fine
     cdef Mat adjugate = Mat(cross(b.y, b.z), cross(b.z, b.x), cross(b.x, b.y))
     cdef double determinant = dot(b.x, adjugate.x)
-    if not (f.mode == LOCKED and raw > 0 and determinant > 0):
+    if not (raw > 0 and determinant > 0):
         return 0
     cdef Vec pull = scale(1 / determinant, apply(adjugate, f.x.bias.gyro))
     cdef double odds = sqrt(raw * raw * raw / determinant) * exp(-min(dot(f.x.bias.gyro, pull), 200) / 2)
-    return -odds / (1 + odds) * dot(load(&f.covariance.row[HEADING].e[GYRO_BIAS]), pull)
+    return -fresh * odds / (1 + odds) * dot(load(&f.covariance.row[HEADING].e[GYRO_BIAS]), pull)
 
 
 cdef inline void hear_fix(Output* out, const OutputDesign* design, double now) noexcept nogil:
@@ -98,7 +102,9 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
     cdef Nominal x = in_world(f), start = x
     cdef Transition unused
     carry(&x, &unused, &f.calibration, &lead, config.gravity)
-    x.pose.q = mul(about_down(turn_if_calibrated(f, config)), x.pose.q)
+    cdef double turn = turn_if_calibrated(f, config)
+    if turn:
+        x.pose.q = mul(about_down(turn), x.pose.q)
     out.levelling = out.levelling and f.mode == UNSEEDED
     if f.mode == UNSEEDED:
         x.pose.v, x.position = start.pose.v, along(start.position, lead.span, start.pose.v)

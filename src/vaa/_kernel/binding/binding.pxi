@@ -26,7 +26,7 @@ cdef class Core:
     cdef object __weakref__
 
     def __cinit__(self):
-        self.columns = reserve(COLUMNS, COLUMN * sizeof(double))
+        self.columns = reserve(COLUMNS, COLUMN * sizeof(double), in_order=False)
         self.memory = calloc(1, sizeof(Engine) + CACHE_LINE)
         if self.memory == NULL:
             raise MemoryError()

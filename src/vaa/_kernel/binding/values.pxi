@@ -69,7 +69,7 @@ cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
     return RECENT[first]
 
 
-cdef cnp.ndarray reserve(Py_ssize_t rows, Py_ssize_t size):
+cdef cnp.ndarray reserve(Py_ssize_t rows, Py_ssize_t size, bint in_order=True):
     """Room for rows of `size` bytes, as doubles, of which most may never be touched and then cost nothing.
 
     From the heap, that much would make the allocator give the caller's freed results back to the system each time.
@@ -77,8 +77,8 @@ cdef cnp.ndarray reserve(Py_ssize_t rows, Py_ssize_t size):
     if rows * size < 2**22:
         return np.empty((rows, size // sizeof(double)))
     pages = mmap.mmap(-1, rows * size, access=mmap.ACCESS_COPY)  # not shared with a forked child
-    with suppress(AttributeError, OSError):  # where there are no huge pages
-        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    with suppress(AttributeError, OSError):  # huge pages, where there are any, pay if it is filled from one end
+        pages.madvise(mmap.MADV_HUGEPAGE if in_order else mmap.MADV_NOHUGEPAGE)
     return np.frombuffer(pages).reshape(rows, -1)
 
 

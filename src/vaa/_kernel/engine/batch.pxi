@@ -16,6 +16,7 @@ cdef struct Batch:
     const double* gyro
     const double* accel
     Py_ssize_t count
+    bint doubtful  # the samples that are integrated ahead may be faulty
     Stream streams[AIDS]
     double* quaternion  # NULL if the rows are not wanted
     double* velocity
@@ -133,6 +134,8 @@ cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, B
     s.last = integrate_block(
         block, &e.history, t, batch.gyro + 3 * i, batch.accel + 3 * i, count, s.last, s.filter.removal.new,
         s.config.adaptive, lanes)
+    batch.doubtful = s.config.adaptive and may_be_faulty(
+        &s.config.design.fault, t, batch.gyro + 3 * i, batch.accel + 3 * i, count)
     return count
 
 
@@ -143,9 +146,11 @@ cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lan
         write_rows(
             batch.quaternion + 4 * i, batch.velocity + 3 * i, place_of(&e.history, e.history.end), count,
             row_placement(e), row_gravity(e), lanes)
-    if e.state.config.adaptive:
-        inspect_block(
+    if batch.doubtful:
+        inspect_each(
             &e.state.filter.faults, &e.state.config, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
+    elif e.state.config.adaptive:
+        pass_over(&e.state.filter.faults, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
     e.history.end += count
     e.state.previous_t = batch.t[i + count - 2]
 

@@ -54,6 +54,8 @@ cdef inline double pass_forward(Solver* s, const Problem* p) noexcept nogil:
             count = min(linear.count - first, 3)
             for i in range(count):
                 project(gains + i, c, linear.rows[first + i])
+                linear.residuals[first + i] -= sensed(&gains[i].h, s.error.e, 1)
+            for i in range(count):
                 absorb(&s.error, gains, i, linear.residuals[first + i], linear.variances[first + i], p.size)
             reduce(c, gains, count)
             gains += count

@@ -211,13 +211,14 @@ class AdaptiveObserver(BaseObserver):
         """The turn of heading that follows if the gyro has next to no bias, times the chance of that."""
         f, settings = self._filter, self._config.settings
         raw, bias = settings.gyro_bias_std**2, f.x.values[GYRO_BIAS]
-        if f.mode != LOCKED or not raw:
+        fresh = 1 - (f.t - f.seeded_at) / (2 * DESIGN.noise.memory)  # a calibration ages
+        if f.mode != LOCKED or fresh <= 0 or not raw:
             return 0
         fine = DESIGN.output.calibrated**2 * raw + settings.gyro_bias_walk**2 * (f.t - f.seeded_at)
         covariance = f.P[GYRO_BIAS, GYRO_BIAS] + fine * np.eye(3)
         pull = np.linalg.solve(covariance, bias)
         odds = sqrt(raw**3 / np.linalg.det(covariance)) * exp(-bias @ pull / 2)
-        return -odds / (1 + odds) * float(f.P[HEADING, GYRO_BIAS] @ pull)
+        return -fresh * odds / (1 + odds) * float(f.P[HEADING, GYRO_BIAS] @ pull)
 
     def _hold_back(self, turn: Array, now: float) -> Array:
         """The part of a correction that is not shown yet. When fixes return, the attitude moves without a step."""
