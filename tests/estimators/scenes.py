@@ -6,7 +6,12 @@ import pytest
 import vaa
 from vaa import metrics
 from vaa._base import rotations
-from vaa.simulation import Motion
+from vaa.simulation import Motion, Sensors, simulate
+
+
+def fly(motion, duration, rate=50, seed=0, **sensors):
+    flight = simulate(motion, duration, rate=rate, seed=seed, sensors=Sensors(**sensors))
+    return flight.log, flight.truth
 
 
 def fixed(log, **options):
@@ -37,6 +42,14 @@ def tilt(estimate, truth, start=-np.inf, end=np.inf):
 
 def total(estimate, truth, start=-np.inf, end=np.inf):
     return errors(metrics.total_error, estimate, truth, start, end)
+
+
+def misleading(estimate, truth, start=-np.inf):
+    """Seconds of TRACKING with an error that is over 4 σ, and over 2° of tilt or 5° of heading."""
+    rows = during(estimate, start)
+    std, heading = np.degrees(rows.attitude_std), np.abs(errors(metrics.heading_error, rows, truth, start, np.inf))
+    wrong = (tilt(rows, truth) > np.maximum(4 * np.hypot(*std.T[:2]), 2)) | (heading > np.maximum(4 * std[:, 2], 5))
+    return np.sum(wrong & (rows.status == vaa.Status.TRACKING)) * np.median(np.diff(rows.t))
 
 
 def error_vectors(estimate, truth):

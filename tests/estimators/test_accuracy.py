@@ -16,10 +16,25 @@ def scorer(shared):
     return runpy.run_path(str(shared / "score_flights.py"))
 
 
-@pytest.mark.parametrize(("method", "most"), [("adaptive", [0.72, 1.65]), ("smooth", [0.62, 1.35])])
+@pytest.mark.parametrize(("method", "most"), [("adaptive", [0.60, 1.50]), ("smooth", [0.52, 1.05])])
 def test_the_real_recordings_score_as_stated(scorer, method, most):
     scores = scorer["score"](method)
     assert np.all(scorer["geometric_mean"](scores.values()) <= most)
+
+
+@pytest.mark.parametrize(
+    ("method", "positions", "most"),
+    [
+        ("adaptive", False, [0.55, 1.00, 10]),
+        ("smooth", False, [0.43, 0.52, 5]),
+        ("adaptive", True, [0.65, 1.50, 10]),
+        ("smooth", True, [0.48, 0.80, 5]),
+    ],
+)
+def test_the_errors_against_independent_truth_are_as_stated(shared, monkeypatch, method, positions, most):
+    monkeypatch.syspath_prepend(shared)
+    truth = runpy.run_path(str(shared / "score_truth.py"))
+    assert np.all(truth["overall"](truth["score"](method, positions)) <= most)
 
 
 def test_fixed_gains_are_about_4_degrees_from_the_px4_flights_own_tilt(scorer):

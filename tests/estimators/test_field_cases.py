@@ -9,6 +9,7 @@ from tests.estimators.scenes import (
     adaptive_and_smooth,
     during,
     error_vectors,
+    fly,
     statuses,
     steps,
     tilt,
@@ -19,11 +20,6 @@ from tests.estimators.scenes import (
 from vaa import Status, metrics, simulation
 from vaa._base import rotations
 from vaa.simulation import Motion, Sensors, simulate
-
-
-def fly(motion, duration, rate=50, seed=0, **sensors):
-    flight = simulate(motion, duration, rate=rate, seed=seed, sensors=Sensors(**sensors))
-    return flight.log, flight.truth
 
 
 @adaptive_and_smooth

@@ -245,3 +245,42 @@ def test_pyulog_reads_every_message_of_a_long_ulog(tmp_path):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_scale_and_warm_up_are_those_that_the_flight_states():
+    clean = perfect("multirotor", 20)
+    flight = perfect("multirotor", 20, gyro_scale_std=0.01, accel_warm_up=(0.1, 0, -0.2), warm_up_time=10)
+    assert_allclose(flight.log.gyro, clean.log.gyro * np.add(1, flight.gyro_scale), atol=1e-12)
+    assert 1e-4 < np.abs(flight.gyro_scale).max() < 0.05
+    assert_allclose(flight.log.accel[-1] - clean.log.accel[-1], (1 - np.exp(-2)) * np.array([0.1, 0, -0.2]), atol=1e-6)
+
+
+def test_coloured_fixes_have_their_size_and_their_correlation_time():
+    north = perfect("rest", 20_000, rate=1, velocity_wander=0.2, wander_time=2, magnetometer_rate=0).log.velocity[:, 0]
+    assert north.std() == pytest.approx(0.2, rel=0.05)
+    assert np.corrcoef(north[20:], north[:-20])[0, 1] == pytest.approx(np.exp(-1), abs=0.04)
+
+
+def test_a_low_passed_receiver_lags_and_shrinks_a_sine():
+    log = perfect(Motion(velocity=lambda t: (np.sin(2 * t), 0, 0)), 10, velocity_lag=0.3).log
+    assert_allclose(log.velocity[:, 0], np.imag(np.exp(2j * log.velocity_t) / (1 + 0.6j)), atol=1e-9)
+
+
+def test_a_drifting_clock_moves_only_the_stamps():
+    clean, drifting = (perfect("car", 10, clock_drift=drift).log for drift in (0, 1e-3))
+    assert_allclose(drifting.velocity_t, clean.velocity_t * 1.001)
+    assert_array_equal(drifting.velocity, clean.velocity)
+
+
+def test_positions_and_headings_are_the_antennas(tmp_path):
+    circling = Motion(attitude=lambda t: (0, 0, 0.3 * t), velocity=lambda t: (np.cos(t), 0, -1))
+    changes = {"position_rate": 2, "position_noise": 0, "heading_rate": 3, "heading_noise": 0, "lever_arm": (1, 0, 0)}
+    flight = perfect(circling, 10, **changes)
+    t, log = flight.log.position_t, flight.log
+    assert_allclose(log.position, np.c_[np.sin(t) + np.cos(0.3 * t), np.sin(0.3 * t), -t], atol=1e-8)
+    assert_allclose(flight.truth.position[-1], [np.sin(10), 0, -10], atol=1e-8)
+    assert_allclose(log.heading, 0.3 * log.heading_t, atol=1e-12)
+    with pytest.raises(InputError, match="holds no positions"):
+        flight.save(tmp_path / "flight.ulg")
+    flight.save(tmp_path / "flight.npz")
+    assert_allclose(vaa.read(tmp_path / "flight.npz").position, log.position)
