@@ -17,12 +17,13 @@ from vaa import _core
 from vaa._base import limits
 from vaa._base.arrays import Array
 from vaa._bridge import engine
+from vaa._bridge.design import DESIGN
 from vaa.log import Log
 from vaa.settings import Settings
 from vaa.smoothing import segments
 
 _EARLIEST, _LATEST = -0.2, 1.0  # s: the range of the result
-_COARSE = np.linspace(_EARLIEST, _LATEST, 13)
+_COARSE = np.linspace(_EARLIEST, 1.4, 17)  # further, so that a later one is not mistaken for one within the range
 _ROUNDS = 3  # of refinement
 _WINDOW, _MOST_WINDOWS = 150.0, 4  # s, and how many are searched
 _LEAST_FIXES = 20
@@ -62,7 +63,10 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     engine.require_log(log)
     engine.require_settings(settings)
     core = _core.Core()
-    engine.configure(core, settings=replace(settings or Settings(), delay_std=0, lever_arm_std=0), gravity=gravity)
+    # What the filter could learn in place of the delay is held, so that the candidates differ in nothing else.
+    noise = DESIGN.noise._replace(spread=DESIGN.noise.spread._replace(walk=0, gyro=0, accel=0))
+    held = replace(settings or Settings(), delay_std=0, lever_arm_std=0)
+    engine.configure(core, settings=held, gravity=gravity, design=DESIGN._replace(noise=noise))
 
     def undetermined(reason: str) -> Delay:
         return Delay(log.velocity_delay, inf, False, reason)
@@ -74,6 +78,10 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     best = _COARSE[coarse.argmin()]
     if coarse[np.abs(_COARSE - best) > 0.25].min() < coarse.min() + _CONTRAST:
         return undetermined("the acceleration changes too little")
+
+    outside = f"it lies outside {_EARLIEST:g} to {_LATEST:g} s; check that both sensors are on one clock"
+    if best > _LATEST + 0.15:
+        return undetermined(outside)
 
     width, std = _COARSE[1] - _COARSE[0], inf
     for _ in range(_ROUNDS):  # the cost is a parabola only near its least value
@@ -89,7 +97,7 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     if std > _WIDEST:
         return undetermined(f"the fixes do not tell it to within {_WIDEST:g} s")
     if not _EARLIEST - 0.03 < best < _LATEST + 0.03:
-        return undetermined(f"it lies outside {_EARLIEST:g} to {_LATEST:g} s; check that both sensors are on one clock")
+        return undetermined(outside)
     return Delay(float(np.clip(best, _EARLIEST, _LATEST)), float(std), True)
 
 
@@ -99,7 +107,7 @@ def _windows(log: Log) -> Iterator[Log]:
         t = segment.t
         edges = np.searchsorted(t, np.linspace(t[0], t[-1], ceil((t[-1] - t[0]) / _WINDOW) + 1))
         for first, last in pairwise(edges):
-            margins = [t[first] + _LATEST + 0.3, t[last] + _EARLIEST - 0.3]
+            margins = [t[first] + limits.MAX_DELAY, t[last] + _EARLIEST - 0.3]
             aids = {name: slice(*np.searchsorted(getattr(segment, name), margins)) for name in _AIDS}
             if max(rows.stop - rows.start for rows in aids.values()) >= _LEAST_FIXES:
                 yield segment._select(t=slice(first, last + 1), **aids)

@@ -83,7 +83,8 @@ def test_fixed_gains_say_that_they_take_no_positions():
 
 @pytest.fixture(scope="module")
 def aided():
-    return fly("multirotor", 12, jitter=0.2, delay=0.13, gnss_rate=5, position_rate=7, heading_rate=3)[0]
+    rates = {"gnss_rate": 5, "position_rate": 7, "heading_rate": 3, "magnetometer_rate": 0}
+    return fly("multirotor", 12, jitter=0.2, delay=0.13, **rates)[0]
 
 
 def test_single_updates_and_chunks_give_the_result_of_a_run(aided):

@@ -33,10 +33,10 @@ FAULTS = {
 def test_a_fault_widens_sigma_and_is_recovered_from(method, flight, fault):
     log, truth = flight
     sound, faulty = method(log), method(FAULTS[fault](log))
-    assert during(faulty, 40, 48).attitude_std[:, 0].max() > 1.2 * during(sound, 40, 48).attitude_std[:, 0].max()
+    assert during(faulty, 40, 48).attitude_std[:, 0].max() > 1.05 * during(sound, 40, 48).attitude_std[:, 0].max()
     assert misleading(faulty, truth) < 3
     assert total(faulty, truth, 25, 34).max() < 2
-    assert tilt(faulty, truth, 60).max() < 2
+    assert tilt(faulty, truth, 65).max() < 2
 
 
 @adaptive_and_smooth

@@ -43,7 +43,7 @@ FLIGHTS = {  # each with a status that shows it has reached what it is for
     ),
     "outage": (lambda: flown(outages=[(6, 11)]), Status.COASTING),
     "long outage": (lambda: flown(duration=70, rate=15, outages=[(6, 60)]), Status.GRAVITY_ONLY),
-    "outliers": (lambda: flown(outlier_chance=0.1, velocity_faults=[(6, 12, (4, 0, 0))]), Status.TRACKING),
+    "outliers": (lambda: flown(duration=22, outlier_chance=0.1, velocity_faults=[(6, 12, (4, 0, 0))]), Status.TRACKING),
     "impact": (lambda: struck(flown(), 8), Status.TRACKING),
     "positions": (lambda: flown(gnss_rate=0, position_rate=6, lever_arm=(0.3, 0.1, -0.2)), Status.TRACKING),
     "positions without height, and an outage": (
@@ -54,6 +54,7 @@ FLIGHTS = {  # each with a status that shows it has reached what it is for
     "every aid": (lambda: flown(position_rate=7, heading_rate=3, magnetometer_rate=9), Status.TRACKING),
     "outside heading at rest": (lambda: flown("rest", heading_rate=5), Status.TRACKING),
     "a delay that is not stated": (lambda: flown().replace(velocity_delay=0.02), Status.TRACKING),
+    "a delay that is stated too long": (lambda: flown().replace(velocity_delay=0.2), Status.TRACKING),
     "lost samples": (lambda: without_imu(flown(loss=0.05), 8, 8.4), Status.TRACKING),
     "a step of bias": (lambda: biased(flown(duration=24), 14), Status.TRACKING),
     "clipped gyro": (lambda: flown(tumbling(simulation.multirotor(), 6), rate=100), Status.RECOVERING),

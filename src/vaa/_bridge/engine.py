@@ -12,7 +12,7 @@ from vaa import _core
 from vaa._base import arrays, limits, rotations
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
-from vaa._bridge.design import DESIGN, as_structs
+from vaa._bridge.design import DESIGN, Design, as_structs
 from vaa._bridge.findings import calibration_of
 from vaa._bridge.gains import checked_gains
 from vaa.errors import InputError
@@ -38,6 +38,7 @@ def configure(
     attitude_std: ArrayLike | None = None,
     velocity: ArrayLike | None = None,
     z: ArrayLike | None = None,
+    design: Design | None = None,
 ) -> None:
     """Check a caller's arguments, and make `core` a fixed-gain observer if there are `gains`, else the adaptive one."""
     require_settings(settings)
@@ -60,7 +61,7 @@ def configure(
             "lever_arm": vector("lever_arm", lever_arm, limits.MAX_LEVER_ARM, rotations.swap_body),
             "lever_arm_given": lever_arm is not None,
             "settings": _DEFAULTS if settings is None else asdict(settings),
-            "design": _DESIGN,
+            "design": _DESIGN if design is None else as_structs(design),
         }
     else:
         config |= {"method": "two-pair" if "r" in gains else "fixed", "gains": checked_gains(gains)}

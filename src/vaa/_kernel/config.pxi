@@ -1,6 +1,7 @@
 # What does not change while an observer runs. Python fills these by name.
 
 cdef double MAX_DELAY = limits.MAX_DELAY, MAX_GAP = limits.MAX_GAP, MAX_LEVER_ARM = limits.MAX_LEVER_ARM
+cdef double MAX_SPEED = limits.MAX_SPEED
 
 cdef struct Settings:  # as in settings.py
     double gyro_noise, gyro_rate_noise, gyro_vibration, gyro_bias_std, gyro_bias_walk, accel_noise

@@ -8,7 +8,7 @@ cdef struct Sources:
 
 cdef struct NoiseDesign:
     double plain_gyro, plain_accel, finest, most, memory, caution, lag, wander_time, least_velocity_std
-    double vertical_fix, vertical_bias, vertical_memory, least_vertical
+    double least_position, vertical_fix, vertical_bias, vertical_memory, least_vertical
     Sources spread, least
 
 cdef struct HeadingDesign:

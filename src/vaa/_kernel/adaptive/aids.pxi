@@ -60,14 +60,18 @@ cdef inline void follow_trend(Filter* f, const Config* config, Vec normalised, d
         widen(f, ACCEL_BIAS, excess * square(config.settings.accel_bias_std) * design.accel_step)
 
 
-cdef inline void follow_large_bias(Filter* f) noexcept nogil:
-    """The prior of the gyro's bias has heavy tails: it grows with the largest bias that has been found."""
-    cdef double excess = norm2(f.x.bias.gyro) / 3 - f.bias_prior
+cdef rare grow_bias_prior(Filter* f, const Config* config) noexcept nogil:
+    """The prior of the gyro's bias has heavy tails. Widening it takes back a reading of 0, by a negative variance.
+
+    That frees an axis that the prior still holds, and leaves one that the data have told.
+    """
+    cdef double wider = norm2(f.x.bias.gyro) / 3, variance = 1 / (1 / f.bias_prior - 1 / wider)
     cdef int i
-    if excess > 0:
-        f.bias_prior += excess
-        for i in range(GYRO_BIAS, ACCEL_BIAS):
-            f.covariance.row[i].e[i] += excess
+    f.bias_prior = wider
+    for i in range(3):
+        fuse_one(
+            f, config, bias_row(Vec(i == 0, i == 1, i == 2)), -component(f.x.bias.gyro, i),
+            -max(variance, 2 * variance_at(&f.covariance, GYRO_BIAS + i)))
 
 
 cdef inline void learn_noise(
@@ -77,6 +81,18 @@ cdef inline void learn_noise(
         learn(&f.noise.learning, design, kind, variance, scale(design.caution, normalised), True)
     else:
         learn(&f.noise.learning, design, VELOCITY, variance, scale(design.caution, normalised), False)
+
+
+cdef inline Vec second_order(const Filter* f, const Config* config, double t) noexcept nogil:
+    """The variance of what the linear model leaves out of a position of time t, which a precise one would show.
+
+    That is the product of the errors of heading and lever arm, and the bend of the path over the error of time.
+    """
+    cdef const Covariance* c = &f.covariance
+    cdef double time2 = (
+        square(t - delay_of(&f.calibration, timing_of(POSITION, 0)) - f.t) + position_delay_variance(c))
+    cdef double bend = norm2(add_down(rotate(f.x.pose.q, f.step.force), config.gravity)) * square(time2)
+    return along(Vec(bend, bend, bend), variance_at(c, HEADING), variances_at(c, LEVER_ARM))
 
 
 cdef inline void track_fix(
@@ -98,8 +114,8 @@ cdef inline void track_fix(
         residual.z = 0
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile
         variance = along(variance, horizontal2(in_world(f).pose.v) * variance_at(&f.covariance, DELAY), Vec(1, 1, 0))
-    if kind == POSITION:  # the product of the errors of heading and lever arm, which would pass for heading
-        variance = along(variance, variance_at(&f.covariance, HEADING), variances_at(&f.covariance, LEVER_ARM))
+    if kind == POSITION:
+        variance = add(variance, second_order(f, config, fix.t))
     cdef Vec expected = variance
     cdef int axis
     for axis in range(3):
@@ -152,7 +168,7 @@ cdef inline Innovation take_fix(
         regain_fixes(f)
     if kind == POSITION:
         f.covariance.size = ERRORS
-        f.noise.position_variance = square(std.x if std.x > 0 else config.settings.position_std)
+        note_position(&f.noise, config, std.x, max(span, design.step.window))
     f.fixed_at, gate.t, gate.value = f.t, t, w
     fix[0] = Fix(t, w, fix_variance(&f.noise, config, kind, std), zero())
 
@@ -178,7 +194,8 @@ cdef inline Innovation take_fix(
             place(f, config, VELOCITY, in_world(f).pose.v)
             f.velocity_gate.open = False
         track_fix(f, config, kind, gate, fix, span, &innovation)
-        follow_large_bias(f)
+        if norm2(f.x.bias.gyro) / 3 > 1.2 * f.bias_prior:
+            grow_bias_prior(f, config)
         take_rest(f, config)
         if closed and is_lost(
             dog, &design.watchdog, disagreement(dog, config, f.mode == LOCKED), dog.closed_at - since):

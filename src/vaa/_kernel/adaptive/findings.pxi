@@ -17,9 +17,7 @@ cdef inline void find_calibration(
         (<double*>&findings.prior)[i] = priors.e[GYRO_SCALE + i]
     if has_positions(f) and f.velocity_gate.t == -INFINITY:  # only the sum of the two delays shows
         findings.value.delay += value.position_delay
-        findings.variance.delay = clamp(
-            variance_at(c, DELAY) + variance_at(c, POSITION_DELAY) + 2 * c.row[DELAY].e[POSITION_DELAY],
-            0, priors.e[DELAY])
+        findings.variance.delay = clamp(position_delay_variance(c), 0, priors.e[DELAY])
     findings.gyro_noise, findings.accel_noise = f.noise.gyro, f.noise.accel
     findings.level_variance = f.noise.learning.variance
 

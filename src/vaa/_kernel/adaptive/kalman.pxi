@@ -15,6 +15,11 @@ cdef inline Vec variances_at(const Covariance* c, int first) noexcept nogil:
     return Vec(variance_at(c, first), variance_at(c, first + 1), variance_at(c, first + 2))
 
 
+cdef inline double position_delay_variance(const Covariance* c) noexcept nogil:
+    """Of the positions' whole delay."""
+    return variance_at(c, DELAY) + variance_at(c, POSITION_DELAY) + 2 * c.row[DELAY].e[POSITION_DELAY]
+
+
 cdef inline void add_diagonal(Covariance* c, const Errors* variances) noexcept nogil:
     cdef int i
     for i in range(c.size):

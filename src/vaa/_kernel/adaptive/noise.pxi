@@ -105,6 +105,14 @@ cdef inline void process_noise(
     variances.e[DELAY] = square(settings.clock_drift_std) * design.memory * f.span * (settings.delay_std > 0)
 
 
+cdef inline void note_position(Noise* noise, const Config* config, double reported, double span) noexcept nogil:
+    """Of a position with that σ, which comes `span` after the last."""
+    noise.position_variance = square(reported if reported > 0 else config.settings.position_std)
+    cdef double least = config.design.noise.least_position / (span * noise.position_variance)
+    if noise.learning.factor.of[POSITION_NOISE] < least:
+        noise.learning.factor.of[POSITION_NOISE], noise.learning.level.of[POSITION_NOISE] = least, log(least)
+
+
 cdef inline Vec fix_variance(const Noise* noise, const Config* config, int kind, Vec reported) noexcept nogil:
     """From the horizontal and vertical σ in the x and z of `reported`, which are 0 or NaN where there is none."""
     cdef const NoiseDesign* design = &config.design.noise

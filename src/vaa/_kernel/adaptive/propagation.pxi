@@ -86,6 +86,14 @@ cdef inline double unaided_force2(const Filter* f, const UnaidedDesign* design) 
     return square(design.calm) + min(f.excitation.power, square(design.rough))
 
 
+cdef inline Vec second_order_force(const Filter* f, double gravity) noexcept nogil:
+    """The variance of the force that the linear model leaves out, where the errors of attitude are large."""
+    cdef Vec attitude = attitude_variance(f)
+    cdef double tilt = attitude.x + attitude.y, heading = variance_at(&f.covariance, HEADING)
+    cdef double level = heading * (square(gravity) * tilt / 4 + f.excitation.power * heading)
+    return Vec(level, level, square(gravity * tilt))
+
+
 cdef inline void step_filter(Filter* f, const Config* config, const History* history, double t) noexcept nogil:
     """Move to time t or, if the body turns too far by then for one linear step, part of the way."""
     cdef const Design* design = &config.design
@@ -138,12 +146,10 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
             age_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, True)
         else:
             age_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, False)
-    # The linear model leaves out the part of gravity that a large error of tilt takes from the vertical.
-    cdef Vec tilt = attitude_variance(f)
-    cdef double second_order = square(config.gravity * (tilt.x + tilt.y)) * span
-    step.variances.e[VELOCITY + 2] += second_order
+    cdef Vec left_out = scale(span, second_order_force(f, config.gravity))
+    add_part(step.variances.e, VELOCITY, 1, 1, left_out)
     propagate(&f.covariance, &transition, &step.variances)
-    step.variances.e[VELOCITY + 2] -= second_order
+    add_part(step.variances.e, VELOCITY, 1, -1, left_out)  # the smoother is linearised anew
 
     if step.variances.e[ATTITUDE] > 0 and tilt_variance(f) > square(design.heading.widest):
         start_again(f, config)

@@ -1,7 +1,7 @@
 # The C interface: single calls, checked, locked, and in the caller's frame. The Python methods use it too.
 
 cdef double MAX_TIME = limits.MAX_TIME, MAX_RATE = limits.MAX_RATE, MAX_ACCEL = limits.MAX_ACCEL
-cdef double MAX_SPEED = limits.MAX_SPEED, MAX_FIELD = limits.MAX_FIELD, MAX_DISTANCE = limits.MAX_DISTANCE
+cdef double MAX_FIELD = limits.MAX_FIELD, MAX_DISTANCE = limits.MAX_DISTANCE
 cdef double MAX_HEADING = limits.MAX_HEADING
 
 

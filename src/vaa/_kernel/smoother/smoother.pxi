@@ -30,7 +30,7 @@ cdef rare finish_filter(Engine* e, Trajectory* trajectory) noexcept nogil:
 
 cdef inline void report_nodes(Report* reports, const Solver* s, const Problem* p, double untaken) noexcept nogil:
     """σ grows by what is left of the last step, and where the cost shows that the noise was taken too low."""
-    cdef const Node* node
+    cdef Node* node
     cdef Py_ssize_t k
     cdef double misfit = max(s.costs[s.steps] / (s.gain_count + p.size), 1)
     cdef Vec left, std
@@ -38,6 +38,7 @@ cdef inline void report_nodes(Report* reports, const Solver* s, const Problem* p
     smoothed_variances(reports, s, p)
     for k in range(p.count):
         node = p.nodes + k
+        node.x.pose.v = limit(node.x.pose.v, MAX_SPEED, MAX_SPEED)  # data that fits no motion can run away
         left = scale(untaken, load(&s.work[k].error.e[ATTITUDE]))
         std = add_down(along(each(left, left), misfit, reports[k].std), p.heading_variance)
         lost = node.step.suspect or not (min(std.x, std.y) >= 0 and std.x + std.y < 1 and std.z >= 0)

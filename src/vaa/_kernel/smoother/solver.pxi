@@ -149,8 +149,6 @@ cdef inline double solve(Solver* s, Problem* p) noexcept nogil:
         if s.steps == 0:
             s.costs[0] = cost
         turn = pass_backward(s, p)
-        if s.gain_count == 0:  # nothing is to be fitted, and velocity would only run away
-            return 0
         for k in range(MOST_HALVINGS):
             length = 1. / (1 << k)
             cost = cost_after(s, p, length) if length * turn < M_PI else INFINITY  # no more can be linear

@@ -50,7 +50,8 @@ def take_fix(f: Filter, kind: slice, t: float, w: Array, std: float, vertical_st
     if f.unaided:
         regain_fixes(f)
     if kind == POSITION:
-        f.has_positions, f.noise.position_variance = True, (std if std > 0 else f.config.settings.position_std) ** 2
+        f.has_positions = True
+        f.noise.note_position(std, max(span, DESIGN.step.window))
     f.fixed_at, gate.t, gate.value = f.t, t, w
     fix = f.step.fixes[kind.start] = Fix(t, w, f.noise.fix_variance(kind, std, vertical_std))
 
@@ -74,7 +75,7 @@ def take_fix(f: Filter, kind: slice, t: float, w: Array, std: float, vertical_st
             update.place(f, VELOCITY, f.in_world.values[VELOCITY])
             velocities.open = False
         judged = _track(f, kind, fix, span)
-        _follow_large_bias(f)
+        _grow_bias_prior(f)
         take_rest(f)
         if closed and dog.is_lost(dog.disagreement(f.mode == LOCKED), dog.closed_at - since):
             f.start_again()
@@ -136,8 +137,8 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
     residual, variance = np.nan_to_num(update.in_frame(f, w) - predicted), fix.variance
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile
         variance = variance + LEVEL * horizontal2(f.in_world.values[VELOCITY]) * f.P[DELAY, DELAY]
-    if kind == POSITION:  # the product of the errors of heading and lever arm, which would pass for heading
-        variance = variance + f.P[HEADING, HEADING] * f.P.diagonal()[errors.LEVER_ARM]
+    if kind == POSITION:
+        variance = variance + _second_order(f, fix.t)
     expected = variance + np.maximum(np.diag(H @ f.P @ H.T), 0)
 
     judged = f.search.best_residual(H, residual, w) if f.mode == SEARCHING else residual
@@ -175,11 +176,20 @@ def _follow_trend(f: Filter, normalised: Array, span: float) -> None:
     f.widen(errors.ACCEL_BIAS, excess * settings.accel_bias_std**2 * design.accel_step)
 
 
-def _follow_large_bias(f: Filter) -> None:
-    """The prior of the gyro's bias has heavy tails: it grows with the largest bias that has been found."""
-    excess = max(float(np.mean(f.x.values[errors.GYRO_BIAS] ** 2)) - f.bias_prior, 0)
-    f.bias_prior += excess
-    f.P[errors.GYRO_BIAS, errors.GYRO_BIAS] += excess * np.eye(3)
+def _grow_bias_prior(f: Filter) -> None:
+    """The prior of the gyro's bias has heavy tails. Widening it takes back a reading of 0, by a negative variance."""
+    wider = float(np.mean(f.x.values[errors.GYRO_BIAS] ** 2))
+    if wider > 1.2 * f.bias_prior:
+        variance, f.bias_prior = 1 / (1 / f.bias_prior - 1 / wider), wider
+        for i in range(errors.GYRO_BIAS.start, errors.GYRO_BIAS.stop):
+            update.fuse_one(f, errors.errors_of((i, 1)), -f.x.values[i], -max(variance, 2 * f.P[i, i]))
+
+
+def _second_order(f: Filter, t: float) -> Array:
+    """The variance of what the linear model leaves out of a position of time t, which a precise one would show."""
+    timing, acceleration = errors.timing_of(POSITION), f.x.R @ f.step.force + f.config.gravity * DOWN
+    time2 = (t - timing @ f.x.values[errors.TIMING] - f.t) ** 2 + timing @ f.P[errors.TIMING, errors.TIMING] @ timing
+    return acceleration @ acceleration * time2**2 + f.P[HEADING, HEADING] * f.P.diagonal()[errors.LEVER_ARM]
 
 
 def _follow_jump(f: Filter, kind: slice, growth2: float) -> None:

@@ -69,6 +69,13 @@ class Noise:
         )
         return densities * f.span, learned * f.span
 
+    def note_position(self, reported: float, span: float) -> None:
+        """Of a position with that σ, which comes `span` after the last."""
+        self.position_variance = (reported if reported > 0 else self._settings.position_std) ** 2
+        least, learning = DESIGN.noise.least_position / (span * self.position_variance), self.learning
+        if learning.factor[POSITION_NOISE] < least:
+            learning.factor[POSITION_NOISE], learning.level[POSITION_NOISE] = least, np.log(least)
+
     def fix_variance(self, kind: slice, std: float, vertical_std: float) -> Array:
         """From the reported σ, which are 0 or NaN where there is none."""
         if kind == VELOCITY:

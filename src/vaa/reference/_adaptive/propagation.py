@@ -4,7 +4,7 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.reference._adaptive.errors import HEADING, LEVEL, LEVER_ARM, POSITION, VELOCITY, carry
+from vaa.reference._adaptive.errors import HEADING, LEVEL, LEVER_ARM, POSITION, VELOCITY, axes, carry
 from vaa.reference._adaptive.state import SEARCHING, UNSEEDED, Filter, Step
 
 
@@ -40,7 +40,7 @@ def step_filter(f: Filter, t: float) -> None:
         f.excitation.follow(transition.force, span)
     step.variances, step.learned = f.noise.process(transition, f.excitation.power)
     f.faults.charge(step.variances, transition, t)
-    step.level, step.coherence = f.noise.learning.level, 1
+    step.level, step.coherence = f.noise.learning.level.copy(), 1
     if f.mode == UNSEEDED:
         v = before.values[VELOCITY]
         f.x = f.x.having(VELOCITY, v).having(POSITION, before.values[POSITION] + span * v)
@@ -56,8 +56,7 @@ def step_filter(f: Filter, t: float) -> None:
         f.noise.learning.age(step.learned, gravity, span, f.has_positions)
     F, Q = transition.matrix(f.has_positions), step.variances.copy()
     Q[POSITION] *= f.has_positions
-    # The linear model leaves out the part of gravity that a large error of tilt takes from the vertical.
-    Q[VELOCITY.stop - 1] += (gravity * f.attitude_variance[:2].sum()) ** 2 * span
+    Q[VELOCITY] += span * _second_order_force(f)
     f.P = F @ f.P @ F.T + np.diag(Q)
     f.P = (f.P + f.P.T) / 2
 
@@ -67,6 +66,12 @@ def step_filter(f: Filter, t: float) -> None:
         f.search.age(f.P, F, span)
     elif f.P[HEADING, HEADING] > DESIGN.heading.widest**2:
         f.begin_search(1 / f.P[HEADING, HEADING])
+
+
+def _second_order_force(f: Filter) -> Array:
+    """The variance of the force that the linear model leaves out, where the errors of attitude are large."""
+    tilt, heading, gravity = f.attitude_variance[:2].sum(), f.P[HEADING, HEADING], f.config.gravity
+    return axes(heading * (gravity**2 * tilt / 4 + f.excitation.power * heading), (gravity * tilt) ** 2)
 
 
 def _note_motion(f: Filter) -> None:

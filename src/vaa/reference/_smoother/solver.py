@@ -32,9 +32,6 @@ def solve(problem: Problem) -> Solution:
     costs, left = [sum(term.cost for term in terms)], 1.0
     for _ in range(_MOST_STEPS):
         steps, variances, P = _smoothed(terms)
-        if not any(term.measurements for term in terms):  # nothing is to be fitted, and velocity would only run away
-            left = 0
-            break
         turn = np.linalg.norm(steps[:, ATTITUDE], axis=1).max()
         for length in 0.5 ** np.arange(_MOST_HALVINGS):
             tried = [x.corrected(length * step) for x, step in zip(states, steps, strict=True)]
