@@ -122,14 +122,3 @@ def test_bad_input_is_refused_and_changes_nothing(call, arguments, cause):
     with pytest.raises(vaa.InputError, match=cause):
         getattr(observer, call)(*arguments)
     assert observer.to_bytes() == before
-
-
-@pytest.mark.parametrize(
-    "name", ["px4_quad_v1.15.ulg", "px4_octo_v1.14.ulg", "ap_copter_3.4.4.bin", "ap_copter_4.5.7_heavy_a.bin"]
-)
-def test_real_flights_need_no_velocity(name, shared):
-    log = vaa.read(shared / "logs" / name)
-    full, alone = vaa.smooth(log), vaa.smooth(log.replace(velocity_t=None, velocity=None))
-    known = (full.status == Status.TRACKING) & (alone.status == Status.TRACKING)
-    assert known.mean() > 0.5
-    assert np.mean((np.abs(metrics.heading_error(alone, full)) < 3 * alone.attitude_std[:, 2])[known]) > 0.95

@@ -151,7 +151,7 @@ def scores(shared, scoring, tmp_path_factory):
         given = vaa.smooth(vaa.Log(*streams, entry["velocity_delay"]))
         assert main(["run", str(path), "-o", str(out)]) == 0
         rows = np.loadtxt(out, delimiter=",", skiprows=1, usecols=range(5))
-        log = vaa.read(path).replace(lever_arm=None, velocity_std=None)
+        log = vaa.read(path).replace(lever_arm=None, velocity_std=None, position_t=None, position=None)
         bare = vaa.smooth(log.replace(velocity_delay=float(vaa.estimate_delay(log))))
         results = {"arrays": (given.t, given.quaternion), "run": (rows[:, 0], rows[:, 1:])}
         found[name] = {

@@ -2,6 +2,7 @@
 
 cdef double MAX_DELAY = limits.MAX_DELAY, MAX_GAP = limits.MAX_GAP, MAX_LEVER_ARM = limits.MAX_LEVER_ARM
 cdef double MAX_SPEED = limits.MAX_SPEED
+cdef double ROUNDING = 1e-6  # s: a time that is a whole number of steps must not pass a limit by rounding alone
 
 cdef struct Settings:  # as in settings.py
     double gyro_noise, gyro_rate_noise, gyro_vibration, gyro_bias_std, gyro_bias_walk, accel_noise

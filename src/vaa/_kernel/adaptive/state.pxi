@@ -94,8 +94,8 @@ cdef inline bint has_positions(const Filter* f) noexcept nogil:
 
 
 cdef inline double silent_for(const Filter* f) noexcept nogil:
-    """The time since the last fix. It is a whole number of steps, which rounding must not take past a limit."""
-    return f.t - f.fixed_at - 1e-6
+    """The time since the last fix."""
+    return f.t - f.fixed_at - ROUNDING
 
 
 cdef inline Nominal in_world(const Filter* f) noexcept nogil:
@@ -214,6 +214,7 @@ cdef rare start_filter(Filter* f, const Config* config, double t, Pose estimate,
     cdef const HeadingDesign* design = &config.design.heading
     f.t = f.seeded_at = f.removal.changed_at = t
     f.fixed_at, f.integral, f.x.pose = -INFINITY, Pose(identity(), zero()), estimate
+    f.step.velocity.t = f.step.position.t = -INFINITY
     f.covariance.size, f.compass.variance = LIVE_ERRORS, square(design.known)
     start_noise(&f.noise, &config.design.noise)
     start_gate(&f.velocity_gate)

@@ -56,7 +56,7 @@ cdef inline bint close_on_position(
 ) noexcept nogil:
     """Close the pair, in the middle of the time since an earlier position. False if that is still too near."""
     cdef double span = t - dog.anchored_at
-    cdef bint due = dog.anchored and span >= config.design.step.longest
+    cdef bint due = dog.anchored and span > config.design.step.longest - ROUNDING
     cdef Vec rest
     if due:
         rest, dog.gathered = along(dog.gathered, -1 / span, dog.swept), scale(1 / span, dog.swept)
@@ -86,7 +86,7 @@ cdef inline bint has_direction(const Watchdog* dog, const Config* config) noexce
     """The pair has had time to fill, and is not that of a free fall."""
     cdef const WatchdogDesign* design = &config.design.watchdog
     return (
-        dog.started and dog.closed_at - dog.since >= design.memory
+        dog.started and dog.closed_at - dog.since > design.memory - ROUNDING
         and min(norm2(dog.y), norm2(dog.y_hat)) > square(min(design.glitch, config.gravity * design.memory / 4))
     )
 

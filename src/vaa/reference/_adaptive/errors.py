@@ -22,6 +22,7 @@ HEADING, DELAY, CLOCK_DRIFT, POSITION_DELAY, ERRORS = 2, 18, 19, 20, 27
 BIASES, CALIBRATION = slice(6, 12), slice(12, 24)
 LEVEL = np.array([1.0, 1, 0])
 DOWN = -se3.UP
+ROUNDING = 1e-6  # s: a time that is a whole number of steps must not pass a limit by rounding alone
 
 
 class Nominal(NamedTuple):

@@ -149,8 +149,8 @@ class Filter:
 
     @property
     def silent_for(self) -> float:
-        """The time since the last fix. It is a whole number of steps, which rounding must not take past a limit."""
-        return self.t - self.fixed_at - 1e-6
+        """The time since the last fix."""
+        return self.t - self.fixed_at - errors.ROUNDING
 
     @property
     def tilt_variance(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.reference._adaptive.errors import DOWN, horizontal2, share
+from vaa.reference._adaptive.errors import DOWN, ROUNDING, horizontal2, share
 from vaa.reference._imu import se3
 from vaa.reference._paper.equations import upward_part
 
@@ -74,7 +74,7 @@ class Watchdog:
         anchor = self._anchor
         if anchor is not None:
             span = t - anchor[0]
-            if span < DESIGN.step.longest:
+            if span <= DESIGN.step.longest - ROUNDING:
                 return False
             rest, self._gathered = self._gathered - self._swept / span, self._swept / span
             self.close(t - span / 2, (position - anchor[1]) / span, std / span)
@@ -86,7 +86,7 @@ class Watchdog:
     def has_direction(self) -> bool:
         """The pair has had time to fill, and is not that of a free fall."""
         least = min(DESIGN.watchdog.glitch, self._gravity * DESIGN.watchdog.memory / 4)
-        filled = self.started and self.closed_at - self._since >= DESIGN.watchdog.memory
+        filled = self.started and self.closed_at - self._since > DESIGN.watchdog.memory - ROUNDING
         return filled and bool(min(np.linalg.norm(self.y), np.linalg.norm(self.y_hat)) > least)
 
     @property
