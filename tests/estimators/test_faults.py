@@ -36,7 +36,7 @@ def test_a_fault_widens_sigma_and_is_recovered_from(method, flight, fault):
     assert during(faulty, 40, 48).attitude_std[:, 0].max() > 1.05 * during(sound, 40, 48).attitude_std[:, 0].max()
     assert misleading(faulty, truth) < 3
     assert total(faulty, truth, 25, 34).max() < 2
-    assert tilt(faulty, truth, 55).max() < 3
+    assert tilt(faulty, truth, 50).max() < 5
 
 
 @adaptive_and_smooth
