@@ -9,8 +9,13 @@ from setuptools import Extension, setup
 
 SOURCE = Path("src")
 
-# No flag here changes a result or narrows the CPUs that a wheel runs on. Without errno, sqrt is one instruction.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-Wno-psabi"]
+# No flag here changes a result or narrows the CPUs that a wheel runs on. Without errno, sqrt is one instruction,
+# and without traps a choice between two numbers needs no branch. Python's own -fwrapv would hinder the loops.
+FLAGS = (
+    ["/O2"]
+    if sys.platform == "win32"
+    else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-Wno-psabi"]
+)
 
 extensions = [
     Extension(

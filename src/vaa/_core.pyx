@@ -36,6 +36,7 @@ cdef extern from "_kernel/platform.h" nogil:
     int vaa_lanes()
     void vaa_fetch(const void* address, size_t bytes)
     void vaa_run_batch_for(void* job, int lanes)
+    void vaa_use_adaptive_for(void* job, int lanes)
     void vaa_smooth_segment_for(void* job, int lanes)
     bint vaa_try_lock(long* flag)
     void vaa_unlock(long* flag)
@@ -45,6 +46,7 @@ cdef extern from "_kernel/wide.h" nogil:
     enum: WIDTH "VAA_WIDTH"
     Wide* wide "vaa_wide_at"(const double* p)
     Wide four "vaa_four"(double a, double b, double c, double d)
+    Wide vaa_gather(const double* p, Py_ssize_t stride)
     void vaa_transpose(double* out, Py_ssize_t out_stride, const double* block, Py_ssize_t stride)
 
 # Every estimator

@@ -43,7 +43,10 @@ FLIGHTS = {  # each with a status that shows it has reached what it is for
     ),
     "outage": (lambda: flown(outages=[(6, 11)]), Status.COASTING),
     "long outage": (lambda: flown(duration=70, rate=15, outages=[(6, 60)]), Status.GRAVITY_ONLY),
-    "outliers": (lambda: flown(duration=22, outlier_chance=0.1, velocity_faults=[(12, 18, (4, 0, 0))]), Status.TRACKING),
+    "outliers": (
+        lambda: flown(duration=22, outlier_chance=0.1, velocity_faults=[(12, 18, (4, 0, 0))]),
+        Status.TRACKING,
+    ),
     "impact": (lambda: struck(flown(), 8), Status.TRACKING),
     "positions": (lambda: flown(gnss_rate=0, position_rate=6, lever_arm=(0.3, 0.1, -0.2)), Status.TRACKING),
     "positions without height, and an outage": (

@@ -47,7 +47,7 @@ class NoiseDesign(NamedTuple):
 class HeadingDesign(NamedTuple):
     fast: float = 0.5  # excitation is the horizontal acceleration between this time constant
     slow: float = 15.0  # and this
-    contrast: float = 6.0  # it counts for half where its power is this many times that of the noise
+    contrast: float = 5.0  # it counts for half where its power is this many times that of the noise
     memory: float = 60.0  # of the search
     known: float = radians(10)  # the σ at which heading is reported as known,
     unknown: float = radians(15)  # and as unknown again; the search ends here
@@ -57,7 +57,7 @@ class HeadingDesign(NamedTuple):
 class GateDesign(NamedTuple):
     outlier: float = 10.0  # χ², past which a measurement is down-weighted
     patience: float = 4.0  # velocities or headings that stay outliers for this long are followed
-    trend: float = 3.0  # innovations that keep their direction for this long show a step of bias
+    trend: float = 2.5  # innovations that keep their direction for this long show a step of bias
     accel_step: float = 0.3  # the share of the accelerometer's first variance of bias that such a step may have
     open: float = 10.0  # m/s or m: the σ of a velocity or a position of which nothing is known
     least_scatter: float = 0.005  # m/s or m: a receiver with more noise than this never repeats itself

@@ -1,10 +1,10 @@
 /* What Cython cannot say: compilations for wider vectors, hints to the compiler and the cache, and an atomic flag. */
 
 #if defined(__GNUC__)
-#define VAA_FLAT __attribute__((flatten))
+#define VAA_WHOLE __attribute__((flatten, noinline))
 #define VAA_RARE __attribute__((noinline))
 #else
-#define VAA_FLAT
+#define VAA_WHOLE
 #define VAA_RARE
 #endif
 
@@ -44,18 +44,19 @@ static CYTHON_INLINE void vaa_fetch(const void *address, size_t bytes)
      : __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") ? 8 : 4)
 #define VAA_VARIANTS(name) \
     static void name(void *job, int lanes); \
-    VAA_FLAT static void name##_2(void *job) { name(job, VAA_BASE_LANES); } \
-    VAA_FLAT VAA_TARGET("avx2,fma") static void name##_4(void *job) { name(job, 4); } \
-    VAA_FLAT VAA_TARGET("avx2,fma,avx512f,avx512vl,avx512dq") static void name##_8(void *job) { name(job, 8); } \
+    VAA_WHOLE static void name##_2(void *job) { name(job, VAA_BASE_LANES); } \
+    VAA_WHOLE VAA_TARGET("avx2,fma") static void name##_4(void *job) { name(job, 4); } \
+    VAA_WHOLE VAA_TARGET("avx2,fma,avx512f,avx512vl,avx512dq") static void name##_8(void *job) { name(job, 8); } \
     static void name##_for(void *job, int lanes) { (lanes == 8 ? name##_8 : lanes == 4 ? name##_4 : name##_2)(job); }
 #else
 #define vaa_lanes() VAA_BASE_LANES
 #define VAA_VARIANTS(name) \
     static void name(void *job, int lanes); \
-    VAA_FLAT static void name##_for(void *job, int lanes) { name(job, VAA_BASE_LANES); }
+    VAA_WHOLE static void name##_for(void *job, int lanes) { name(job, VAA_BASE_LANES); }
 #endif
 
 VAA_VARIANTS(vaa_run_batch)
+VAA_VARIANTS(vaa_use_adaptive)
 VAA_VARIANTS(vaa_smooth_segment)
 
 #if defined(_MSC_VER)

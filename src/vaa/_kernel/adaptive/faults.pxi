@@ -41,9 +41,25 @@ cdef inline bint inspect_channel(
     return lost > 0
 
 
+cdef inline bint all_differ(Vec a, Vec b) noexcept nogil:
+    return a.x != b.x and a.y != b.y and a.z != b.z
+
+
+cdef inline void pass_over(Faults* faults, Sample last, double h, Py_ssize_t count) noexcept nogil:
+    """Take samples that cannot be faulty, by the last of them and its interval."""
+    faults.gyro = Channel(last.gyro, min(faults.gyro.changes + count, 3), 0, 0, faults.gyro.pending)
+    faults.accel = Channel(last.accel, min(faults.accel.changes + count, 3), 0, 0, faults.accel.pending)
+    faults.interval = h
+
+
 cdef inline void inspect(Faults* faults, const Config* config, double before, double t, Sample sample) noexcept nogil:
     cdef const FaultDesign* design = &config.design.fault
-    cdef double h = t - before, activity = sqrt(faults.activity)
+    cdef double h = t - before
+    cdef bint changed = all_differ(sample.gyro, faults.gyro.last) and all_differ(sample.accel, faults.accel.last)
+    if changed and h <= design.dropout:
+        pass_over(faults, sample, h, 1)
+        return
+    cdef double activity = sqrt(faults.activity)
     cdef double missing = h - faults.interval if h > max(design.dropout, 2.5 * faults.interval) else 0
     cdef bint idle = faults.gyro.pending + faults.accel.pending == 0
     cdef bint gyro = inspect_channel(&faults.gyro, sample.gyro, h, missing, design.gyro_range, activity, design)
@@ -73,16 +89,6 @@ cdef inline bint may_be_faulty(
     for i in range(count):
         signs += t[i] - t[i - 1] > dropout
     return signs > 0
-
-
-cdef inline void pass_over(
-    Faults* faults, const double* t, const double* gyro, const double* accel, Py_ssize_t count
-) noexcept nogil:
-    """The same as `inspect_each`, for samples that cannot be faulty."""
-    faults.gyro = Channel(load(gyro + 3 * count - 3), min(faults.gyro.changes + count, 3), 0, 0, faults.gyro.pending)
-    faults.accel = Channel(
-        load(accel + 3 * count - 3), min(faults.accel.changes + count, 3), 0, 0, faults.accel.pending)
-    faults.interval = t[count - 1] - t[count - 2]
 
 
 cdef inline bint is_stuck(const Channel* channel, const StepDesign* design) noexcept nogil:

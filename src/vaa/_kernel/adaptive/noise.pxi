@@ -27,29 +27,36 @@ cdef inline bint measure_roughness(
     if n - history.first < 3:
         return False
     cdef const double* before = place_of(history, n)
-    cdef double end = before[7 * COLUMN], start = end, rate, mean, change
+    cdef double end = before[7 * COLUMN], start = end, rate
     cdef int64_t stride = <int64_t>clamp(2 * design.step.window / (end - row(history, n - 2).t) + 0.25, 1, MOST_ROWS)
-    cdef double[COLUMNS] after, last, last_change, sums
+    cdef Wide[COLUMNS] after, last, last_change, sums
+    cdef Wide earlier, mean, change, bend
     cdef int i, count = 0
-    for i in range(COLUMNS):
-        after[i], last[i], last_change[i], sums[i] = before[i * COLUMN], 0, 0, 0
+    for i in range(COLUMNS // WIDTH):
+        after[i] = vaa_gather(before + i * WIDTH * COLUMN, COLUMN)
+        last[i] = last_change[i] = sums[i] = 0 * after[i]
     while n - stride >= history.first and (count < 3 or start > since):
         n -= stride
         before = place_of(history, n)
         if before[7 * COLUMN] < since - design.step.longest:
             break
         rate = 1 / (start - before[7 * COLUMN])
-        for i in range(COLUMNS):
-            mean = (after[i] - before[i * COLUMN]) * rate
+        for i in range(COLUMNS // WIDTH):
+            earlier = vaa_gather(before + i * WIDTH * COLUMN, COLUMN)
+            mean = (after[i] - earlier) * rate
             change = mean - last[i]
-            sums[i] = (sums[i] + square(change - last_change[i])) * (count >= 2)
-            after[i], last[i], last_change[i] = before[i * COLUMN], mean, change
+            bend = change - last_change[i]
+            if count >= 2:
+                sums[i] += bend * bend
+            after[i], last[i], last_change[i] = earlier, mean, change
         start, count = before[7 * COLUMN], count + 1
     if count < 3:
         return False
     # dq/dt is half as long as the rate, and dv/dt is the specific force in a frame that does not turn.
+    cdef const double* total = <double*>sums
     rate = (end - start) / (18 * count * (count - 2))
-    result[0] = Roughness(4 * (sums[0] + sums[1] + sums[2] + sums[3]) * rate, (sums[4] + sums[5] + sums[6]) * rate)
+    result[0] = Roughness(
+        4 * (total[0] + total[1] + total[2] + total[3]) * rate, (total[4] + total[5] + total[6]) * rate)
     return True
 
 

@@ -69,7 +69,7 @@ cdef inline double turn_if_calibrated(const Filter* f, const Config* config) noe
 
     Half of all gyros are taken to be so calibrated. The filter assumes the other kind, so that it is never tied to
     the wrong guess. The odds are the ratio of the density of no bias now to what it was at the start.
-    A calibration ages, so the turn fades out.
+    The turn stays within σ, in case the guess is wrong, and fades out as a calibration ages.
     """
     cdef double fresh = 1 - (f.t - f.seeded_at) / (2 * config.design.noise.memory)
     if f.mode != LOCKED or fresh <= 0:
@@ -85,7 +85,9 @@ cdef inline double turn_if_calibrated(const Filter* f, const Config* config) noe
         return 0
     cdef Vec pull = scale(1 / determinant, apply(adjugate, f.x.bias.gyro))
     cdef double odds = sqrt(raw * raw * raw / determinant) * exp(-min(dot(f.x.bias.gyro, pull), 200) / 2)
-    return -fresh * odds / (1 + odds) * dot(load(&f.covariance.row[HEADING].e[GYRO_BIAS]), pull)
+    cdef double turn = -odds / (1 + odds) * dot(load(&f.covariance.row[HEADING].e[GYRO_BIAS]), pull)
+    cdef double std = sqrt(max(variance_at(&f.covariance, HEADING), 0))
+    return fresh * clamp(turn, -std, std)
 
 
 cdef inline void hear_fix(Output* out, const OutputDesign* design, double now) noexcept nogil:

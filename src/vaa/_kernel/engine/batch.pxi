@@ -142,6 +142,7 @@ cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, B
 cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lanes) noexcept nogil:
     """Move on by samples that are integrated, and write their rows but the last."""
     cdef Engine* e = batch.engine
+    cdef Py_ssize_t last = i + count - 1
     if batch.quaternion != NULL:
         write_rows(
             batch.quaternion + 4 * i, batch.velocity + 3 * i, place_of(&e.history, e.history.end), count,
@@ -150,9 +151,11 @@ cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lan
         inspect_each(
             &e.state.filter.faults, &e.state.config, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
     elif e.state.config.adaptive:
-        pass_over(&e.state.filter.faults, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
+        pass_over(
+            &e.state.filter.faults, Sample(load(batch.gyro + 3 * last), load(batch.accel + 3 * last)),
+            batch.t[last] - batch.t[last - 1], count)
     e.history.end += count
-    e.state.previous_t = batch.t[i + count - 2]
+    e.state.previous_t = batch.t[last - 1]
 
 
 cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:

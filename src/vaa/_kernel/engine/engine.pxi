@@ -190,7 +190,25 @@ cdef inline void keep_innovation(Engine* e, Innovation innovation) noexcept nogi
         e.records.innovation_count += 1
 
 
-cdef inline bint use_adaptive(Engine* e, Measurement m) noexcept nogil:
+cdef struct Use:
+    Engine* engine
+    const Measurement* measurement
+    bint taken
+
+
+cdef inline bint use_adaptive(Engine* e, const Measurement* m) noexcept nogil:
+    """Live calls, too, get the filter that is compiled for this CPU's vectors."""
+    cdef Use use = Use(e, m, False)
+    vaa_use_adaptive_for(&use, lanes_in_use)
+    return use.taken
+
+
+cdef void use_with_lanes "vaa_use_adaptive"(void* job, int lanes) noexcept nogil:
+    cdef Use* use = <Use*>job
+    use.taken = update_filter(use.engine, use.measurement)
+
+
+cdef inline bint update_filter(Engine* e, const Measurement* m) noexcept nogil:
     cdef State* s = &e.state
     cdef Filter* f = &s.filter
     cdef int kind = POSITION if m.aid == POSITION_AID else VELOCITY
@@ -256,7 +274,7 @@ cdef inline bint offer(Engine* e, Measurement m) noexcept nogil:
                 return True
         elif m.t > tally.t:
             tally.t = m.t
-            return use_adaptive(e, m) if e.state.config.adaptive else use_fixed(e, m)
+            return use_adaptive(e, &m) if e.state.config.adaptive else use_fixed(e, m)
     # As fixes are late, the first to arrive was true before the first sample. That is no loss to tell of.
     tally.unused += not 0 < e.state.segment_t - m.t <= MAX_DELAY
     return False

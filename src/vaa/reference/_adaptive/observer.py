@@ -218,7 +218,8 @@ class AdaptiveObserver(BaseObserver):
         covariance = f.P[GYRO_BIAS, GYRO_BIAS] + fine * np.eye(3)
         pull = np.linalg.solve(covariance, bias)
         odds = sqrt(raw**3 / np.linalg.det(covariance)) * exp(-bias @ pull / 2)
-        return -fresh * odds / (1 + odds) * float(f.P[HEADING, GYRO_BIAS] @ pull)
+        most = sqrt(max(f.P[HEADING, HEADING], 0))  # in case the guess is wrong
+        return fresh * float(np.clip(-odds / (1 + odds) * f.P[HEADING, GYRO_BIAS] @ pull, -most, most))
 
     def _hold_back(self, turn: Array, now: float) -> Array:
         """The part of a correction that is not shown yet. When fixes return, the attitude moves without a step."""
