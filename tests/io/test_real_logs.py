@@ -130,6 +130,12 @@ def test_a_log_with_only_positions_follows_them(shared, name, metres):
     assert not any("no fixes" in warning for warning in result.summary["warnings"])
 
 
+def test_the_lever_arm_shows_no_heading_in_a_hover_under_motion_capture(shared):
+    log = vaa.read(shared / "devices" / "px4_quad_mocap.ulg").between(end=880.9)  # a dropout there hides a turn of 25°
+    estimate = vaa.smooth(log)
+    assert np.median(metrics.agreement(estimate, log)[2]) < 3 * np.median(estimate.attitude_std[:, 2])
+
+
 @pytest.mark.parametrize("name", FLIGHTS)
 def test_with_the_velocity_withheld_heading_is_found_within_its_std(shared, name):
     log = vaa.read(shared / "logs" / name)

@@ -37,7 +37,7 @@ class NoiseDesign(NamedTuple):
     lag: float = 0.02  # times the excitation, the error that a receiver's own filter adds in a manoeuvre
     wander_time: float = 30.0  # in which a position is first taken to wander by its reported σ
     least_velocity_std: float = 0.05  # m/s: no report of accuracy is believed below this
-    least_position: float = 1e-6  # m²·s: nor of positions below this density, beyond which no linear model holds
+    least_position: float = 3e-6  # m²·s: nor of positions below this density, beyond which no linear model holds
     vertical_fix: float = 1.5  # the ratio of a receiver's vertical σ to its horizontal one
     vertical_bias: float = 3.0  # of the accelerometer's z bias to its x and y: z carries gravity and thrust
     vertical_memory: float = 3.0

@@ -116,6 +116,10 @@ cdef inline void track_fix(
         variance = along(variance, horizontal2(in_world(f).pose.v) * variance_at(&f.covariance, DELAY), Vec(1, 1, 0))
     if kind == POSITION:
         variance = add(variance, second_order(f, config, fix.t))
+    elif f.mode == SEARCHING:  # the slope is only as good as tilt, which may be far off until heading is found
+        variance = along(
+            variance, square(2 * config.gravity) * variance_at(&f.covariance, DELAY),
+            each(attitude_variance(f), Vec(1, 1, 0)))
     cdef Vec expected = variance
     cdef int axis
     for axis in range(3):
@@ -162,7 +166,7 @@ cdef inline Innovation take_fix(
     cdef Gate* gate = &f.velocity_gate if kind == VELOCITY else &f.position_gate
     cdef Fix* fix = &f.step.velocity if kind == VELOCITY else &f.step.position
     cdef Watchdog* dog = &f.watchdog
-    cdef double span = min(t - gate.t, design.unaided.silence), since = dog.closed_at
+    cdef double span = min(t - gate.t, design.unaided.silence), since = dog.closed_at, angle
     reach(f, config, history, trajectory, t, fix, True)
     if f.unaided:
         regain_fixes(f)
@@ -197,8 +201,8 @@ cdef inline Innovation take_fix(
         if norm2(f.x.bias.gyro) / 3 > 1.2 * f.bias_prior:
             grow_bias_prior(f, config)
         take_rest(f, config)
-        if closed and is_lost(
-            dog, &design.watchdog, disagreement(dog, config, f.mode == LOCKED), dog.closed_at - since):
+        angle = disagreement(dog, config, f.mode == LOCKED) if closed else 0
+        if closed and is_lost(dog, &design.watchdog, angle, dog.closed_at - since):
             start_again(f, config)
         f.step.suspect = f.step.suspect or dog.lost_for > 0
     if isnan(w.z):

@@ -51,6 +51,18 @@ cdef inline Mat turned_columns(Vec u, Mat m) noexcept nogil:
     return Mat(turned(u, m.x), turned(u, m.y), turned(u, m.z))
 
 
+cdef inline Vec heading_change(Quat start, Quat end) noexcept nogil:
+    """The turn about the vertical between two attitudes, as a complex number."""
+    cdef Quat turn = mul(end, conjugate(start))
+    return scale(
+        1 / max(square(turn.w) + square(turn.z), 1e-12), Vec(square(turn.w) - square(turn.z), 2 * turn.w * turn.z, 0))
+
+
+cdef inline Vec mixture(Vec u, double coherence) noexcept nogil:
+    """The factor that leaves the coherent share of a vector turned by u, and turns the rest back."""
+    return Vec(coherence + (1 - coherence) * u.x, (coherence - 1) * u.y, 0)
+
+
 cdef inline void predict(
     Nominal* x, Transition* f, const Problem* p, Py_ssize_t k, const Calibration* calibration
 ) noexcept nogil:
@@ -61,11 +73,8 @@ cdef inline void predict(
     """
     cdef const Step* step = &p.nodes[k].step
     cdef const Anchor* anchor = p.anchors + k
-    cdef Quat moved = mul(x.pose.q, conjugate(p.anchors[k - 1].attitude))
-    cdef double length2 = max(square(moved.w) + square(moved.z), 1e-12), noise = 1 - step.coherence
-    cdef Vec u = scale(1 / length2, Vec(square(moved.w) - square(moved.z), 2 * moved.w * moved.z, 0))  # of heading
-    cdef Vec mixed = Vec(step.coherence + noise * u.x, -noise * u.y, 0), slow = scale(
-        noise * step.interval.span, anchor.slow)
+    cdef Vec u = heading_change(p.anchors[k - 1].attitude, x.pose.q), mixed = mixture(u, step.coherence)
+    cdef Vec slow = scale((1 - step.coherence) * step.interval.span, anchor.slow)
     carry(x, f, calibration, &step.interval, p.config.gravity)
     cdef Vec change = add(sub(turned(mixed, f.force), f.force), sub(turned(u, slow), slow))
     x.pose.v = add(add(x.pose.v, change), anchor.velocity_jump)
@@ -81,14 +90,26 @@ cdef inline void add_measurement(Linear* linear, double residual, double varianc
     linear.count += variance > 0
 
 
+cdef inline void mix_rows(Vec* north, Vec* east, Vec mixed) noexcept nogil:
+    north[0], east[0] = (
+        along(scale(mixed.x, north[0]), -mixed.y, east[0]), along(scale(mixed.y, north[0]), mixed.x, east[0]))
+
+
 cdef inline Vec add_fix(
     Linear* linear, const Problem* p, const Node* node, const Nominal* x, const Calibration* calibration, int kind
 ) noexcept nogil:
-    """Returns the residual."""
+    """Returns the residual. As with the force, only the coherent share of the lever arm's part turns with heading."""
     cdef const Fix* fix = &node.step.velocity if kind == VELOCITY else &node.step.position
     cdef Vec residual = sub(fix.value, see_fix(
         linear.rows + linear.count, kind, x, calibration, node.t, node.step.rate, fix, timing_of(
             kind, fix.t - p.origin)))
+    cdef Sensitivity* rows = linear.rows + linear.count
+    cdef Vec mixed = mixture(heading_change(p.anchors[node - p.nodes].attitude, x.pose.q), node.step.coherence)
+    cdef Vec arm = Vec(dot(rows[0].body, calibration.lever_arm), dot(rows[1].body, calibration.lever_arm), 0)
+    residual = add(residual, sub(arm, turned(mixed, arm)))
+    mix_rows(&rows[0].attitude, &rows[1].attitude, mixed)
+    mix_rows(&rows[0].body, &rows[1].body, mixed)
+    rows[0].attitude.z, rows[1].attitude.z = -node.step.coherence * arm.y, node.step.coherence * arm.x
     cdef int axis
     for axis in range(3):
         add_measurement(linear, component(residual, axis), component(fix.variance, axis))

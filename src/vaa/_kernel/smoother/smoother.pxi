@@ -70,12 +70,13 @@ cdef inline void note_findings(Segment* segment, const Problem* p) noexcept nogi
 cdef inline Py_ssize_t rewrite_innovations(Records* records, Py_ssize_t i, const Problem* p) noexcept nogil:
     """Offline, a residual is that of the smoothed velocity. Returns the first innovation after these nodes."""
     cdef Linear linear
+    cdef double last
     cdef const Node* node
     cdef Py_ssize_t k
     for k in range(p.count):
         node = p.nodes + k
-        while i < records.innovation_count and records.innovations[i].t <= max(
-            node.step.velocity.t, node.step.position.t):
+        last = max(node.step.velocity.t, node.step.position.t)
+        while i < records.innovation_count and records.innovations[i].t <= last:
             if records.innovations[i].t == node.step.velocity.t and not isnan(records.innovations[i].residual.x):
                 linear.count = 0
                 records.innovations[i].residual = add_fix(&linear, p, node, &node.x, &p.calibration, VELOCITY)

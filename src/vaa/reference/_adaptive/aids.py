@@ -139,6 +139,8 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
         variance = variance + LEVEL * horizontal2(f.in_world.values[VELOCITY]) * f.P[DELAY, DELAY]
     if kind == POSITION:
         variance = variance + _second_order(f, fix.t)
+    elif f.mode == SEARCHING:  # the slope is only as good as tilt, which may be far off until heading is found
+        variance = variance + (2 * f.config.gravity) ** 2 * f.P[DELAY, DELAY] * LEVEL * f.attitude_variance
     expected = variance + np.maximum(np.diag(H @ f.P @ H.T), 0)
 
     judged = f.search.best_residual(H, residual, w) if f.mode == SEARCHING else residual

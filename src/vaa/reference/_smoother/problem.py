@@ -20,12 +20,12 @@ from vaa.reference._adaptive.errors import (
     DOWN,
     GYRO_BIAS,
     HEADING,
+    LEVER_ARM,
     POSITION,
     VELOCITY,
     Nominal,
     errors_of,
 )
-from vaa.reference._adaptive.search import turning
 from vaa.reference._adaptive.state import Node
 from vaa.reference._imu import se3
 
@@ -80,11 +80,19 @@ class Problem:
             terms.append(Linear(F, in_use * defect, in_use * Q, [m for m in self._measure(k, x) if m.variance > 0]))
         return terms
 
-    def residual(self, node: Node, x: Nominal, kind: slice) -> tuple[Array, Array]:
-        """Of a node's fix, and its rows of H."""
-        fix = node.step.fixes[kind.start]
-        predicted, H = errors.see_fix(kind, x, node.t, node.step.rate, fix, errors.timing_of(kind, fix.t - self.origin))
-        return fix.value - predicted, H
+    def residual(self, k: int, x: Nominal, kind: slice) -> tuple[Array, Array]:
+        """Of a node's fix, and its rows of H. Only the coherent share of the lever arm's part turns with heading."""
+        t, step = self.nodes[k].t, self.nodes[k].step
+        fix, mixed = step.fixes[kind.start], _mixture(self._turn(k, x), step.coherence)
+        predicted, H = errors.see_fix(kind, x, t, step.rate, fix, errors.timing_of(kind, fix.t - self.origin))
+        arm = H[:, LEVER_ARM] @ x.values[LEVER_ARM]
+        H[:, ATTITUDE], H[:, LEVER_ARM] = mixed @ H[:, ATTITUDE], mixed @ H[:, LEVER_ARM]
+        H[:, HEADING] = step.coherence * np.cross(DOWN, arm)
+        return fix.value - predicted + arm - mixed @ arm, H
+
+    def _turn(self, k: int, x: Nominal) -> Array:
+        """About the vertical, from the first guess at node k."""
+        return se3.rotation(se3.heading_of(x.R @ self.anchors[k].R.T) * DOWN)
 
     def _predict(self, k: int, before: Nominal) -> tuple[Nominal, Array]:
         """Move the state at node k - 1 to node k.
@@ -93,8 +101,8 @@ class Problem:
         guess's heading, and only the slow acceleration turns in its place.
         """
         step, anchor = self.nodes[k].step, self.anchors[k]
-        D = se3.rotation(se3.heading_of(before.R @ self.anchors[k - 1].R.T) * DOWN)
-        mixed = turning(step.coherence * np.array([1, 0]) + (1 - step.coherence) * D[0, :2])
+        D = self._turn(k - 1, before)
+        mixed = _mixture(D, step.coherence)
         slow = (1 - step.coherence) * step.increment.span * anchor.slow
         x, f = errors.carry(before, step.increment, self.gravity)
         change = mixed @ f.force - f.force + D @ slow - slow
@@ -107,7 +115,7 @@ class Problem:
         node, step = self.nodes[k], self.nodes[k].step
         for kind in (VELOCITY, POSITION):
             if kind.start in step.fixes:
-                residual, H = self.residual(node, x, kind)
+                residual, H = self.residual(k, x, kind)
                 yield from map(Measurement, H, residual, step.fixes[kind.start].variance)
         if fix := step.fixes.get(HEADING):
             angle, h = errors.see_heading(x, node.t, fix, errors.timing_of(ATTITUDE, fix.t - self.origin))
@@ -118,3 +126,8 @@ class Problem:
         if rest := step.rest:
             h = errors_of((GYRO_BIAS, rest.direction))
             yield Measurement(h, rest.value - float(h @ x.values), rest.variance)
+
+
+def _mixture(D: Array, coherence: float) -> Array:
+    """The matrix that leaves the coherent share of a vector turned by D, and turns the rest back."""
+    return coherence * np.eye(3) + (1 - coherence) * D.T

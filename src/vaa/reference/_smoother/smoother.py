@@ -80,10 +80,10 @@ class _Smoother(AdaptiveObserver):
             mark_suspects(run, inf if last else nodes[end].t)
             problem = pose_problem(run, self._filter, (log.t[0] + log.t[-1]) / 2, self._searched * last)
             solution = solve(problem)
-            for node, x in zip(run, solution.states, strict=True):
+            for k, (node, x) in enumerate(zip(run, solution.states, strict=True)):
                 node.x = x.having(VELOCITY, x.values[VELOCITY].clip(-limits.MAX_SPEED, limits.MAX_SPEED))
                 if fix := node.step.fixes.get(VELOCITY.start):
-                    residuals[fix.t] = problem.residual(node, node.x, VELOCITY)[0]
+                    residuals[fix.t] = problem.residual(k, node.x, VELOCITY)[0]
                 suspects |= {fix.t for fix in node.step.fixes.values() if node.step.suspect}
             records.reports += _reports(problem, solution)
             if solution.measurements > records.measurements:
