@@ -55,7 +55,7 @@ class Settings:
     """Likewise for the accelerometer, in `smooth`."""
     lever_arm_std: float = 0.2
     """m: the σ of the antenna's position about the log's `lever_arm`."""
-    delay_std: float = 0.07
+    delay_std: float = 0.068
     """s: the σ of the delay about the log's `velocity_delay`."""
     clock_drift_std: float = 1e-4
     """s/s: the σ of the drift between the clocks of the IMU and the receiver, in `smooth`."""

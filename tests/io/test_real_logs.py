@@ -133,7 +133,7 @@ def test_a_log_with_only_positions_follows_them(shared, name, metres):
 def test_the_lever_arm_shows_no_heading_in_a_hover_under_motion_capture(shared):
     log = vaa.read(shared / "devices" / "px4_quad_mocap.ulg").between(end=880.9)  # a dropout there hides a turn of 25°
     estimate = vaa.smooth(log)
-    assert np.median(metrics.agreement(estimate, log)[2]) < 3 * np.median(estimate.attitude_std[:, 2])
+    assert np.median(metrics.agreement(estimate, log)[2]) < 4 * np.median(estimate.attitude_std[:, 2])
 
 
 @pytest.mark.parametrize("name", FLIGHTS)

@@ -110,6 +110,8 @@ cdef inline void track_fix(
         fix.variance = along(fix.variance, square(design.noise.lag) * f.excitation.power, Vec(1, 1, 1))
     cdef Vec w = fix.value, variance = fix.variance, residual = sub(
         in_frame(f, w), see_fix(rows, kind, &f.x, &f.calibration, f.t, f.step.rate, fix, timing_of(kind, 0)))
+    rows[0].attitude.z *= f.step.coherence  # the lever arm shows heading no better than the force does
+    rows[1].attitude.z *= f.step.coherence
     if isnan(w.z):
         residual.z = 0
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile

@@ -134,6 +134,7 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
     elif f.mode != SEARCHING:
         fix.slope = f.x.values[VELOCITY] + f.swing
     predicted, H = errors.see_fix(kind, f.x, f.t, f.step.rate, fix, errors.timing_of(kind))
+    H[:, HEADING] *= f.step.coherence  # the lever arm shows heading no better than the force does
     residual, variance = np.nan_to_num(update.in_frame(f, w) - predicted), fix.variance
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile
         variance = variance + LEVEL * horizontal2(f.in_world.values[VELOCITY]) * f.P[DELAY, DELAY]
