@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 
-from tests.estimators.scenes import adaptive_and_smooth, during, fly, misleading, statuses, tilt, total, without_imu
+from tests.estimators.scenes import (
+    adaptive,
+    adaptive_and_smooth,
+    during,
+    fly,
+    misleading,
+    statuses,
+    tilt,
+    total,
+    without_imu,
+)
 from vaa import Status, simulation
 
 
@@ -37,6 +47,15 @@ def test_a_fault_widens_sigma_and_is_recovered_from(method, flight, fault):
     assert misleading(faulty, truth) < 3
     assert total(faulty, truth, 25, 34).max() < 2
     assert tilt(faulty, truth, 50).max() < 5
+
+
+@pytest.mark.parametrize("accel_step", [(0, 0, 0), (0.2, -0.2, 0.3)], ids=["gyro", "both"])
+def test_a_step_of_bias_never_runs_away(accel_step):
+    for seed in range(12):
+        log, truth = fly("multirotor", 90, seed=seed, gnss_rate=5, velocity_noise=0.07, reported_std=0.15)
+        late = log.t > 60
+        gyro, accel = log.gyro + np.outer(late, [0.02, 0, 0.02]), log.accel + np.outer(late, accel_step)
+        assert tilt(adaptive(log.replace(gyro=gyro, accel=accel)), truth, 66).max() < 5
 
 
 @adaptive_and_smooth

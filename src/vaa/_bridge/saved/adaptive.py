@@ -111,6 +111,7 @@ ENTRIES = (
         ("antenna_velocity", VECTOR, "swing"),  # about the IMU
         ("trend", VECTOR, "trend"),  # of the normalised innovations
         ("gyro_bias_prior", _SIZE, "bias_prior"),
+        ("gyro_bias_wander", _SIZE, "bias_wander"),
         ("covariance", array("e", ERRORS, ERRORS), "covariance.row"),
         ("errors_in_use", choice(20, ERRORS), "covariance.size"),
     ),

@@ -55,6 +55,7 @@ cdef inline void follow_trend(Filter* f, const Config* config, Vec normalised, d
     f.trend = toward(f.trend, fresh, rotate(conjugate(f.x.pose.q), bounded(normalised, design)))
     cdef double excess = fresh * (norm2(f.trend) - max(design.outlier * fresh, 1))
     if excess > 0:
+        f.bias_wander += excess * square(config.settings.gyro_bias_std)
         widen(f, GYRO_BIAS, excess * square(config.settings.gyro_bias_std))
         widen(f, ATTITUDE, excess * square(config.settings.gyro_bias_std * design.trend))
         widen(f, ACCEL_BIAS, excess * square(config.settings.accel_bias_std) * design.accel_step)
@@ -63,15 +64,18 @@ cdef inline void follow_trend(Filter* f, const Config* config, Vec normalised, d
 cdef rare grow_bias_prior(Filter* f, const Config* config) noexcept nogil:
     """The prior of the gyro's bias has heavy tails. Widening it takes back a reading of 0, by a negative variance.
 
-    That frees an axis that the prior still holds, and leaves one that the data have told.
+    That frees an axis that the prior still holds, and leaves one that the data have told. The reading was of the first
+    bias, so it holds only the share of the variance that has not been added since.
     """
-    cdef double wider = norm2(f.x.bias.gyro) / 3, variance = 1 / (1 / f.bias_prior - 1 / wider)
+    cdef double wider = norm2(f.x.bias.gyro) / 3, variance = 1 / (1 / f.bias_prior - 1 / wider), now
     cdef int i
     f.bias_prior = wider
     for i in range(3):
-        fuse_one(
-            f, config, bias_row(Vec(i == 0, i == 1, i == 2)), -component(f.x.bias.gyro, i),
-            -max(variance, 2 * variance_at(&f.covariance, GYRO_BIAS + i)))
+        now = variance_at(&f.covariance, GYRO_BIAS + i)
+        if now > f.bias_wander:
+            fuse_one(
+                f, config, bias_row(Vec(i == 0, i == 1, i == 2)), -component(f.x.bias.gyro, i),
+                -max(variance / square(1 - f.bias_wander / now), 2 * now))
 
 
 cdef inline void learn_noise(
@@ -146,7 +150,7 @@ cdef inline void track_fix(
     f.step.suspect = f.step.suspect or worst > 1
     fuse_fix(f, config, gains, w, residual, add(variance, more))
     if leading and not (opened or gate.abrupt):
-        follow_trend(f, config, Vec(normalised.x, normalised.y, 0), span)
+        follow_trend(f, config, normalised, span)
     if has_jumped(gate, fix.t, design.gate.patience if kind == VELOCITY else 2 * design.step.longest):
         follow_jump(f, config, kind, gate, fix.t)
 

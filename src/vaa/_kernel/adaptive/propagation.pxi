@@ -146,6 +146,7 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
             age_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, True)
         else:
             age_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, False)
+    f.bias_wander += step.variances.e[GYRO_BIAS]
     cdef Vec left_out = scale(span, second_order_force(f, config.gravity))
     add_part(step.variances.e, VELOCITY, 1, 1, left_out)
     propagate(&f.covariance, &transition, &step.variances)

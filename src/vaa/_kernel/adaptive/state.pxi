@@ -62,7 +62,7 @@ cdef struct Filter:
     Compass compass
     Rest rest
     Vec trend  # the recent mean of the normalised innovations, in the body frame
-    double bias_prior  # the variance of the gyro's
+    double bias_prior, bias_wander  # the gyro's: its variance at the start, and all that has been added since
     Step step
 
 cdef struct Node:  # the filter after one step
@@ -171,7 +171,7 @@ cdef rare forget_sensors(Filter* f, const Config* config) noexcept nogil:
     sensor_priors(&priors, config, False)
     memset(f.covariance.row, 0, sizeof(f.covariance.row))
     memset(&f.calibration, 0, sizeof(Calibration))
-    f.bias_prior = priors.e[GYRO_BIAS]
+    f.bias_prior, f.bias_wander = priors.e[GYRO_BIAS], 0
     f.x.bias, f.calibration.lever_arm, f.calibration.delay = Sample(
         zero(), zero()), config.lever_arm, config.first_delay
     if config.first_delay:
@@ -186,6 +186,7 @@ cdef rare loosen_sensors(Filter* f, const Config* config, double fraction) noexc
     cdef Errors priors
     cdef int i
     sensor_priors(&priors, config, False)
+    f.bias_wander += fraction * priors.e[GYRO_BIAS]
     for i in range(GYRO_BIAS, LIVE_ERRORS):
         f.covariance.row[i].e[i] += fraction * priors.e[i]
 

@@ -149,7 +149,7 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
     wider = errors.axes(inflation(horizontal2(normalised), outlier), inflation(normalised[2] ** 2, outlier))
     news = gate.note(fix.t, judged, wider.max() > 1, outlier * expected[:2].sum()) / np.sqrt(expected)
     if not opened:
-        f.noise.learning.learn(kind, variance[0], DESIGN.noise.caution * _bounded(news)[:2])
+        f.noise.learning.learn(kind, variance[0], DESIGN.noise.caution * _bounded(news[:2]))
         if not isnan(w[2]):
             f.noise.learn_vertical(kind, min(news[2] ** 2, outlier), span)
 
@@ -164,8 +164,8 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
 
 
 def _bounded(normalised: Array) -> Array:
-    """The horizontal part, and no longer than an outlier's."""
-    return LEVEL * normalised / sqrt(max(horizontal2(normalised) / DESIGN.gate.outlier, 1))
+    """No longer than an outlier's."""
+    return normalised / sqrt(max(float(normalised @ normalised) / DESIGN.gate.outlier, 1))
 
 
 def _follow_trend(f: Filter, normalised: Array, span: float) -> None:
@@ -174,6 +174,7 @@ def _follow_trend(f: Filter, normalised: Array, span: float) -> None:
     fresh = errors.share(span, design.trend)
     f.trend = f.trend + fresh * (f.x.R.T @ normalised - f.trend)
     excess = max(fresh * (float(f.trend @ f.trend) - max(design.outlier * fresh, 1)), 0)
+    f.bias_wander += excess * settings.gyro_bias_std**2
     f.widen(errors.GYRO_BIAS, excess * settings.gyro_bias_std**2)
     f.widen(ATTITUDE, excess * (settings.gyro_bias_std * design.trend) ** 2)
     f.widen(errors.ACCEL_BIAS, excess * settings.accel_bias_std**2 * design.accel_step)
@@ -185,7 +186,9 @@ def _grow_bias_prior(f: Filter) -> None:
     if wider > 1.2 * f.bias_prior:
         variance, f.bias_prior = 1 / (1 / f.bias_prior - 1 / wider), wider
         for i in range(errors.GYRO_BIAS.start, errors.GYRO_BIAS.stop):
-            update.fuse_one(f, errors.errors_of((i, 1)), -f.x.values[i], -max(variance, 2 * f.P[i, i]))
+            if f.P[i, i] > f.bias_wander:  # the reading holds only the share that has not been added since
+                held = 1 - f.bias_wander / f.P[i, i]
+                update.fuse_one(f, errors.errors_of((i, 1)), -f.x.values[i], -max(variance / held**2, 2 * f.P[i, i]))
 
 
 def _second_order(f: Filter, t: float) -> Array:

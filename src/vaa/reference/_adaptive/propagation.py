@@ -4,7 +4,7 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.reference._adaptive.errors import HEADING, LEVEL, LEVER_ARM, POSITION, VELOCITY, axes, carry
+from vaa.reference._adaptive.errors import GYRO_BIAS, HEADING, LEVEL, LEVER_ARM, POSITION, VELOCITY, axes, carry
 from vaa.reference._adaptive.state import SEARCHING, UNSEEDED, Filter, Step
 
 
@@ -54,6 +54,7 @@ def step_filter(f: Filter, t: float) -> None:
         step.coherence = f.noise.coherence(f.excitation)
         transition.show_heading_by(coherent_part(transition.force, span * f.excitation.slow, step.coherence))
         f.noise.learning.age(step.learned, gravity, span, f.has_positions)
+    f.bias_wander += step.variances[GYRO_BIAS.start]
     F, Q = transition.matrix(f.has_positions), step.variances.copy()
     Q[POSITION] *= f.has_positions
     Q[VELOCITY] += span * _second_order_force(f)

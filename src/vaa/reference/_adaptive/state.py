@@ -232,11 +232,12 @@ class Filter:
         if config.first_delay:
             priors[DELAY] = min(priors[DELAY], (2 * DESIGN.step.window) ** 2)
         self.P: Array = np.diag(priors)
-        self.bias_prior = config.settings.gyro_bias_std**2
+        self.bias_prior, self.bias_wander = config.settings.gyro_bias_std**2, 0.0
         kept = ((part, self.x.values[part]) for part in (VELOCITY, POSITION))
         values = errors.errors_of(*kept, (errors.LEVER_ARM, config.lever_arm), (DELAY, config.first_delay))
         self.x = Nominal(self.x.R, values)
 
     def _loosen_sensors(self, fraction: float) -> None:
+        self.bias_wander += fraction * self.config.settings.gyro_bias_std**2
         live = slice(BIASES.start, errors.POSITION_DELAY)
         self.P[live, live] += fraction * np.diag(self.config.priors(offline=False)[live])
