@@ -169,3 +169,9 @@ def test_long_straight_legs_are_no_worse_smoothed():
     flights = [fly(simulation.turn(start=10, duration=25), 400, seed=seed, gyro_scale_std=0.002) for seed in range(8)]
     smoothed, causal = ([total(method(log), truth, 30) for log, truth in flights] for method in (vaa.smooth, adaptive))
     assert metrics.rms(smoothed) < metrics.rms(causal)
+
+
+def test_the_leg_after_a_turn_is_no_worse_smoothed():
+    flights = [fly(simulation.turn(start=20, heading=2), 200, seed=seed, gnss_rate=5) for seed in range(16)]
+    causal, smoothed = (sum(total(m(log), truth, 190).max() for log, truth in flights) for m in (adaptive, vaa.smooth))
+    assert smoothed < causal

@@ -77,28 +77,40 @@ cdef inline void smooth_noise(Problem* p) noexcept nogil:
             step.position.variance = scale(ratio.of[POSITION_NOISE], step.position.variance)
 
 
+cdef inline void anticipate_coherence(Problem* p, bint revealed) noexcept nogil:
+    """The filter sees that a manoeuvre is real only once it is under way."""
+    cdef Node* node
+    cdef Py_ssize_t k
+    cdef double ahead = 0, fast = p.config.design.heading.fast
+    for k in range(p.count - 1, -1, -1):
+        node = p.nodes + k
+        if node.mode != UNSEEDED:
+            ahead = max(node.step.coherence, ahead * (1 - share(node.step.interval.span, fast)))
+        node.step.coherence = ahead if revealed and not node.unaided else 0
+
+
 cdef inline void find_slow_acceleration(Problem* p, bint revealed) noexcept nogil:
-    """A low-pass of the change of velocity, forward and then backward so that it does not lag."""
+    """A low-pass of the change of velocity, forward and then backward so that it does not lag.
+
+    Manoeuvres are left out. They would spread into the straight legs beside them, and seem to show heading there.
+    """
     cdef const HeadingDesign* design = &p.config.design.heading
     cdef Node* node
     cdef Py_ssize_t k
     cdef Vec slow = zero(), change
-    cdef double span, ahead = 0
+    cdef double span
     for k in range(p.count):
         node = p.nodes + k
         span = node.step.interval.span
         if k > 0:
             change = zero() if node.step.velocity_jumped else sub(node.x.pose.v, (node - 1).x.pose.v)
-            slow = scale(1 / (span + design.slow / 2), along(Vec(change.x, change.y, 0), design.slow / 2, slow))
+            change = scale(1 - node.step.coherence, Vec(change.x, change.y, 0))
+            slow = scale(1 / (span + design.slow / 2), along(change, design.slow / 2, slow))
         p.anchors[k].slow = slow
     for k in range(p.count - 1, -1, -1):
         node = p.nodes + k
         span = node.step.interval.span
         slow = toward(slow, share(span, design.slow / 2), p.anchors[k].slow)
-        # The filter sees that a manoeuvre is real only once it is under way.
-        if node.mode != UNSEEDED:
-            ahead = max(node.step.coherence, ahead * (1 - share(span, design.fast)))
-        node.step.coherence = ahead if revealed and not node.unaided else 0
         p.anchors[k].slow = slow if revealed and not node.unaided else zero()
 
 
@@ -144,6 +156,7 @@ cdef inline void pose_problem(Problem* p, double searched) noexcept nogil:
     p.heading_variance = 0 if found else searched if revealed else square(unknown_std())
     carry_back(p)
     smooth_noise(p)
+    anticipate_coherence(p, revealed)
     find_slow_acceleration(p, revealed)
     for k in range(p.count):
         anchor_node(p, k, revealed)

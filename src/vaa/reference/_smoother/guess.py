@@ -38,6 +38,7 @@ def pose_problem(nodes: list[Node], f: Filter, origin: float, searched: float) -
         node.x = node.x.having(CALIBRATION, f.x.values[CALIBRATION])
     _carry_back(nodes, f.has_positions)
     _smooth_noise(nodes)
+    _anticipate_coherence(nodes, revealed)
     slow = _slow_acceleration(nodes, revealed)
     anchors = [_anchor(nodes[max(k - 1, 0)], node, slow[k], f.config, revealed) for k, node in enumerate(nodes)]
 
@@ -89,21 +90,26 @@ def _smooth_noise(nodes: list[Node]) -> None:
             fix.variance = fix.variance * ratio[learning.POSITION_NOISE]
 
 
+def _anticipate_coherence(nodes: list[Node], revealed: bool) -> None:
+    """The filter sees that a manoeuvre is real only once it is under way."""
+    ahead = 0.0
+    for node in reversed(nodes):
+        if node.mode != UNSEEDED:
+            ahead = max(node.step.coherence, ahead * (1 - share(node.step.increment.span, DESIGN.heading.fast)))
+        node.step.coherence = ahead * (revealed and not node.unaided)
+
+
 def _slow_acceleration(nodes: list[Node], revealed: bool) -> list[Array]:
-    """A low-pass of the change of velocity, forward and then backward so that it does not lag."""
+    """A low-pass of the change of velocity outside manoeuvres, forward and then backward so that it does not lag."""
     time, rows = DESIGN.heading.slow / 2, [np.zeros(3)]
     for before, node in pairwise(nodes):
-        change = (
-            LEVEL * (node.x.values[VELOCITY] - before.x.values[VELOCITY]) * (VELOCITY.start not in node.step.jumped)
-        )
+        weight = (1 - node.step.coherence) * (VELOCITY.start not in node.step.jumped)
+        change = weight * LEVEL * (node.x.values[VELOCITY] - before.x.values[VELOCITY])
         rows.append((change + time * rows[-1]) / (node.step.increment.span + time))
-    slow, ahead = rows[-1], 0.0
+    slow = rows[-1]
     for k, node in reversed(list(enumerate(nodes))):
-        span, counts = node.step.increment.span, revealed and not node.unaided
-        slow = slow + share(span, time) * (rows[k] - slow)
-        if node.mode != UNSEEDED:  # the filter sees that a manoeuvre is real only once it is under way
-            ahead = max(node.step.coherence, ahead * (1 - share(span, DESIGN.heading.fast)))
-        node.step.coherence, rows[k] = ahead * counts, slow * counts
+        slow = slow + share(node.step.increment.span, time) * (rows[k] - slow)
+        rows[k] = slow * (revealed and not node.unaided)
     return rows
 
 
