@@ -175,3 +175,13 @@ def test_the_leg_after_a_turn_is_no_worse_smoothed():
     flights = [fly(simulation.turn(start=20, heading=2), 200, seed=seed, gnss_rate=5) for seed in range(16)]
     causal, smoothed = (sum(total(m(log), truth, 190).max() for log, truth in flights) for m in (adaptive, vaa.smooth))
     assert smoothed < causal
+
+
+def test_a_quiet_chip_does_not_take_its_own_error_of_tilt_for_a_manoeuvre():
+    quiet = {"gyro_noise": 1e-4, "accel_noise": 2e-3, "gyro_warm_up": (2e-3, -2e-3, 3e-3), "accel_warm_up": (0.04,) * 3}
+    receiver = {"gnss_rate": 1, "velocity_noise": 0.05, "velocity_wander": 0.05}
+    for seed in range(8):
+        log, truth = fly(simulation.turn(start=5, duration=8, heading=2), 400, 25, seed, **quiet, **receiver)
+        estimate = adaptive(log)
+        assert misleading(estimate, truth) == 0
+        assert total(estimate, truth, 399).max() < 3 * np.degrees(estimate.attitude_std[-1, 2])

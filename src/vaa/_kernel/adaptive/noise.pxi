@@ -150,13 +150,16 @@ cdef inline void follow_excitation(Excitation* e, const HeadingDesign* design, V
     e.power += share(span, 2 * design.fast) * (horizontal2(sub(e.fast, e.slow)) - e.power)
 
 
-cdef inline double coherence(const Excitation* e, const Noise* noise, const HeadingDesign* design) noexcept nogil:
+cdef inline double coherence(
+    const Excitation* e, const Noise* noise, const HeadingDesign* design, double uncertain
+) noexcept nogil:
     """The share of the excitation that is real, and that the receiver therefore shows too.
 
     The accelerometer's learned noise is all in which the two disagree, and it has a power of noise.accel / fast here.
     A multirotor that holds its position flies against the errors of the fixes, which fits a heading that is 180° off
-    and leaves no disagreement. So less noise than was expected does not count.
+    and leaves no disagreement. So less noise than was expected does not count. The estimate's own errors pass for
+    acceleration too, however quiet the sensors are: `uncertain` is their power.
     """
     cdef double accel = noise.accel / min(noise.learning.factor.of[ACCEL_NOISE], 1)
-    cdef double signal = square(e.power), disagreement = square(design.contrast * accel / design.fast)
+    cdef double signal = square(e.power), disagreement = square(design.contrast * (accel / design.fast + uncertain))
     return signal / (signal + disagreement) if signal > 0 else 0

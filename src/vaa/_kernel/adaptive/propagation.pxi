@@ -94,6 +94,20 @@ cdef inline Vec second_order_force(const Filter* f, double gravity) noexcept nog
     return Vec(level, level, square(gravity * tilt))
 
 
+cdef inline double force_variance(const Covariance* c, const Transition* f) noexcept nogil:
+    """Of the horizontal force in a step, from the errors of tilt and of the accelerometer's bias."""
+    cdef const Errors* rows = &c.row[ACCEL_BIAS]
+    cdef Mat bias = Mat(load(&rows[0].e[ACCEL_BIAS]), load(&rows[1].e[ACCEL_BIAS]), load(&rows[2].e[ACCEL_BIAS]))
+    cdef Mat push = f.push_by_force
+    cdef Vec north = Vec(push.x.x, push.y.x, push.z.x), east = Vec(push.x.y, push.y.y, push.z.y)
+    cdef double both = dot(east, load(&c.row[ATTITUDE].e[ACCEL_BIAS])) - dot(
+        north, load(&c.row[ATTITUDE + 1].e[ACCEL_BIAS]))
+    cdef double total = (
+        f.force.z * (f.force.z * (variance_at(c, ATTITUDE) + variance_at(c, ATTITUDE + 1)) + 2 * both)
+        + dot(north, apply(bias, north)) + dot(east, apply(bias, east)))
+    return total / square(f.span) if total > 0 else 0
+
+
 cdef inline void step_filter(Filter* f, const Config* config, const History* history, double t) noexcept nogil:
     """Move to time t or, if the body turns too far by then for one linear step, part of the way."""
     cdef const Design* design = &config.design
@@ -140,7 +154,9 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
         show_heading_by(&transition, zero())
         add_part(step.variances.e, VELOCITY, 1, unaided_force2(f, &design.unaided) * span, Vec(1, 1, 1))
     else:
-        step.coherence = coherence(&f.excitation, &f.noise, &design.heading)
+        step.coherence = coherence(
+            &f.excitation, &f.noise, &design.heading,
+            force_variance(&f.covariance, &transition) if f.mode == LOCKED else 0)
         show_heading_by(&transition, coherent_part(transition.force, scale(span, f.excitation.slow), step.coherence))
         if has_positions(f):  # each call has loops of its own
             age_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, True)

@@ -90,8 +90,9 @@ class Noise:
         factor = self.vertical[kind == VELOCITY] * (1 + share(span, DESIGN.noise.vertical_memory) * (normalised - 1))
         self.vertical[kind == VELOCITY] = np.clip(factor, DESIGN.noise.least_vertical, 1 / DESIGN.noise.finest)
 
-    def coherence(self, excitation: Excitation) -> float:
-        """The share of the excitation that stands out of all in which the IMU and the receiver may disagree."""
+    def coherence(self, excitation: Excitation, uncertain: float) -> float:
+        """The share of the excitation that stands out of the noise, and of the power of the estimate's own errors."""
         accel = self.accel / min(self.learning.factor[ACCEL_NOISE], 1)
-        signal, disagreement = excitation.power**2, (DESIGN.heading.contrast * accel / DESIGN.heading.fast) ** 2
+        signal = excitation.power**2
+        disagreement = (DESIGN.heading.contrast * (accel / DESIGN.heading.fast + uncertain)) ** 2
         return signal / (signal + disagreement) if signal > 0 else 0

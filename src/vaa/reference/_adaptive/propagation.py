@@ -4,8 +4,21 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.reference._adaptive.errors import GYRO_BIAS, HEADING, LEVEL, LEVER_ARM, POSITION, VELOCITY, axes, carry
-from vaa.reference._adaptive.state import SEARCHING, UNSEEDED, Filter, Step
+from vaa.reference._adaptive.errors import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    HEADING,
+    LEVEL,
+    LEVER_ARM,
+    POSITION,
+    VELOCITY,
+    Transition,
+    axes,
+    carry,
+    errors_of,
+)
+from vaa.reference._adaptive.state import LOCKED, SEARCHING, UNSEEDED, Filter, Step
 
 
 def coherent_part(force: Array, slow: Array, coherence: float) -> Array:
@@ -51,7 +64,7 @@ def step_filter(f: Filter, t: float) -> None:
         transition.show_heading_by(np.zeros(3))
         step.variances[VELOCITY] += unaided_force2(f) * span
     else:
-        step.coherence = f.noise.coherence(f.excitation)
+        step.coherence = f.noise.coherence(f.excitation, _force_variance(f, transition) if f.mode == LOCKED else 0)
         transition.show_heading_by(coherent_part(transition.force, span * f.excitation.slow, step.coherence))
         f.noise.learning.age(step.learned, gravity, span, f.has_positions)
     f.bias_wander += step.variances[GYRO_BIAS.start]
@@ -67,6 +80,13 @@ def step_filter(f: Filter, t: float) -> None:
         f.search.age(f.P, F, span)
     elif f.P[HEADING, HEADING] > DESIGN.heading.widest**2:
         f.begin_search(1 / f.P[HEADING, HEADING])
+
+
+def _force_variance(f: Filter, transition: Transition) -> float:
+    """Of the horizontal force in a step, from the errors of tilt and of the accelerometer's bias."""
+    by_tilt, by_bias = transition.push_by_attitude * LEVEL, -transition.push_by_force
+    H = np.array([errors_of((ATTITUDE, by_tilt[i]), (ACCEL_BIAS, by_bias[i])) for i in range(2)])
+    return max(float(np.trace(H @ f.P @ H.T)), 0) / transition.span**2
 
 
 def _second_order_force(f: Filter) -> Array:
