@@ -128,6 +128,7 @@ ENTRIES = (
         "filter.step",
         ("span", _SIZE, "interval.span"),
         ("rotation", entries.QUATERNION_OR_ZERO, "interval.increment.q"),
+        ("force_integral", VECTOR, "interval.increment.v"),
         ("removed_rotation", VECTOR, "interval.removed.gyro"),
         ("coherence", number(0, 1), "coherence"),
         ("rate", VECTOR, "rate"),

@@ -99,6 +99,16 @@ cdef inline Vec second_order(const Filter* f, const Config* config, double t) no
     return along(Vec(bend, bend, bend), variance_at(c, HEADING), variances_at(c, LEVER_ARM))
 
 
+cdef inline double jerk_variance(const Filter* f) noexcept nogil:
+    """The variance that an error of the delay gives a velocity, as the acceleration changes within that time."""
+    cdef const Interval* interval = &f.step.interval
+    if interval.span <= 0:
+        return 0
+    cdef double rate = 1 / interval.span
+    cdef Vec change = along(rotate(interval.increment.q, f.step.force), -rate, interval.increment.v)
+    return square(rate * variance_at(&f.covariance, DELAY)) * norm2(change)
+
+
 cdef inline void track_fix(
     Filter* f, const Config* config, int kind, Gate* gate, Fix* fix, double span, Innovation* innovation
 ) noexcept nogil:
@@ -126,6 +136,8 @@ cdef inline void track_fix(
         variance = along(
             variance, square(2 * config.gravity) * variance_at(&f.covariance, DELAY),
             each(attitude_variance(f), Vec(1, 1, 0)))
+    if kind == VELOCITY:
+        variance = along(variance, jerk_variance(f), Vec(1, 1, 1))
     cdef Vec expected = variance
     cdef int axis
     for axis in range(3):

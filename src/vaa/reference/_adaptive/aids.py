@@ -142,6 +142,8 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
         variance = variance + _second_order(f, fix.t)
     elif f.mode == SEARCHING:  # the slope is only as good as tilt, which may be far off until heading is found
         variance = variance + (2 * f.config.gravity) ** 2 * f.P[DELAY, DELAY] * LEVEL * f.attitude_variance
+    if kind == VELOCITY:
+        variance = variance + _jerk_variance(f)
     expected = variance + np.maximum(np.diag(H @ f.P @ H.T), 0)
 
     judged = f.search.best_residual(H, residual, w) if f.mode == SEARCHING else residual
@@ -196,6 +198,15 @@ def _second_order(f: Filter, t: float) -> Array:
     timing, acceleration = errors.timing_of(POSITION), f.x.R @ f.step.force + f.config.gravity * DOWN
     time2 = (t - timing @ f.x.values[errors.TIMING] - f.t) ** 2 + timing @ f.P[errors.TIMING, errors.TIMING] @ timing
     return acceleration @ acceleration * time2**2 + f.P[HEADING, HEADING] * f.P.diagonal()[errors.LEVER_ARM]
+
+
+def _jerk_variance(f: Filter) -> float:
+    """The variance that an error of the delay gives a velocity, as the acceleration changes within that time."""
+    increment = f.step.increment
+    if increment.span <= 0:
+        return 0
+    jerk = (increment.R @ f.step.force - increment.v / increment.span) / increment.span
+    return float(jerk @ jerk * f.P[DELAY, DELAY] ** 2)
 
 
 def _follow_jump(f: Filter, kind: slice, growth2: float) -> None:
