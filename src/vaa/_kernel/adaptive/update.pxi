@@ -67,7 +67,7 @@ cdef rare seed(Filter* f, const Config* config, double variance) noexcept nogil:
     forget(&f.covariance, ATTITUDE, Vec(variance, variance, 0))
     place(f, config, VELOCITY, f.watchdog.velocity)
     f.velocity_gate.open, f.position_gate.open = False, True
-    f.excitation, f.seeded_at = Excitation(zero(), zero(), 0), f.t
+    f.excitation, f.seeded_at = Excitation(zero(), zero(), f.excitation.power), f.t  # a power has no frame
 
 
 cdef inline void fuse_fix(

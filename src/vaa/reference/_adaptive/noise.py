@@ -21,8 +21,8 @@ from vaa.settings import Settings
 class Excitation:
     """The horizontal acceleration, between two time constants."""
 
-    def __init__(self) -> None:
-        self.fast, self.slow, self.power = np.zeros(3), np.zeros(3), 0.0
+    def __init__(self, power: float = 0.0) -> None:
+        self.fast, self.slow, self.power = np.zeros(3), np.zeros(3), power
 
     def follow(self, force: Array, span: float) -> None:
         """`force` is the integral over `span`."""

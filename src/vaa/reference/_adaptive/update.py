@@ -66,7 +66,7 @@ def seed(f: Filter, variance: float) -> None:
     f.forget(ATTITUDE, axes(min(variance, DESIGN.watchdog.lost**2), 0))
     place(f, VELOCITY, f.watchdog.velocity)
     f.gates[VELOCITY.start].open, f.gates[POSITION.start].open = False, True
-    f.excitation, f.seeded_at = Excitation(), f.t
+    f.excitation, f.seeded_at = Excitation(f.excitation.power), f.t  # a power has no frame
 
 
 def fuse(f: Filter, H: Array, residuals: Array, variances: Array, w: Array | None = None) -> None:
