@@ -228,3 +228,15 @@ def test_coning_and_sculling_are_compensated():
     held, sloped = vaa.Observer(**start).run(flight.log), vaa.AdaptiveObserver(**start, attitude_std=0).run(flight.log)
     for error in (metrics.total_error, metrics.velocity_error):
         assert error(sloped, flight.truth)[-1] < error(held, flight.truth)[-1] / 40
+
+
+def test_a_catapult_shows_heading_although_the_delay_is_not_yet_known():
+    def velocity(t):
+        x = np.clip((t - 20) / 0.375, 0, 1)
+        return np.outer(25 * x * x * (3 - 2 * x), [np.cos(2), np.sin(2), -0.15])
+
+    launch = Motion(lambda t: (0 * t, 0.2 + 0 * t, 2 + 0 * t), velocity)
+    receiver = {"gnss_rate": 5, "delay": 0.1, "velocity_noise": 0.07, "reported_std": 0.15}
+    for seed in range(8):
+        log, truth = fly(launch, 40, 200, seed, accel_bias_std=0.05, **receiver)
+        assert total(adaptive(log), truth, 22).max() < 2
