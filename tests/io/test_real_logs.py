@@ -167,10 +167,7 @@ def scores(shared, scoring, tmp_path_factory):
     return found
 
 
-FURTHER = pytest.mark.xfail(reason="from the raw log, heading is up to 0.2° further from the onboard one")
-
-
-@pytest.mark.parametrize("angle", [0, pytest.param(1, marks=FURTHER)], ids=["tilt", "heading"])
+@pytest.mark.parametrize("angle", [0, 1], ids=["tilt", "heading"])
 def test_run_with_no_options_scores_no_worse_than_the_arrays(scoring, scores, angle):
     run, arrays = (scoring.geometric_mean(flight[key] for flight in scores.values()) for key in ("run", "arrays"))
     assert run[angle] <= arrays[angle]
@@ -181,6 +178,6 @@ def test_run_with_no_options_scores_no_worse_than_the_arrays(scoring, scores, an
 @pytest.mark.parametrize("name", FLIGHTS)
 def test_each_flight_is_as_accurate_as_its_arrays(request, scores, name, how, angle):
     """The arrays come with a delay that was fitted for them. Here it is found from the motion."""
-    if angle == 1 and (name == "px4_octo_v1.14.ulg" or (name, how) == ("ap_copter_3.4.4.bin", "run")):
-        request.applymarker(FURTHER)
+    if (name, how, angle) == ("ap_copter_3.4.4.bin", "run", 1):
+        request.applymarker(pytest.mark.xfail(reason="from the raw log, heading is 0.2° further from the onboard one"))
     assert scores[name][how][angle] <= 1.1 * scores[name]["arrays"][angle] + 0.05

@@ -48,6 +48,7 @@ class HeadingDesign(NamedTuple):
     fast: float = 0.5  # excitation is the horizontal acceleration between this time constant
     slow: float = 15.0  # and this
     contrast: float = 5.0  # it counts for half where its power is this many times that of the noise
+    feigned: float = 0.08  # m/s²: the most that the filter's own errors add to that noise
     memory: float = 60.0  # of the search
     known: float = radians(10)  # the σ at which heading is reported as known,
     unknown: float = radians(15)  # and as unknown again; the search ends here

@@ -12,7 +12,7 @@ cdef struct NoiseDesign:
     Sources spread, least
 
 cdef struct HeadingDesign:
-    double fast, slow, contrast, memory, known, unknown, widest
+    double fast, slow, contrast, feigned, memory, known, unknown, widest
 
 cdef struct GateDesign:
     double outlier, patience, trend, accel_step, open, least_scatter

@@ -109,6 +109,11 @@ cdef inline double jerk_variance(const Filter* f) noexcept nogil:
     return square(rate * variance_at(&f.covariance, DELAY)) * norm2(change)
 
 
+cdef inline double shown_by_arm(int kind, double arm_variance, double coherence) noexcept nogil:
+    """The lever arm shows heading no better than the force does, except by the swing of one that is held."""
+    return 1 if kind == VELOCITY and arm_variance == 0 else coherence
+
+
 cdef inline void track_fix(
     Filter* f, const Config* config, int kind, Gate* gate, Fix* fix, double span, Innovation* innovation
 ) noexcept nogil:
@@ -124,8 +129,9 @@ cdef inline void track_fix(
         fix.variance = along(fix.variance, square(design.noise.lag) * f.excitation.power, Vec(1, 1, 1))
     cdef Vec w = fix.value, variance = fix.variance, residual = sub(
         in_frame(f, w), see_fix(rows, kind, &f.x, &f.calibration, f.t, f.step.rate, fix, timing_of(kind, 0)))
-    rows[0].attitude.z *= f.step.coherence  # the lever arm shows heading no better than the force does
-    rows[1].attitude.z *= f.step.coherence
+    cdef double shown = shown_by_arm(kind, variance_at(&f.covariance, LEVER_ARM), f.step.coherence)
+    rows[0].attitude.z *= shown
+    rows[1].attitude.z *= shown
     if isnan(w.z):
         residual.z = 0
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile

@@ -161,5 +161,6 @@ cdef inline double coherence(
     acceleration too, however quiet the sensors are: `uncertain` is their power.
     """
     cdef double accel = noise.accel / min(noise.learning.factor.of[ACCEL_NOISE], 1)
-    cdef double signal = square(e.power), disagreement = square(design.contrast * (accel / design.fast + uncertain))
+    cdef double signal = square(e.power)
+    cdef double disagreement = square(design.contrast * (accel / design.fast + min(uncertain, square(design.feigned))))
     return signal / (signal + disagreement) if signal > 0 else 0

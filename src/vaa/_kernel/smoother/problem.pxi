@@ -104,12 +104,13 @@ cdef inline Vec add_fix(
         linear.rows + linear.count, kind, x, calibration, node.t, node.step.rate, fix, timing_of(
             kind, fix.t - p.origin)))
     cdef Sensitivity* rows = linear.rows + linear.count
-    cdef Vec mixed = mixture(heading_change(p.anchors[node - p.nodes].attitude, x.pose.q), node.step.coherence)
+    cdef double shown = shown_by_arm(kind, p.priors.e[LEVER_ARM], node.step.coherence)
+    cdef Vec mixed = mixture(heading_change(p.anchors[node - p.nodes].attitude, x.pose.q), shown)
     cdef Vec arm = Vec(dot(rows[0].body, calibration.lever_arm), dot(rows[1].body, calibration.lever_arm), 0)
     residual = add(residual, sub(arm, turned(mixed, arm)))
     mix_rows(&rows[0].attitude, &rows[1].attitude, mixed)
     mix_rows(&rows[0].body, &rows[1].body, mixed)
-    rows[0].attitude.z, rows[1].attitude.z = -node.step.coherence * arm.y, node.step.coherence * arm.x
+    rows[0].attitude.z, rows[1].attitude.z = -shown * arm.y, shown * arm.x
     cdef int axis
     for axis in range(3):
         add_measurement(linear, component(residual, axis), component(fix.variance, axis))

@@ -42,6 +42,11 @@ def velocity_slope(force: Array, slow: Array, coherence: float, gravity: float) 
     return coherent_part(force, slow, coherence) + coherence * (force[2] + gravity) * DOWN
 
 
+def shown_by_arm(kind: slice, arm_variance: float, coherence: float) -> float:
+    """The lever arm shows heading no better than the force does, except by the swing of one that is held."""
+    return 1 if kind == VELOCITY and arm_variance == 0 else coherence
+
+
 def take_fix(f: Filter, kind: slice, t: float, w: Array, std: float, vertical_std: float) -> tuple[Array, float, float]:
     """Take a VELOCITY or a POSITION. Returns the residual of velocity, the weight and the normalised innovation."""
     gate, dog, velocities = f.gates[kind.start], f.watchdog, f.gates[VELOCITY.start]
@@ -134,7 +139,7 @@ def _track(f: Filter, kind: slice, fix: Fix, span: float) -> tuple[float, float]
     elif f.mode != SEARCHING:
         fix.slope = f.x.values[VELOCITY] + f.swing
     predicted, H = errors.see_fix(kind, f.x, f.t, f.step.rate, fix, errors.timing_of(kind))
-    H[:, HEADING] *= f.step.coherence  # the lever arm shows heading no better than the force does
+    H[:, HEADING] *= shown_by_arm(kind, f.P[errors.LEVER_ARM, errors.LEVER_ARM][0, 0], f.step.coherence)
     residual, variance = np.nan_to_num(update.in_frame(f, w) - predicted), fix.variance
     if f.mode == SEARCHING and not leading:  # the velocities move the delay meanwhile
         variance = variance + LEVEL * horizontal2(f.in_world.values[VELOCITY]) * f.P[DELAY, DELAY]

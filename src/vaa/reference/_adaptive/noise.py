@@ -93,6 +93,6 @@ class Noise:
     def coherence(self, excitation: Excitation, uncertain: float) -> float:
         """The share of the excitation that stands out of the noise, and of the power of the estimate's own errors."""
         accel = self.accel / min(self.learning.factor[ACCEL_NOISE], 1)
-        signal = excitation.power**2
-        disagreement = (DESIGN.heading.contrast * (accel / DESIGN.heading.fast + uncertain)) ** 2
+        signal, feigned = excitation.power**2, min(uncertain, DESIGN.heading.feigned**2)
+        disagreement = (DESIGN.heading.contrast * (accel / DESIGN.heading.fast + feigned)) ** 2
         return signal / (signal + disagreement) if signal > 0 else 0

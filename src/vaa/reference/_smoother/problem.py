@@ -14,6 +14,7 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa.reference._adaptive import errors
+from vaa.reference._adaptive.aids import shown_by_arm
 from vaa.reference._adaptive.errors import (
     ATTITUDE,
     CALIBRATION,
@@ -83,11 +84,12 @@ class Problem:
     def residual(self, k: int, x: Nominal, kind: slice) -> tuple[Array, Array]:
         """Of a node's fix, and its rows of H. Only the coherent share of the lever arm's part turns with heading."""
         t, step = self.nodes[k].t, self.nodes[k].step
-        fix, mixed = step.fixes[kind.start], _mixture(self._turn(k, x), step.coherence)
+        shown = shown_by_arm(kind, self.priors[LEVER_ARM.start], step.coherence)
+        fix, mixed = step.fixes[kind.start], _mixture(self._turn(k, x), shown)
         predicted, H = errors.see_fix(kind, x, t, step.rate, fix, errors.timing_of(kind, fix.t - self.origin))
         arm = H[:, LEVER_ARM] @ x.values[LEVER_ARM]
         H[:, ATTITUDE], H[:, LEVER_ARM] = mixed @ H[:, ATTITUDE], mixed @ H[:, LEVER_ARM]
-        H[:, HEADING] = step.coherence * np.cross(DOWN, arm)
+        H[:, HEADING] = shown * np.cross(DOWN, arm)
         return fix.value - predicted + arm - mixed @ arm, H
 
     def _turn(self, k: int, x: Nominal) -> Array:
