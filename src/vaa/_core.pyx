@@ -38,8 +38,9 @@ cdef extern from "_kernel/platform.h" nogil:
     void vaa_run_batch_for(void* job, int lanes)
     void vaa_use_adaptive_for(void* job, int lanes)
     void vaa_smooth_segment_for(void* job, int lanes)
-    bint vaa_try_lock(long* flag)
-    void vaa_unlock(long* flag)
+    bint vaa_try_lock(long* count)
+    void vaa_unlock(long* count)
+    long vaa_peek(long* count)
 
 cdef extern from "_kernel/wide.h" nogil:
     ctypedef double Wide "vaa_wide"

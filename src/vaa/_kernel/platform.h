@@ -1,4 +1,4 @@
-/* What Cython cannot say: compilations for wider vectors, hints to the compiler and the cache, and an atomic flag. */
+/* What Cython cannot say: compilations for wider vectors, hints to the compiler and the cache, and a sequence lock. */
 
 #if defined(__GNUC__)
 #define VAA_WHOLE __attribute__((flatten, noinline))
@@ -59,11 +59,17 @@ VAA_VARIANTS(vaa_run_batch)
 VAA_VARIANTS(vaa_use_adaptive)
 VAA_VARIANTS(vaa_smooth_segment)
 
+/* The lock is a count that is odd while it is held. A reader need not take it: what it has read is whole if the count
+   that vaa_peek() gave before is even, and the same after. */
 #if defined(_MSC_VER)
 #include <intrin.h>
-#define vaa_try_lock(flag) (_InterlockedExchange(flag, 1) == 0)
-#define vaa_unlock(flag) ((void)_InterlockedExchange(flag, 0))
+#define vaa_try_lock(count) (!(_InterlockedOr(count, 1) & 1))
+#define vaa_unlock(count) ((void)_InterlockedIncrement(count))
+#define vaa_peek(count) _InterlockedOr(count, 0)
 #else
-#define vaa_try_lock(flag) (__atomic_exchange_n(flag, 1, __ATOMIC_ACQUIRE) == 0)
-#define vaa_unlock(flag) __atomic_store_n(flag, 0, __ATOMIC_RELEASE)
+#define vaa_try_lock(count) \
+    (!(__atomic_fetch_or(count, 1, __ATOMIC_ACQUIRE) & 1) && (__atomic_thread_fence(__ATOMIC_RELEASE), 1))
+#define vaa_unlock(count) \
+    __atomic_store_n(count, (long)(__atomic_load_n(count, __ATOMIC_RELAXED) + 1UL), __ATOMIC_RELEASE)
+#define vaa_peek(count) (__atomic_thread_fence(__ATOMIC_ACQUIRE), __atomic_load_n(count, __ATOMIC_ACQUIRE))
 #endif

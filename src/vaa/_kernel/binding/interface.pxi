@@ -82,13 +82,17 @@ cdef Result update_magnetometer(Handle* handle, double t, const double* field) n
 
 cdef Result read_estimate(Handle* handle, double* quaternion, double* velocity) noexcept nogil:
     cdef Engine* e = <Engine*>handle
-    if not vaa_try_lock(&e.lock):
+    cdef long count = vaa_peek(&e.lock)  # taking the lock would wait for the last step's arithmetic
+    if count & 1:
+        return BUSY
+    cdef Quat q = swap_attitude(e, estimate(e).q) if quaternion != NULL else identity()
+    cdef Vec v = swap_world(e, estimate(e).v) if velocity != NULL else zero()
+    if vaa_peek(&e.lock) != count:
         return BUSY
     if quaternion != NULL:
-        store_quat(quaternion, swap_attitude(e, estimate(e).q))
+        store_quat(quaternion, q)
     if velocity != NULL:
-        store(velocity, swap_world(e, estimate(e).v))
-    vaa_unlock(&e.lock)
+        store(velocity, v)
     return OK
 
 

@@ -15,23 +15,34 @@ cdef list RECENT = [np.empty(0) for _ in range(4)]  # the last two arrays that n
 cdef object FLOAT64 = np.dtype(float)
 
 
+cdef inline bint is_triple(PyObject* value, int kind) noexcept:
+    """A plain array of three numbers of that type, which can be read in place."""
+    return (
+        cnp.PyArray_CheckExact(<object>value) and cnp.PyArray_NDIM(<cnp.ndarray>value) == 1
+        and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == 3 and cnp.PyArray_ISBEHAVED_RO(<cnp.ndarray>value)
+        and cnp.PyArray_TYPE(<cnp.ndarray>value) == kind)
+
+
 cdef inline int read_vector(object value, double* out, str name) except -1:
-    """Three numbers. What a live loop passes takes no detour through a new array."""
+    """Three numbers. This much is small enough to be inlined, so that two arrays are fetched from memory at once."""
+    if not is_triple(<PyObject*>value, cnp.NPY_DOUBLE):
+        return convert_vector(value, out, name)
+    cdef int i
+    for i in range(3):
+        out[i] = (<double*>cnp.PyArray_GETPTR1(<cnp.ndarray>value, i))[0]
+    return 0
+
+
+cdef int convert_vector(object value, double* out, str name) except -1:
+    """What a live loop passes takes no detour through a new array."""
     cdef cnp.ndarray array
     cdef PyObject** items
     cdef int i
-    if cnp.PyArray_CheckExact(value):
-        array = <cnp.ndarray>value
-        if cnp.PyArray_NDIM(array) == 1 and cnp.PyArray_DIM(array, 0) == 3 and cnp.PyArray_ISBEHAVED_RO(array):
-            if cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE:
-                for i in range(3):
-                    out[i] = (<double*>cnp.PyArray_GETPTR1(array, i))[0]
-                return 0
-            if cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT:
-                for i in range(3):
-                    out[i] = (<float*>cnp.PyArray_GETPTR1(array, i))[0]
-                return 0
-    elif (type(value) is tuple or type(value) is list) and PySequence_Fast_GET_SIZE(value) == 3:
+    if is_triple(<PyObject*>value, cnp.NPY_FLOAT):
+        for i in range(3):
+            out[i] = (<float*>cnp.PyArray_GETPTR1(<cnp.ndarray>value, i))[0]
+        return 0
+    if (type(value) is tuple or type(value) is list) and PySequence_Fast_GET_SIZE(value) == 3:
         items = PySequence_Fast_ITEMS(value)
         for i in range(3):
             if not (isinstance(<object>items[i], float) or (type(<object>items[i]) is int and <object>items[i] == 0)):
