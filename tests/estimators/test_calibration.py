@@ -177,11 +177,13 @@ def test_the_leg_after_a_turn_is_no_worse_smoothed():
     assert smoothed < causal
 
 
-def test_a_quiet_chip_does_not_take_its_own_error_of_tilt_for_a_manoeuvre():
+@adaptive_and_smooth
+def test_sigma_covers_a_long_cruise_on_a_quiet_chip(method):
+    """Neither the filter's own errors of tilt, nor the receiver's noise, may pass for manoeuvres."""
     quiet = {"gyro_noise": 1e-4, "accel_noise": 2e-3, "gyro_warm_up": (2e-3, -2e-3, 3e-3), "accel_warm_up": (0.04,) * 3}
     receiver = {"gnss_rate": 1, "velocity_noise": 0.05, "velocity_wander": 0.05}
     for seed in range(8):
         log, truth = fly(simulation.turn(start=5, duration=8, heading=2), 400, 25, seed, **quiet, **receiver)
-        estimate = adaptive(log)
+        estimate = method(log)
         assert misleading(estimate, truth) == 0
         assert total(estimate, truth, 399).max() < 3 * np.degrees(estimate.attitude_std[-1, 2])

@@ -70,7 +70,7 @@ cdef struct Node:  # the filter after one step
     Pose integral
     Nominal x  # in the world frame, but for heading while that is sought
     int mode
-    bint unaided, coasting
+    bint unaided, coasting, heading_known
     double excitation
     Step step
 
@@ -143,6 +143,7 @@ cdef inline void keep_node(Trajectory* trajectory, const Filter* f, const Config
     cdef Node* node = trajectory.nodes + trajectory.count - 1
     node.t, node.integral, node.x, node.mode, node.unaided = f.t, f.integral, in_world(f), f.mode, f.unaided
     node.coasting = config.design.unaided.silence < silent_for(f) < INFINITY
+    node.heading_known = f.mode == LOCKED and heading_variance(f) < square(config.design.heading.unknown)
     node.excitation = f.excitation.power
     node.step = f.step
     if not trajectory.delay_found:

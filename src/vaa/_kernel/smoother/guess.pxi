@@ -77,7 +77,7 @@ cdef inline void smooth_noise(Problem* p) noexcept nogil:
             step.position.variance = scale(ratio.of[POSITION_NOISE], step.position.variance)
 
 
-cdef inline void anticipate_coherence(Problem* p, bint revealed) noexcept nogil:
+cdef inline void anticipate_coherence(Problem* p, Py_ssize_t shown) noexcept nogil:
     """The filter sees that a manoeuvre is real only once it is under way."""
     cdef Node* node
     cdef Py_ssize_t k
@@ -86,10 +86,10 @@ cdef inline void anticipate_coherence(Problem* p, bint revealed) noexcept nogil:
         node = p.nodes + k
         if node.mode != UNSEEDED:
             ahead = max(node.step.coherence, ahead * (1 - share(node.step.interval.span, fast)))
-        node.step.coherence = ahead if revealed and not node.unaided else 0
+        node.step.coherence = ahead if k < shown and not node.unaided else 0
 
 
-cdef inline void find_slow_acceleration(Problem* p, bint revealed) noexcept nogil:
+cdef inline void find_slow_acceleration(Problem* p, Py_ssize_t shown) noexcept nogil:
     """A low-pass of the change of velocity, forward and then backward so that it does not lag.
 
     Manoeuvres are left out. They would spread into the straight legs beside them, and seem to show heading there.
@@ -111,7 +111,7 @@ cdef inline void find_slow_acceleration(Problem* p, bint revealed) noexcept nogi
         node = p.nodes + k
         span = node.step.interval.span
         slow = toward(slow, share(span, design.slow / 2), p.anchors[k].slow)
-        p.anchors[k].slow = slow if revealed and not node.unaided else zero()
+        p.anchors[k].slow = slow if k < shown and not node.unaided else zero()
 
 
 cdef inline void anchor_node(Problem* p, Py_ssize_t k, bint revealed) noexcept nogil:
@@ -144,20 +144,21 @@ cdef inline void pose_problem(Problem* p, double searched) noexcept nogil:
     """For nodes that the filter has left, and its last calibration. `searched` is the variance of a lock at the last.
 
     Only the search weighs all headings. A linear problem would find one in noise, so it gets none that the search has
-    not shown, and no σ below the search's.
+    not shown, no σ below the search's, and nothing of heading from the time after the filter has lost it for good.
     """
     cdef const Config* config = p.config
     cdef double open2 = square(config.design.gate.open)
-    cdef Py_ssize_t k
+    cdef Py_ssize_t k, shown = p.count  # how many nodes may show heading
     cdef bint found = False
     for k in range(p.count - 1):
         found = found or p.nodes[k].mode == LOCKED
+        shown = k + 2 if p.nodes[k].heading_known else shown
     cdef bint revealed = found or p.nodes[p.count - 1].mode == LOCKED
     p.heading_variance = 0 if found else searched if revealed else square(unknown_std())
     carry_back(p)
     smooth_noise(p)
-    anticipate_coherence(p, revealed)
-    find_slow_acceleration(p, revealed)
+    anticipate_coherence(p, shown * revealed)
+    find_slow_acceleration(p, shown * revealed)
     for k in range(p.count):
         anchor_node(p, k, revealed)
 

@@ -86,6 +86,7 @@ class Node:
     mode: int
     unaided: bool
     coasting: bool
+    heading_known: bool
     excitation: float
     step: Step
 
@@ -174,7 +175,8 @@ class Filter:
             self.nodes.pop()
         coasting = DESIGN.unaided.silence < self.silent_for < inf
         state = self.history.at(self.t), self.in_world, self.mode, self.unaided
-        self.nodes.append(Node(*state, coasting, self.excitation.power, self.step))
+        heading_known = self.mode == LOCKED and self.P[HEADING, HEADING] < DESIGN.heading.unknown**2
+        self.nodes.append(Node(*state, coasting, heading_known, self.excitation.power, self.step))
         if not self._delay_found:
             self.first_delay, self._delay_found = self.x.values[DELAY], self.P[DELAY, DELAY] < DESIGN.step.window**2
 

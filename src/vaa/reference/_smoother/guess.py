@@ -30,7 +30,7 @@ def pose_problem(nodes: list[Node], f: Filter, origin: float, searched: float) -
     """For nodes that the filter has left, and its last calibration. `searched` is the variance of a lock at the last.
 
     Only the search weighs all headings. A linear problem would find one in noise, so it gets none that the search has
-    not shown, and no σ below the search's.
+    not shown, no σ below the search's, and nothing of heading from the time after the filter has lost it for good.
     """
     found = any(node.mode == LOCKED for node in nodes[:-1])
     revealed = found or nodes[-1].mode == LOCKED
@@ -38,8 +38,9 @@ def pose_problem(nodes: list[Node], f: Filter, origin: float, searched: float) -
         node.x = node.x.having(CALIBRATION, f.x.values[CALIBRATION])
     _carry_back(nodes, f.has_positions)
     _smooth_noise(nodes)
-    _anticipate_coherence(nodes, revealed)
-    slow = _slow_acceleration(nodes, revealed)
+    shown = revealed * max((k + 2 for k, node in enumerate(nodes[:-1]) if node.heading_known), default=len(nodes))
+    _anticipate_coherence(nodes, shown)
+    slow = _slow_acceleration(nodes, shown)
     anchors = [_anchor(nodes[max(k - 1, 0)], node, slow[k], f.config, revealed) for k, node in enumerate(nodes)]
 
     kept = ((part, nodes[0].x.values[part]) for part in (VELOCITY, POSITION))
@@ -90,16 +91,16 @@ def _smooth_noise(nodes: list[Node]) -> None:
             fix.variance = fix.variance * ratio[learning.POSITION_NOISE]
 
 
-def _anticipate_coherence(nodes: list[Node], revealed: bool) -> None:
+def _anticipate_coherence(nodes: list[Node], shown: int) -> None:
     """The filter sees that a manoeuvre is real only once it is under way."""
     ahead = 0.0
-    for node in reversed(nodes):
+    for k, node in reversed(list(enumerate(nodes))):
         if node.mode != UNSEEDED:
             ahead = max(node.step.coherence, ahead * (1 - share(node.step.increment.span, DESIGN.heading.fast)))
-        node.step.coherence = ahead * (revealed and not node.unaided)
+        node.step.coherence = ahead * (k < shown and not node.unaided)
 
 
-def _slow_acceleration(nodes: list[Node], revealed: bool) -> list[Array]:
+def _slow_acceleration(nodes: list[Node], shown: int) -> list[Array]:
     """A low-pass of the change of velocity outside manoeuvres, forward and then backward so that it does not lag."""
     time, rows = DESIGN.heading.slow / 2, [np.zeros(3)]
     for before, node in pairwise(nodes):
@@ -109,7 +110,7 @@ def _slow_acceleration(nodes: list[Node], revealed: bool) -> list[Array]:
     slow = rows[-1]
     for k, node in reversed(list(enumerate(nodes))):
         slow = slow + share(node.step.increment.span, time) * (rows[k] - slow)
-        rows[k] = slow * (revealed and not node.unaided)
+        rows[k] = slow * (k < shown and not node.unaided)
     return rows
 
 
