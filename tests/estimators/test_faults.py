@@ -49,6 +49,12 @@ def test_a_fault_widens_sigma_and_is_recovered_from(method, flight, fault):
     assert tilt(faulty, truth, 50).max() < 5
 
 
+def test_a_dropout_in_a_steadily_quickening_turn_is_bridged():
+    log, truth = fly(simulation.Motion(lambda t: (0, 0, t**2 / 4)), 3, rate=200, gyro_bias_std=0, gnss_rate=0)
+    estimate = adaptive(without_imu(log, 2, 2.5))
+    assert total(estimate, truth, 2.5).max() < total(estimate, truth, 1, 2).max() + 0.3  # holding one sample loses 3.6°
+
+
 @pytest.mark.parametrize("accel_step", [(0, 0, 0), (0.2, -0.2, 0.3)], ids=["gyro", "both"])
 def test_a_step_of_bias_never_runs_away(accel_step):
     for seed in range(12):

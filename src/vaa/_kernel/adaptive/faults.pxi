@@ -30,7 +30,7 @@ cdef inline bint inspect_channel(
     if channel.changes == 3:
         lost = design.clipped * held * h if held > limit else activity * min(2 * channel.frozen, 1) * h
     if missing > 0:
-        lost += missing * max(activity * min(missing, 1), norm(sub(value, last)) / 2)
+        lost += missing * max(activity * min(missing, 1), norm(sub(value, last)) / sqrt(12))  # a step at any time
     if not frozen:
         channel.changes = min(channel.changes + 1, 3)
     elif channel.changes < 3:
@@ -52,6 +52,20 @@ cdef inline void pass_over(Faults* faults, Sample last, double h, Py_ssize_t cou
     faults.interval = h
 
 
+cdef inline double missing_from(double h, double last_h, const FaultDesign* design) noexcept nogil:
+    """How much of an interval is a dropout."""
+    return h - last_h if h > max(design.dropout, 2.5 * last_h) else 0
+
+
+cdef inline Sample bridged(const Faults* faults, const FaultDesign* design, double h, Sample sample) noexcept nogil:
+    """The mean over the interval h that this sample ends. Within a dropout it is that of the samples on both sides."""
+    cdef double missing = missing_from(h, faults.interval, design)
+    if missing == 0:
+        return sample
+    cdef double back = missing / (2 * h)
+    return Sample(toward(sample.gyro, back, faults.gyro.last), toward(sample.accel, back, faults.accel.last))
+
+
 cdef inline void inspect(Faults* faults, const Config* config, double before, double t, Sample sample) noexcept nogil:
     cdef const FaultDesign* design = &config.design.fault
     cdef double h = t - before
@@ -60,7 +74,7 @@ cdef inline void inspect(Faults* faults, const Config* config, double before, do
         pass_over(faults, sample, h, 1)
         return
     cdef double activity = sqrt(faults.activity)
-    cdef double missing = h - faults.interval if h > max(design.dropout, 2.5 * faults.interval) else 0
+    cdef double missing = missing_from(h, faults.interval, design)
     cdef bint idle = faults.gyro.pending + faults.accel.pending == 0
     cdef bint gyro = inspect_channel(&faults.gyro, sample.gyro, h, missing, design.gyro_range, activity, design)
     cdef bint accel = inspect_channel(

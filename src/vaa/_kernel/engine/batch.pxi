@@ -23,6 +23,10 @@ cdef struct Batch:
     double* position  # only for the smoother, and NULL without positions
 
 
+cdef inline Sample sample_at(const Batch* batch, Py_ssize_t i) noexcept nogil:
+    return Sample(load(batch.gyro + 3 * i), load(batch.accel + 3 * i))
+
+
 cdef inline void find_due(Stream* stream) noexcept nogil:
     stream.due = INFINITY
     if stream.next < stream.count:
@@ -115,7 +119,7 @@ cdef inline Py_ssize_t count_until(const double* t, Py_ssize_t count, double due
 
 
 cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, Block* block, int lanes) noexcept nogil:
-    """Integrate a block, stopping short of any gap. Returns how many samples it has.
+    """Integrate a block, stopping short of any gap or dropout. Returns how many samples it has.
 
     The adaptive observer's blocks end where the bias that is taken from the samples may change.
     """
@@ -136,7 +140,18 @@ cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, B
         s.config.adaptive, lanes)
     batch.doubtful = s.config.adaptive and may_be_faulty(
         &s.config.design.fault, t, batch.gyro + 3 * i, batch.accel + 3 * i, count)
+    cdef Py_ssize_t n
+    for n in range(1, count if batch.doubtful else 0):
+        if missing_from(t[n] - t[n - 1], t[n - 1] - t[n - 2], &s.config.design.fault) > 0:
+            s.last = less(sample_at(batch, i + n - 1), s.filter.removal.new)
+            return n
     return count
+
+
+cdef inline bint follows_dropout(const Engine* e, double t) noexcept nogil:
+    cdef const State* s = &e.state
+    return s.config.adaptive and missing_from(
+        t - newest(&e.history).t, s.filter.faults.interval, &s.config.design.fault) > 0
 
 
 cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lanes) noexcept nogil:
@@ -151,9 +166,7 @@ cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lan
         inspect_each(
             &e.state.filter.faults, &e.state.config, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
     elif e.state.config.adaptive:
-        pass_over(
-            &e.state.filter.faults, Sample(load(batch.gyro + 3 * last), load(batch.accel + 3 * last)),
-            batch.t[last] - batch.t[last - 1], count)
+        pass_over(&e.state.filter.faults, sample_at(batch, last), batch.t[last] - batch.t[last - 1], count)
     e.history.end += count
     e.state.previous_t = batch.t[last - 1]
 
@@ -163,14 +176,15 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
     cdef Engine* e = batch.engine
     cdef Py_ssize_t i = 0, ready = 0, count  # `ready` samples are integrated, and not yet taken
     cdef double now, due = 0
-    cdef bint corrected
+    cdef bint starts, corrected
     cdef double[20 * SLOTS + MOST_LANES] space  # for a block in which no vector straddles two cache lines
     cdef Block* block = <Block*>(&space[(-<size_t>&space[0] & 63) // sizeof(double)])
     memset(block, 0, sizeof(Block))
     while i < batch.count:
-        if ready == 0 and (i == 0 or starts_segment(e, batch.t[i])):
-            take_sample(e, batch.t[i], Sample(load(batch.gyro + 3 * i), load(batch.accel + 3 * i)))
-            i, due = i + 1, -INFINITY
+        starts = ready == 0 and (i == 0 or starts_segment(e, batch.t[i]))
+        if starts or ready == 0 and follows_dropout(e, batch.t[i]):
+            take_sample(e, batch.t[i], sample_at(batch, i))
+            i, due = i + 1, -INFINITY if starts else due
         else:
             if ready == 0:
                 ready = integrate_ahead(batch, i, min(due, e.state.tick_at), block, lanes)

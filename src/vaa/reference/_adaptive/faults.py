@@ -11,7 +11,7 @@ from vaa.reference._adaptive.errors import ATTITUDE, VELOCITY, Transition, share
 
 class _Channel:
     def __init__(self, last: Array, least_range: float) -> None:
-        self._last, self._range = last, least_range
+        self.last, self._range = last, least_range
         self._changes = 0  # how many samples in a row had changed before the last repeat, up to 3
         self._frozen = 0.0  # for how long it has been
         self._lost = 0.0  # the σ of what the present fault has cost: rad, or m/s
@@ -20,21 +20,21 @@ class _Channel:
     @property
     def stuck(self) -> bool:
         """For longer than coarse digits explain, and not at the 0 to which some sensors round a rest."""
-        return self._frozen > DESIGN.step.longest and bool(self._last.any())
+        return self._frozen > DESIGN.step.longest and bool(self.last.any())
 
     def inspect(self, value: Array, h: float, missing: float, activity: float) -> bool:
         """Take a sample at the end of an interval h, of which `missing` was a dropout. Returns whether it is faulty."""
-        same, lost = value == self._last, 0.0
+        same, lost = value == self.last, 0.0
         held = np.max(np.abs(value) * same)
         self._frozen = self._frozen + h if same.all() and self._changes == 3 else 0  # exact, constant data is no fault
         if self._changes == 3:
             lost = h * (DESIGN.fault.clipped * held if held > self._range else activity * min(2 * self._frozen, 1))
-        lost += missing * max(activity * min(missing, 1), float(np.linalg.norm(value - self._last)) / 2)
+        lost += missing * max(activity * min(missing, 1), float(np.linalg.norm(value - self.last)) / sqrt(12))
         if not same.all():
             self._changes = min(self._changes + 1, 3)
         elif self._changes < 3:
             self._changes = 0
-        self._last = value
+        self.last = value
         self.pending += lost * (2 * self._lost + lost)
         self._lost = self._lost + lost if lost > 0 else 0
         return lost > 0
@@ -49,13 +49,16 @@ class Faults:
         self._usual = sample  # the recent mean rate and force
         self._activity = 0.0  # the mean square of the departure from it, with force counted as a tilt each second
 
-    def inspect(self, before: float, t: float, sample: Array) -> None:
+    def inspect(self, before: float, t: float, sample: Array) -> Array:
+        """Returns the mean over the interval. Within a dropout it is that of the samples on both sides."""
         h, activity, idle = t - before, sqrt(self._activity), self.gyro.pending + self.accel.pending == 0
         missing = h - self._interval if h > max(DESIGN.fault.dropout, 2.5 * self._interval) else 0
+        mean = sample + missing / (2 * h) * (np.append(self.gyro.last, self.accel.last) - sample)
         gyro = self.gyro.inspect(sample[:3], h, missing, activity)
         if self.accel.inspect(sample[3:], h, missing, activity * self._gravity) or gyro:
             self._start, self._end = before if idle else self._start, t
         self._interval = h
+        return mean
 
     def charge(self, variances: Array, f: Transition, t: float) -> None:
         """Add to the variances of a step that ends at t its share of what is pending."""

@@ -145,7 +145,7 @@ class AdaptiveObserver(BaseObserver):
         before, v = f.history.rows[-1].t, self._X[:3, 3]
         if before >= self._bias_changed_at + 2 * longest and f.t >= self._bias_changed_at:
             self._bias, self._bias_changed_at = f.x.values[BIASES], before
-        f.faults.inspect(before, t, sample)
+        sample = f.faults.inspect(before, t, sample)
         falling = se3.group(np.eye(3), self._gravity * (t - before) * DOWN)
         self._X = falling @ self._X @ f.history.add(t, sample, self._bias)
         self._position = self._position + (t - before) * (v + self._X[:3, 3]) / 2
