@@ -227,7 +227,7 @@ cdef inline Innovation take_fix(
         take_rest(f, config)
         angle = disagreement(dog, config, f.mode == LOCKED) if closed else 0
         if closed and is_lost(dog, &design.watchdog, angle, dog.closed_at - since):
-            start_again(f, config)
+            start_again(f, config, 0)
         f.step.suspect = f.step.suspect or dog.lost_for > 0
     if isnan(w.z):
         fix.variance.z = 0

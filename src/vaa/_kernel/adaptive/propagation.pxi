@@ -147,6 +147,7 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     step.level, step.coherence = f.noise.learning.level, 1
     if f.mode == UNSEEDED:
         f.x.pose.v, f.x.position = before.pose.v, along(before.position, span, before.pose.v)
+        f.search.evidence.x /= 1 + f.search.evidence.x * step.variances.e[HEADING]
         return
 
     if f.unaided:
@@ -169,7 +170,7 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     add_part(step.variances.e, VELOCITY, 1, -1, left_out)  # the smoother is linearised anew
 
     if step.variances.e[ATTITUDE] > 0 and tilt_variance(f) > square(design.heading.widest):
-        start_again(f, config)
+        start_again(f, config, 1 / heading_variance(f) if f.mode == LOCKED else 0)
     elif f.mode == SEARCHING:
         age_search(&f.search, &f.covariance, &transition, &design.heading)
     elif variance_at(&f.covariance, HEADING) > square(design.heading.widest):

@@ -252,10 +252,10 @@ cdef rare resume_filter(Filter* f, const Config* config, double t) noexcept nogi
     memset(&f.faults, 0, sizeof(Faults))
 
 
-cdef rare start_again(Filter* f, const Config* config) noexcept nogil:
+cdef rare start_again(Filter* f, const Config* config, double concentration) noexcept nogil:
     """After a loss of track. Soon after the seed, or led by a compass, the sensors' errors have taken up part of it."""
     f.compass.misled = f.compass.led and f.compass.variance > square(config.settings.magnetometer_std)
-    unseed(f, 0)
+    unseed(f, concentration)
     start_learning(&f.noise.learning, &config.design.noise, 0.5)
     f.noise.vertical_speed = f.noise.height = 1
     if f.compass.misled or f.t - f.seeded_at < config.design.watchdog.proven:

@@ -22,7 +22,7 @@ cdef rare take_gravity(Filter* f, const Config* config) noexcept nogil:
     cdef double angle = angle_between(dog.y_hat, up()) if has_direction(dog, config) else 0
     f.step.suspect = angle > design.unaided.lost
     if is_lost(dog, &design.watchdog, angle * f.step.suspect, span):
-        start_again(f, config)
+        start_again(f, config, 0)
 
 
 cdef rare lose_fixes(Filter* f, const Config* config) noexcept nogil:

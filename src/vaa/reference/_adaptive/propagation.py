@@ -57,6 +57,7 @@ def step_filter(f: Filter, t: float) -> None:
     if f.mode == UNSEEDED:
         v = before.values[VELOCITY]
         f.x = f.x.having(VELOCITY, v).having(POSITION, before.values[POSITION] + span * v)
+        f.search.evidence[0] /= 1 + f.search.evidence[0] * step.variances[HEADING]
         return
 
     if f.unaided:
@@ -75,7 +76,7 @@ def step_filter(f: Filter, t: float) -> None:
     f.P = (f.P + f.P.T) / 2
 
     if Q[0] > 0 and f.tilt_variance > DESIGN.heading.widest**2:
-        f.start_again()
+        f.start_again(1 / f.P[HEADING, HEADING] if f.mode == LOCKED else 0)
     elif f.mode == SEARCHING:
         f.search.age(f.P, F, span)
     elif f.P[HEADING, HEADING] > DESIGN.heading.widest**2:

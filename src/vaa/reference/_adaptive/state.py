@@ -212,10 +212,10 @@ class Filter:
         self.faults, self.step.rate = Faults(sample, self.config.gravity), rate
         self.swing = self.x.R @ np.cross(rate, self.x.values[errors.LEVER_ARM])
 
-    def start_again(self) -> None:
+    def start_again(self, concentration: float = 0) -> None:
         """After a loss of track. Soon after the seed, or led by a compass, the sensors' errors took up part of it."""
         self.compass.misled = self.compass.led and self.compass.variance > self.config.settings.magnetometer_std**2
-        self._unseed(0)
+        self._unseed(concentration)
         self.noise.learning, self.noise.vertical = Learning(self.noise.learning.level / 2), [1.0, 1.0]
         if self.compass.misled or self.t - self.seeded_at < DESIGN.watchdog.proven:
             self._forget_sensors()
