@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -8,8 +8,10 @@ from vaa._base.rotations import Frame
 from vaa.log import Log
 
 VARIANTS: dict[str, int]
+_Observer = TypeVar("_Observer", bound=Core)
 
 def select_variant(name: str) -> None: ...
+def with_direct_step(kind: type[_Observer]) -> type[_Observer]: ...
 def segment_starts(t: Array) -> list[int]: ...
 
 class Core:

@@ -83,6 +83,7 @@ class _FixedGainObserver(_Observer):
         return self._z()
 
 
+@_core.with_direct_step
 class Observer(_FixedGainObserver):
     """The observer of van Goor, Hamel and Mahony, with fixed gains and exact flows.
 
@@ -129,6 +130,7 @@ class Observer(_FixedGainObserver):
         )
 
 
+@_core.with_direct_step
 class TwoPairObserver(_FixedGainObserver):
     """The paper's observer, with its correction also applied to a second pair of vectors that is free of gravity.
 
@@ -183,6 +185,7 @@ class TwoPairObserver(_FixedGainObserver):
         )
 
 
+@_core.with_direct_step
 class AdaptiveObserver(_Observer):
     """The causal estimator for real sensors. It learns their biases and noise, and says how sure it is.
 

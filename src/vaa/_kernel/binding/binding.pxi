@@ -238,3 +238,16 @@ cdef class Core:
         e.waiting_count, e.history = len(waiting), History(e.history.columns, size, end - count, end)
         for n in range(count):
             store_row(place_of(&e.history, end - count + n), (<const Row*>&table[n, 0])[0])
+
+
+cdef extern from "Python.h":
+    ctypedef struct PyMethodDescrObject:
+        void* d_method
+    object PyDescr_NewMethod(type kind, void* method)
+
+
+def with_direct_step(type kind):
+    """Give a subclass of Core its own `update_imu`. CPython calls a C method directly only on its exact type."""
+    cdef object inherited = Core.update_imu
+    kind.update_imu = PyDescr_NewMethod(kind, (<PyMethodDescrObject*>inherited).d_method)
+    return kind
