@@ -57,24 +57,18 @@ cdef inline double missing_from(double h, double last_h, const FaultDesign* desi
     return h - last_h if h > max(design.dropout, 2.5 * last_h) else 0
 
 
-cdef inline Sample bridged(const Faults* faults, const FaultDesign* design, double h, Sample sample) noexcept nogil:
-    """The mean over the interval h that this sample ends. Within a dropout it is that of the samples on both sides."""
-    cdef double missing = missing_from(h, faults.interval, design)
-    if missing == 0:
-        return sample
-    cdef double back = missing / (2 * h)
-    return Sample(toward(sample.gyro, back, faults.gyro.last), toward(sample.accel, back, faults.accel.last))
-
-
-cdef inline void inspect(Faults* faults, const Config* config, double before, double t, Sample sample) noexcept nogil:
+cdef inline Sample inspect(Faults* faults, const Config* config, double before, double t, Sample sample) noexcept nogil:
+    """Returns the mean over the interval. Within a dropout it is that of the samples on both sides."""
     cdef const FaultDesign* design = &config.design.fault
     cdef double h = t - before
     cdef bint changed = all_differ(sample.gyro, faults.gyro.last) and all_differ(sample.accel, faults.accel.last)
     if changed and h <= design.dropout:
         pass_over(faults, sample, h, 1)
-        return
+        return sample
     cdef double activity = sqrt(faults.activity)
-    cdef double missing = missing_from(h, faults.interval, design)
+    cdef double missing = missing_from(h, faults.interval, design), back = missing / (2 * h)
+    cdef Sample mean = Sample(
+        toward(sample.gyro, back, faults.gyro.last), toward(sample.accel, back, faults.accel.last))
     cdef bint idle = faults.gyro.pending + faults.accel.pending == 0
     cdef bint gyro = inspect_channel(&faults.gyro, sample.gyro, h, missing, design.gyro_range, activity, design)
     cdef bint accel = inspect_channel(
@@ -82,6 +76,7 @@ cdef inline void inspect(Faults* faults, const Config* config, double before, do
     if gyro or accel:
         faults.start, faults.end = before if idle else faults.start, t
     faults.interval = h
+    return mean
 
 
 cdef rare inspect_each(
@@ -89,7 +84,7 @@ cdef rare inspect_each(
 ) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        inspect(faults, config, t[i - 1], t[i], Sample(load(gyro + 3 * i), load(accel + 3 * i)))
+        inspect(faults, config, t[i - 1], t[i], sample_at(gyro, accel, i))
 
 
 cdef inline bint may_be_faulty(

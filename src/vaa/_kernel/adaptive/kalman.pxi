@@ -15,6 +15,12 @@ cdef inline Vec variances_at(const Covariance* c, int first) noexcept nogil:
     return Vec(variance_at(c, first), variance_at(c, first + 1), variance_at(c, first + 2))
 
 
+cdef inline Mat block_at(const Covariance* c, int first) noexcept nogil:
+    """The covariance of three errors."""
+    cdef const Errors* rows = &c.row[first]
+    return Mat(load(&rows[0].e[first]), load(&rows[1].e[first]), load(&rows[2].e[first]))
+
+
 cdef inline double position_delay_variance(const Covariance* c) noexcept nogil:
     """Of the positions' whole delay."""
     return variance_at(c, DELAY) + variance_at(c, POSITION_DELAY) + 2 * c.row[DELAY].e[POSITION_DELAY]

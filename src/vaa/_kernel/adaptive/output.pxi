@@ -77,7 +77,7 @@ cdef inline double turn_if_calibrated(const Filter* f, const Config* config) noe
     cdef double raw = square(config.settings.gyro_bias_std)
     cdef double fine = (
         square(config.design.output.calibrated) * raw + square(config.settings.gyro_bias_walk) * (f.t - f.seeded_at))
-    cdef Mat b = bias_covariance(f)
+    cdef Mat b = block_at(&f.covariance, GYRO_BIAS)
     b.x.x, b.y.y, b.z.z = b.x.x + fine, b.y.y + fine, b.z.z + fine
     cdef Mat adjugate = Mat(cross(b.y, b.z), cross(b.z, b.x), cross(b.x, b.y))
     cdef double determinant = dot(b.x, adjugate.x)

@@ -96,9 +96,7 @@ cdef inline Vec second_order_force(const Filter* f, double gravity) noexcept nog
 
 cdef inline double force_variance(const Covariance* c, const Transition* f) noexcept nogil:
     """Of the horizontal force in a step, from the errors of tilt and of the accelerometer's bias."""
-    cdef const Errors* rows = &c.row[ACCEL_BIAS]
-    cdef Mat bias = Mat(load(&rows[0].e[ACCEL_BIAS]), load(&rows[1].e[ACCEL_BIAS]), load(&rows[2].e[ACCEL_BIAS]))
-    cdef Mat push = f.push_by_force
+    cdef Mat bias = block_at(c, ACCEL_BIAS), push = f.push_by_force
     cdef Vec north = Vec(push.x.x, push.y.x, push.z.x), east = Vec(push.x.y, push.y.y, push.z.y)
     cdef double both = dot(east, load(&c.row[ATTITUDE].e[ACCEL_BIAS])) - dot(
         north, load(&c.row[ATTITUDE + 1].e[ACCEL_BIAS]))
@@ -147,7 +145,7 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     step.level, step.coherence = f.noise.learning.level, 1
     if f.mode == UNSEEDED:
         f.x.pose.v, f.x.position = before.pose.v, along(before.position, span, before.pose.v)
-        f.search.evidence.x /= 1 + f.search.evidence.x * step.variances.e[HEADING]
+        blur_evidence(&f.search, step.variances.e[HEADING])
         return
 
     if f.unaided:

@@ -27,7 +27,7 @@ cdef inline void take_rest(Filter* f, const Config* config) noexcept nogil:
     rest.rate, rest.seen_at = toward(rest.rate, share(span, min(memory, rest.lasted)), rate), f.t
     if still and horizontal2(in_world(f).pose.v) < square(design.rest.speed):
         vertical = rotate(conjugate(f.x.pose.q), up())
-        variance = dot(vertical, apply(bias_covariance(f), vertical))
+        variance = dot(vertical, apply(block_at(&f.covariance, GYRO_BIAS), vertical))
         still = square(dot(sub(rest.rate, f.x.bias.gyro), vertical)) <= design.gate.outlier * (
             variance + white / min(2 * memory, rest.lasted + span))
     else:

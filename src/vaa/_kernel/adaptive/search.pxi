@@ -58,6 +58,11 @@ cdef inline void move_mean(Search* search, Errors* error, Vec mean) noexcept nog
     search.mean = mean
 
 
+cdef inline void blur_evidence(Search* search, double variance) noexcept nogil:
+    """Heading has wandered by this much more."""
+    search.evidence = scale(1 / (1 + variance * norm(search.evidence)), search.evidence)
+
+
 cdef inline void age_search(
     Search* search, Covariance* c, const Transition* f, const HeadingDesign* design
 ) noexcept nogil:
@@ -72,7 +77,7 @@ cdef inline void age_search(
         rescale_error(c, HEADING, factor)
         search.column[0].e[HEADING] *= factor
         search.column[1].e[HEADING] *= factor
-        search.evidence = scale(1 / (1 + excess * norm(search.evidence)), search.evidence)
+        blur_evidence(search, excess)
 
 
 cdef inline Vec change_with_u(const Search* search, const Sensitivity* h, int axis, Vec w) noexcept nogil:

@@ -109,12 +109,6 @@ cdef inline double tilt_variance(const Filter* f) noexcept nogil:
     return (variance_at(&f.covariance, ATTITUDE) + variance_at(&f.covariance, ATTITUDE + 1)) / 2
 
 
-cdef inline Mat bias_covariance(const Filter* f) noexcept nogil:
-    """The gyro's."""
-    cdef const Errors* rows = &f.covariance.row[GYRO_BIAS]
-    return Mat(load(&rows[0].e[GYRO_BIAS]), load(&rows[1].e[GYRO_BIAS]), load(&rows[2].e[GYRO_BIAS]))
-
-
 cdef inline double heading_variance(const Filter* f) noexcept nogil:
     if f.mode == UNSEEDED:
         return held_variance(mean_direction(f.search.evidence))

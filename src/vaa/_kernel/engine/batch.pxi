@@ -23,10 +23,6 @@ cdef struct Batch:
     double* position  # only for the smoother, and NULL without positions
 
 
-cdef inline Sample sample_at(const Batch* batch, Py_ssize_t i) noexcept nogil:
-    return Sample(load(batch.gyro + 3 * i), load(batch.accel + 3 * i))
-
-
 cdef inline void find_due(Stream* stream) noexcept nogil:
     stream.due = INFINITY
     if stream.next < stream.count:
@@ -143,7 +139,7 @@ cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, B
     cdef Py_ssize_t n
     for n in range(1, count if batch.doubtful else 0):
         if missing_from(t[n] - t[n - 1], t[n - 1] - t[n - 2], &s.config.design.fault) > 0:
-            s.last = less(sample_at(batch, i + n - 1), s.filter.removal.new)
+            s.last = less(sample_at(batch.gyro, batch.accel, i + n - 1), s.filter.removal.new)
             return n
     return count
 
@@ -166,7 +162,8 @@ cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lan
         inspect_each(
             &e.state.filter.faults, &e.state.config, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count)
     elif e.state.config.adaptive:
-        pass_over(&e.state.filter.faults, sample_at(batch, last), batch.t[last] - batch.t[last - 1], count)
+        pass_over(
+            &e.state.filter.faults, sample_at(batch.gyro, batch.accel, last), batch.t[last] - batch.t[last - 1], count)
     e.history.end += count
     e.state.previous_t = batch.t[last - 1]
 
@@ -183,7 +180,7 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
     while i < batch.count:
         starts = ready == 0 and (i == 0 or starts_segment(e, batch.t[i]))
         if starts or ready == 0 and follows_dropout(e, batch.t[i]):
-            take_sample(e, batch.t[i], sample_at(batch, i))
+            take_sample(e, batch.t[i], sample_at(batch.gyro, batch.accel, i))
             i, due = i + 1, -INFINITY if starts else due
         else:
             if ready == 0:

@@ -294,12 +294,10 @@ cdef inline void take_sample(Engine* e, double t, Sample sample) noexcept nogil:
         return
     room_for(e, 1)
     cdef Row last = newest(&e.history)
-    cdef Sample mean = sample
     if s.config.adaptive:
         renew_removal(&s.filter, &s.config.design.step, last.t)
-        mean = bridged(&s.filter.faults, &s.config.design.fault, t - last.t, sample)
-        inspect(&s.filter.faults, &s.config, last.t, t, sample)
-    sample = less(mean, s.filter.removal.new)
+        sample = inspect(&s.filter.faults, &s.config, last.t, t, sample)
+    sample = less(sample, s.filter.removal.new)
     store_row(place_of(&e.history, e.history.end), integrate_one(last, t, s.last, sample, s.config.adaptive))
     e.history.end += 1
     s.last, s.previous_t = sample, last.t

@@ -44,18 +44,18 @@ cdef inline Sample exponentials(
     if coning:
         store_sample(samples - 1, before)
         for i in range(count):
-            store_sample(samples + i, less(Sample(load(gyro + 3 * i), load(accel + 3 * i)), bias))
+            store_sample(samples + i, less(sample_at(gyro, accel, i), bias))
     for i in range(count):
-        now = load_sample(samples + i) if coning else Sample(load(gyro + 3 * i), load(accel + 3 * i))
+        now = load_sample(samples + i) if coning else sample_at(gyro, accel, i)
         step = twist(load_sample(samples + i - 1) if coning else now, now, t[i] - t[i - 1], coning)
         large |= bits_of(SMALL_ANGLE2 - norm2(step.phi))
         store_pose(steps + i, SLOTS, exp_with(small_series(norm2(step.phi)), step.phi, step.u))
     for i in range(count if large < 0 else 0):
-        now = load_sample(samples + i) if coning else Sample(load(gyro + 3 * i), load(accel + 3 * i))
+        now = load_sample(samples + i) if coning else sample_at(gyro, accel, i)
         step = twist(load_sample(samples + i - 1) if coning else now, now, t[i] - t[i - 1], coning)
         if norm2(step.phi) > SMALL_ANGLE2:
             store_pose(steps + i, SLOTS, exp_pose(step.phi, step.u))
-    return less(Sample(load(gyro + 3 * (count - 1)), load(accel + 3 * (count - 1))), bias)
+    return less(sample_at(gyro, accel, count - 1), bias)
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t count, int lanes) noexcept nogil:

@@ -14,6 +14,10 @@ cdef struct Placement:
     Pose pose
 
 
+cdef inline Sample sample_at(const double* gyro, const double* accel, Py_ssize_t i) noexcept nogil:
+    return Sample(load(gyro + 3 * i), load(accel + 3 * i))
+
+
 cdef inline Sample less(Sample sample, Sample bias) noexcept nogil:
     return Sample(sub(sample.gyro, bias.gyro), sub(sample.accel, bias.accel))
 

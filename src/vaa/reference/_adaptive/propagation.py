@@ -57,7 +57,7 @@ def step_filter(f: Filter, t: float) -> None:
     if f.mode == UNSEEDED:
         v = before.values[VELOCITY]
         f.x = f.x.having(VELOCITY, v).having(POSITION, before.values[POSITION] + span * v)
-        f.search.evidence[0] /= 1 + f.search.evidence[0] * step.variances[HEADING]
+        f.search.blur(step.variances[HEADING])
         return
 
     if f.unaided:

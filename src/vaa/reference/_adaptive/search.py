@@ -76,7 +76,11 @@ class Search:
             factor = DESIGN.heading.known / sqrt(P[HEADING, HEADING])
             rescale_heading(P, factor)
             self.columns[HEADING] *= factor
-            self.evidence = self.evidence / (1 + excess * self.concentration)
+            self.blur(excess)
+
+    def blur(self, variance: float) -> None:
+        """Heading has wandered by this much more."""
+        self.evidence = self.evidence / (1 + variance * self.concentration)
 
     def best_residual(self, H: Array, residual: Array, w: Array) -> Array:
         """The residual for the u that the evidence favours, but no longer than the u that suits this fix leaves."""
