@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,11 @@ _STREAMS = {
     "onboard_t": ("onboard_quaternion",),
     "position_t": ("position", "position_std"),
     "heading_t": ("heading", "heading_std"),
+    "height_t": ("height",),
+    "airspeed_t": ("airspeed",),
+    "body_velocity_t": ("body_velocity",),
 }
+_SCALAR_LIMITS = {"height": limits.MAX_DISTANCE, "airspeed": limits.MAX_SPEED}
 
 
 class Log:
@@ -53,12 +58,23 @@ class Log:
         heading_t, heading: (H,) each: the yaw of the body in rad, from two antennas or any outside source, stamped and
             delayed as the fixes are.
         heading_std: its reported accuracy (1σ, rad), one value or (H,).
+        height_t, height: (B,) each: metres upward from any level, as from a barometer, stamped when they were true.
+        airspeed_t, airspeed: (A,) each: m/s, stamped when they were true.
+        body_velocity_t, body_velocity: (W,) and (W, 3): m/s over the ground in the body's axes, stamped when they were
+            true. NaN means "not measured", so a wheel gives [v, nan, nan].
+        heading_axis: the direction of the two antennas' line in the body frame. By default it is the x axis. `heading`
+            is the bearing of that line, less the line's own bearing in the body, so it is the yaw of a level body.
 
     Raises:
         InputError: naming the argument, the row and the cause.
     """
 
     __slots__ = ("__dict__", "__weakref__", "_origin")  # `vars(log)` holds the arguments, and nothing else
+
+    height_t: Array
+    height: Array
+    airspeed_t: Array
+    airspeed: Array
 
     def __init__(
         self,
@@ -84,6 +100,13 @@ class Log:
         heading_t: ArrayLike | None = None,
         heading: ArrayLike | None = None,
         heading_std: ArrayLike | None = None,
+        height_t: ArrayLike | None = None,
+        height: ArrayLike | None = None,
+        airspeed_t: ArrayLike | None = None,
+        airspeed: ArrayLike | None = None,
+        body_velocity_t: ArrayLike | None = None,
+        body_velocity: ArrayLike | None = None,
+        heading_axis: ArrayLike | None = None,
     ) -> None:
         self._origin = Origin()
         self._set_imu(t, gyro, accel)
@@ -94,6 +117,10 @@ class Log:
         self._set_notes(notes)
         self._set_positions(position_t, position, position_std)
         self._set_headings(heading_t, heading, heading_std)
+        self._set_scalars(height_t, height, name="height")
+        self._set_scalars(airspeed_t, airspeed, name="airspeed")
+        self._set_body_velocities(body_velocity_t, body_velocity)
+        self._set_heading_axis(heading_axis)
         self._require_overlap()
         if check_frame(frame) == "enu":
             self._convert_from_enu()
@@ -157,13 +184,22 @@ class Log:
         self.position_std = arrays.floats("position_std", np.stack(checked, axis=1))
 
     def _set_headings(self, t: ArrayLike | None, heading: ArrayLike | None, std: ArrayLike | None) -> None:
-        column = None if heading is None else arrays.floats("heading", heading)[..., None]
-        if column is not None and column.ndim != 2:
-            raise InputError(f"heading must have shape (H,), one angle for each of heading_t, not {column.shape[:-1]}")
-        self.heading_t, angles = _stream("heading_t", t, "heading", column, 1)
-        self.heading = angles[:, 0]
+        self.heading_t, self.heading = _scalar_stream("heading", t, heading, "(H,), one angle")
         arrays.require_within("heading (rad)", self.heading, limits.MAX_HEADING)
         self.heading_std = _accuracy("heading_std", std, len(self.heading_t), limits.MAX_HEADING, "rad")
+
+    def _set_heading_axis(self, axis: ArrayLike | None) -> None:
+        self.heading_axis = arrays.antenna_line([1, 0, 0] if axis is None else axis)
+
+    def _set_scalars(self, t: ArrayLike | None, values: ArrayLike | None, *, name: str) -> None:
+        stamps, checked = _scalar_stream(name, t, values, "(M,), one value")
+        arrays.require_within(name, checked, _SCALAR_LIMITS[name])
+        vars(self).update({f"{name}_t": stamps, name: checked})
+
+    def _set_body_velocities(self, t: ArrayLike | None, velocity: ArrayLike | None) -> None:
+        self.body_velocity_t, self.body_velocity = _stream("body_velocity_t", t, "body_velocity", velocity, 3)
+        measured = np.where(np.isnan(self.body_velocity), 0.0, self.body_velocity)
+        arrays.require_within("body_velocity", measured, limits.MAX_SPEED)
 
     def _set_receiver(self, delay: float, lever_arm: ArrayLike | None) -> None:
         self.velocity_delay = arrays.number("velocity_delay", delay, -limits.MAX_DELAY, limits.MAX_DELAY)
@@ -182,6 +218,7 @@ class Log:
 
     def _convert_from_enu(self) -> None:
         swaps = dict.fromkeys(("gyro", "accel", "lever_arm", "magnetometer"), swap_body)
+        swaps |= dict.fromkeys(("body_velocity", "heading_axis"), swap_body)
         swaps |= dict.fromkeys(("velocity", "position"), swap_world)
         for name, swap in {**swaps, "onboard_quaternion": swap_attitude, "heading": swap_heading}.items():
             setattr(self, name, arrays.floats(name, swap(getattr(self, name))))
@@ -197,6 +234,10 @@ class Log:
             ("notes",): Log._set_notes,
             ("position_t", *_STREAMS["position_t"]): Log._set_positions,
             ("heading_t", *_STREAMS["heading_t"]): Log._set_headings,
+            ("height_t", "height"): partial(Log._set_scalars, name="height"),
+            ("airspeed_t", "airspeed"): partial(Log._set_scalars, name="airspeed"),
+            ("body_velocity_t", "body_velocity"): Log._set_body_velocities,
+            ("heading_axis",): Log._set_heading_axis,
         }
         if unknown := changes.keys() - vars(self).keys():
             raise InputError(f"{min(unknown)} cannot be replaced: a Log holds {', '.join(vars(self))}, in FRD and NED")
@@ -246,10 +287,14 @@ class Log:
         """A pickle from before a stream existed has none of it."""
         state = dict(state)
         self._origin = Origin(**state.pop("_origin", {}))
-        if "position_t" not in state:
-            self._set_positions(None, None, None)
-            self._set_headings(None, None, None)
-        vars(self).update(state)
+        without_aids = Log([0.0], [[0.0, 0.0, 0.0]], [[0.0, 0.0, 0.0]], check=False)
+        vars(self).update(vars(without_aids) | state)
+
+    def __copy__(self) -> Log:
+        log = object.__new__(type(self))
+        vars(log).update(vars(self))
+        log._origin = self._origin
+        return log
 
     def __len__(self) -> int:
         return len(self.t)
@@ -269,6 +314,14 @@ def _stream(
         raise InputError(f"{stamps_name} and {name} go together: give both or neither")
     t = arrays.stamps(stamps_name, [] if stamps is None else stamps, repeats=True)
     return t, arrays.rows(name, [] if values is None else values, stamps_name, len(t), width)
+
+
+def _scalar_stream(name: str, stamps: ArrayLike | None, values: ArrayLike | None, shape: str) -> tuple[Array, Array]:
+    column = None if values is None else arrays.floats(name, values)[..., None]
+    if column is not None and column.ndim != 2:
+        raise InputError(f"{name} must have shape {shape} for each of {name}_t, not {column.shape[:-1]}")
+    t, checked = _stream(f"{name}_t", stamps, name, column, 1)
+    return t, checked[:, 0]
 
 
 def _require_horizontal(name: str, values: Array, limit: float) -> None:

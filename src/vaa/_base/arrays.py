@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vaa._base.limits import MAX_TIME
+from vaa._base.limits import MAX_LEVER_ARM, MAX_TIME
 from vaa.errors import InputError
 
 Array = NDArray[np.float64]
@@ -112,3 +112,12 @@ def stamps(name: str, value: ArrayLike, *, repeats: bool) -> Array:
         f"{name}, row {row}: time goes back, from {t[row - 1]:.15g} to {t[row]:.15g}; "
         f"drop row {row - 1} or {row} if its stamp is wild, unwrap a counter, or split the log here"
     )
+
+
+def antenna_line(axis: ArrayLike) -> Array:
+    """The unit vector along the line of two antennas in the body."""
+    line = vector("heading_axis", axis, MAX_LEVER_ARM)
+    length = float(np.linalg.norm(line))
+    if not np.hypot(*line[:2]) > 1e-3 * length:
+        raise InputError(f"heading_axis, {line.tolist()}, has no bearing: it needs a forward or a sideways part")
+    return floats("heading_axis", line / length)

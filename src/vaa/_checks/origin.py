@@ -2,12 +2,42 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vaa._base.arrays import Array
+
+
+class Event(NamedTuple):
+    """Something that the autopilot logged as it happened."""
+
+    t: float
+    kind: Literal["mode", "arming", "message", "reset", "lane"]
+    text: str
+
+
+class Onboard(NamedTuple):
+    """What an autopilot logged of itself. A stream is its stamps on the log's clock, and its values in FRD."""
+
+    autopilot: Literal["px4", "ardupilot", "betaflight", "inav"] | None = None
+    firmware: str | None = None
+    airframe: str | None = None
+    """One of "car", "multirotor" and "fixed-wing", or another word such as "boat", "helicopter" or "vtol"."""
+    parameters: tuple[tuple[str, float], ...] = ()
+    """Those that tell of the compasses, the IMUs and the receiver."""
+    events: tuple[Event, ...] = ()
+    photos: tuple[Array, Array] | None = None
+    """When each photo was taken, and its number."""
+    compasses: tuple[tuple[int, Array, Array], ...] = ()
+    """The instance number from 0, the stamps and the (K, 3) field in gauss of each compass."""
+    imus: tuple[int | str, ...] = ()
+    """The values of `imu=` that read each IMU which is logged fast enough. The one that was read comes first."""
+    current: tuple[Array, Array] | None = None
+    """The battery's current in A."""
+    vibration: tuple[tuple[int, Array, Array], ...] = ()
+    """The instance number, the stamps and the autopilot's own measure of vibration in m/s², for each IMU."""
 
 
 class Origin(NamedTuple):
@@ -24,3 +54,10 @@ class Origin(NamedTuple):
     """What would have fitted as well as a mend that was made."""
     found: tuple[str, ...] = ()
     """Those of the log's notes that tell of a finding which was not mended."""
+    geodetic: tuple[Array, Array] | None = None
+    """The log's (P, 3) positions as they were read, and the latitude and longitude in degrees and height of each."""
+    height_above: Literal["sea", "ellipsoid"] | None = None
+    """What those heights count from, where the format says."""
+    utc: tuple[Array, Array] | None = None
+    """The stamps of some fixes on the log's clock, and when each was true, in POSIX seconds of UTC."""
+    onboard: Onboard = Onboard()

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from vaa._base import arrays, limits
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame, check_frame
+from vaa._checks.origin import Onboard
 from vaa.errors import InputError
 
 WorldFrame = Literal["ned", "enu", "nwu"]
@@ -102,6 +103,14 @@ class Recording:
         contents: lines for `vaa info` on what the file holds, used or not.
         imu_cure, gnss_cure: what to turn on if the IMU is missing or too slow, or if there is no fix.
         holds_fixes: a fix may be repeated, under new stamps, until the next one arrives.
+        height: 1 column, metres upward from any level, as from a barometer. This and the next two are on the IMU's
+            clock, and stamped when they were true.
+        airspeed: 1 column, m/s.
+        body_velocity: 3 columns, m/s over the ground in the body's axes of `frame`. NaN is not measured.
+        heading_axis: the direction of the two antennas' line, in the body's axes of `frame`.
+        utc: 1 column on the clock of the fixes: when each was true, in seconds of UTC since 1970, as POSIX counts them.
+        height_above: what the heights of geodetic positions count from, where the format says.
+        vehicle: what the autopilot says of itself and of its flight. Its times are on the IMU's clock.
     """
 
     format: str
@@ -128,6 +137,13 @@ class Recording:
     imu_cure: str = "record the gyro and the accelerometer at 50 Hz or more"
     gnss_cure: str = "record the receiver's velocity"
     holds_fixes: bool = True
+    height: Stream | None = None
+    airspeed: Stream | None = None
+    body_velocity: Stream | None = None
+    heading_axis: Array | None = None
+    utc: Stream | None = None
+    height_above: Literal["sea", "ellipsoid"] | None = None
+    vehicle: Onboard = field(default_factory=Onboard)
 
     def use_onboard_velocity(self, velocity: Stream) -> None:
         self.velocity, self.velocity_delay = velocity, 0.0
