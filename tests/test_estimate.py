@@ -145,3 +145,14 @@ def test_a_pickle_of_the_first_release_opens():
     assert_array_equal(part.status, [1, 2])
     assert_array_equal([part.innovations.residual, part.jumps.rotation], [[[2, 1, -3]]] * 2)
     assert_allclose(part.table()["yaw_deg"], 90)
+
+
+def test_the_sigmas_of_velocity_and_position_and_the_wind():
+    plain, row = estimate(T, position=np.zeros((5, 3))), np.array([[1.0, 2.0, 3.0]])
+    ned = replace(plain, _track=plain._track._replace(velocity_std=row, position_std=10 * row, wind=-row))
+    enu = ned.to_frame("enu")[1:3]
+    assert_array_equal(enu.velocity_std, [[2, 1, 3]] * 2)
+    assert_array_equal(enu.position_std, [[20, 10, 30]] * 2)
+    assert_array_equal(enu.wind, [[-2, -1, 3]] * 2)
+    assert ",".join(enu.table()).endswith("pu_m,std_ve_m_s,std_vn_m_s,std_vu_m_s,std_pe_m,std_pn_m,std_pu_m")
+    assert (plain.velocity_std, plain.position_std, plain.wind, replace(ned, position=None).position_std) == (None,) * 4

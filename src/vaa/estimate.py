@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -100,6 +100,20 @@ class Track(NamedTuple):
     accel_bias: Array
     excitation: Array
     status: NDArray[np.uint8]
+    velocity_std: Array | None = None
+    position_std: Array | None = None
+    wind: Array | None = None
+
+    def take(self, rows: slice | NDArray[np.intp]) -> Track:
+        return Track._make(None if column is None else column[rows] for column in self)
+
+    def changed(self, change: Callable[[Array], Array], *names: str) -> Track:
+        """Return it with `change` applied to those of the named columns that it has."""
+        columns: dict[str, Any] = {name: getattr(self, name) for name in names}
+        return self._replace(**{name: change(column) for name, column in columns.items() if column is not None})
+
+
+_SIGMAS = "attitude_std", "velocity_std", "position_std"  # the columns of a `Track` that are 1σ on the world's axes
 
 
 class Auxiliary(NamedTuple):
@@ -145,6 +159,7 @@ class Estimate:
     _corrected: Array | None = None  # (K, 4) the stamp and acceleration of each row that differences would get wrong
     _acceleration: Array | None = None  # (N, 3) for rows that were not neighbours at the full rate
     _auxiliary: Auxiliary | None = None
+    _integrity: tuple[Any, ...] = ()  # which aid the estimator left out when, and where its model failed
 
     @cached_property
     def euler(self) -> Array:
@@ -195,6 +210,21 @@ class Estimate:
         return self._spread("attitude_std")
 
     @cached_property
+    def velocity_std(self) -> Array | _MaybeNone:
+        """(N, 3) 1σ in m/s along the world axes."""
+        return self._spread("velocity_std")
+
+    @cached_property
+    def position_std(self) -> Array | _MaybeNone:
+        """(N, 3) 1σ in m along the world axes; None without positions."""
+        return None if self.position is None else self._spread("position_std")
+
+    @cached_property
+    def wind(self) -> Array | _MaybeNone:
+        """(N, 3) m/s in the world frame: the air's velocity over the ground. None unless it was estimated."""
+        return self._spread("wind")
+
+    @cached_property
     def gyro_bias(self) -> Array | _MaybeNone:
         """(N, 3) rad/s: what to subtract from the gyro."""
         return self._spread("gyro_bias")
@@ -225,7 +255,7 @@ class Estimate:
 
     def _spread(self, name: str) -> Any:
         """A track's column at every sample."""
-        if self._track is None:
+        if self._track is None or getattr(self._track, name) is None:
             return None
         track, counts = self._runs(self._track)
         return getattr(track, name).repeat(counts, axis=0)
@@ -233,11 +263,13 @@ class Estimate:
     def _runs(self, track: Track) -> tuple[Track, NDArray[np.intp]]:
         """The track's row for each run of samples that share one, and the length of each run."""
         rows, counts = _rows.runs(track.t, dense(self.t))
-        held = Track._make(column[rows] for column in track)
+        held = track.take(rows)
         if self.method == "smooth":  # a sample draws on the corrections before and after it, unless a gap lies between
             after = np.minimum(rows + 1, len(track.t) - 1)
             after = np.where(track.t[after] - held.t > limits.MAX_GAP, rows, after)
-            held = held._replace(attitude_std=np.maximum(held.attitude_std, track.attitude_std[after]))
+            for name in _SIGMAS:
+                if (std := getattr(track, name)) is not None:
+                    held = held._replace(**{name: np.maximum(std[rows], std[after])})
         return held, counts
 
     def table(self) -> dict[str, NDArray[Any]]:
@@ -272,14 +304,21 @@ class Estimate:
                 "status": track.status,
             }
             columns |= {name: Held(values, counts) for name, values in held.items()}
-        return columns if self.position is None else columns | named("p{}_m", world, self.position)
+        if self.position is not None:
+            columns |= named("p{}_m", world, self.position)
+        if self._track is not None:
+            held = {} if track.velocity_std is None else named("std_v{}_m_s", world, track.velocity_std)
+            if track.position_std is not None and self.position is not None:
+                held |= named("std_p{}_m", world, track.position_std)
+            columns |= {name: Held(values, counts) for name, values in held.items()}
+        return columns
 
     def _part(self, rows: slice) -> Estimate:
         """Some rows, with only what their table needs, so that work on it does not grow with the whole."""
         t, track = self.t[rows], self._track
         if track is not None and len(t):
             first, last = np.searchsorted(track.t, [t.min(), t.max()], side="right")
-            track = Track._make(column[max(first - 1, 0) : last + 1] for column in track)
+            track = track.take(slice(max(first - 1, 0), last + 1))
         columns = t, self.quaternion[rows], self.velocity[rows]
         position = None if self.position is None else self.position[rows]
         return Estimate(*columns, self.method, self.frame, _track=track, position=position)
@@ -294,11 +333,8 @@ class Estimate:
         if auxiliary is not None:
             auxiliary = auxiliary._replace(z=rotations.swap_world(auxiliary.z))
         if track is not None:
-            track = track._replace(
-                attitude_std=track.attitude_std[:, [1, 0, 2]],
-                gyro_bias=rotations.swap_body(track.gyro_bias),
-                accel_bias=rotations.swap_body(track.accel_bias),
-            )
+            track = track.changed(lambda std: std[:, [1, 0, 2]], *_SIGMAS)
+            track = track.changed(rotations.swap_body, "gyro_bias", "accel_bias").changed(rotations.swap_world, "wind")
         return replace(
             self,
             quaternion=rotations.swap_attitude(self.quaternion),

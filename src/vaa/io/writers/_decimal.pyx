@@ -17,6 +17,13 @@ cdef struct Column:
     Py_ssize_t stride
     int places
 
+cdef struct Span:  # neighbouring columns that are all held, or all not
+    Column* first
+    Column* end
+    bint held
+    char* text  # of held columns: where their values were last written
+    Py_ssize_t length
+
 cdef double[MAX_PLACES + 1] POWERS = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12]
 
 # Digits are written four at a time. GROUPS holds "0000" to "9999".
@@ -95,42 +102,47 @@ cdef inline char* put_columns(char* out, Column* column, Column* end, char mark)
 def lines(list columns, list places, bytes separator, held=None):
     """Return the bytes of one line for each row of the float64 `columns`, each rounded to its number of `places`.
 
-    `held` is (first, width, counts): those columns have one value for each count, and their text is repeated.
+    `held` is (flags, counts): the flagged columns have one value for each count, and their text is repeated.
     Magnitudes from 1e18 up are written as infinite.
     """
-    cdef Py_ssize_t width = len(columns), count = len(columns[0]), first, stop, run, length = 0, i
+    cdef Py_ssize_t width = len(columns), count = len(columns[0]), spans = 0, run, length, i, j
     cdef const Py_ssize_t[::1] counts
-    first, stop, counts = held or (width, 0, np.array([count], np.intp))
-    stop += first
-    if len(places) != width or not 0 < first <= stop <= width:
+    flags, counts = held or ([False] * width, np.array([count], np.intp))
+    if len(places) != width or len(flags) != width or flags[0]:
         raise ValueError("each column needs its number of places")
-    if np.sum(counts) != count or (first < stop and np.min(counts, initial=1) < 1):
+    if np.sum(counts) != count or (any(flags) and np.min(counts, initial=1) < 1):
         raise ValueError("each row needs one held value")
     text = np.empty(count * width * MAX_WIDTH + 1, np.uint8)  # only what is written takes memory
     cdef unsigned char[::1] room = text
     cdef const double[:] view
     cdef char mark = ord(separator)
     cdef char* out = <char*>&room[0]
-    cdef char* repeated = NULL
-    cdef Column* table = <Column*>PyMem_Malloc(width * sizeof(Column))
+    cdef Span* span
+    cdef Column* table = <Column*>PyMem_Malloc(width * (sizeof(Column) + sizeof(Span)))
     if table == NULL:
         raise MemoryError
+    cdef Span* line = <Span*>(table + width)
     try:
         for i in range(width):
-            view, length = columns[i], counts.shape[0] if first <= i < stop else count
+            view, length = columns[i], counts.shape[0] if flags[i] else count
             if view.shape[0] != length or not 0 <= places[i] <= MAX_PLACES:
                 raise ValueError(f"column {i} needs {length} rows, and at most {MAX_PLACES} places")
             table[i] = Column(<const char*>&view[0], view.strides[0], places[i])
+            if i == 0 or flags[i] != flags[i - 1]:
+                line[spans] = Span(table + i, NULL, flags[i], NULL, 0)
+                spans += 1
+            line[spans - 1].end = table + i + 1
         with nogil:
             for run in range(counts.shape[0]):
                 for i in range(counts[run]):
-                    out = put_columns(out, table, table + first, mark)
-                    if i == 0:
-                        repeated = out
-                        length = put_columns(out, table + first, table + stop, mark) - out
-                    else:
-                        memcpy(out, repeated, length)
-                    out = put_columns(out + length, table + stop, table + width, mark)
+                    for j in range(spans):
+                        span = line + j
+                        if span.held and i > 0:
+                            memcpy(out, span.text, span.length)
+                        else:
+                            span.text = out
+                            span.length = put_columns(out, span.first, span.end, mark) - out
+                        out += span.length
                     (out - 1)[0] = c"\n"
         return text[:out - <char*>&room[0]]
     finally:

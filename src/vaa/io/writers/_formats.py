@@ -49,9 +49,9 @@ class Csv(Format):
         table = self.table(part)
         places = [_PLACES.get(name, 8 if name.endswith("_rad_s") else 6) for name in table]
         columns = [np.asarray(c.values if isinstance(c, Held) else c, dtype=float) for c in table.values()]
-        held = [(i, column.counts) for i, column in enumerate(table.values()) if isinstance(column, Held)]
-        run = (held[0][0], len(held), held[0][1]) if held else None  # they stand together
-        return _decimal.lines(columns, places, self.separator.encode(), run)
+        counts = next((column.counts for column in table.values() if isinstance(column, Held)), None)
+        held = None if counts is None else ([isinstance(column, Held) for column in table.values()], counts)
+        return _decimal.lines(columns, places, self.separator.encode(), held)
 
     def write(self, file: BinaryIO, parts: Iterable[NDArray[np.uint8]]) -> None:
         file.write(f"{self.header()}\n".encode())
