@@ -14,7 +14,8 @@ from vaa.simulation import Sensors, simulate
 
 SUMMARY_KEYS = """format version vaa_version inputs method frame magnetometer declination_deg lever_arm_m delay log
     start_s end_s heading_known_at_s heading_known_share tilt_std_deg heading_std_deg status_share fixes_used
-    fixes_down_weighted jumps agreement verdict headline warnings notes gains misfit calibration health true_north"""
+    fixes_down_weighted jumps agreement verdict headline warnings notes gains misfit calibration health true_north
+settings findings"""
 HELD = Settings(delay_std=0, clock_drift_std=0)
 
 
@@ -228,3 +229,22 @@ def test_paper_draws_its_two_figures(vaa):
     code, _, err = vaa("paper", "-o", "figures", "--integrator", "euler", "--step", 0.1)
     assert (code, sorted(os.listdir("figures"))) == (0, ["paper-errors.png", "paper-states.png", "paper.csv"])
     assert "Euler steps, h = 0.1 s\nat 0 s: attitude error 154.274°" in err
+
+
+def test_set_reaches_the_settings(run):
+    plain, changed = run()[1], run("--set", "gyro_scale_std=0", "--set", "coast_time=inf")[1]
+    assert (plain["settings"], changed["settings"]) == ({}, {"gyro_scale_std": 0, "coast_time": None})
+    assert [each["calibration"]["gyro_scale"]["held"] for each in (plain, changed)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--set", "noise=1"], "there is no setting 'noise'; there are gyro_noise"),
+        (["--set", "gyro_noise=low"], "'low' is not a number"),
+        (["--set", "gyro_noise=-1"], "gyro_noise must be"),
+        (["--set", "gyro_noise=1", "--method", "fixed"], "--method fixed takes gains, and no --set"),
+    ],
+)
+def test_a_wrong_setting_is_a_usage_error(vaa, flags, cause):
+    assert cause in vaa("run", "flight.npz", *flags).failure(2)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from vaa import __version__
+from vaa._assess.findings import Finding, listed
 from vaa._assess.verdict import judge
 from vaa._base.stamps import gaps, sample_interval, typical_interval
-from vaa._checks.findings import Finding
+from vaa._checks.findings import Finding as Check
 from vaa.estimate import Estimate
 from vaa.log import Log
 
@@ -25,10 +26,13 @@ PROVENANCE = (
     "gains",
     "true_north",
     "calibration",
+    "settings",
+    "findings",
 )
 """The keys that are copied into a result file's metadata."""
 
-_LAST = ("gains", "misfit", "calibration", "health", "true_north")  # after the keys of the first release
+# These keys were added after the first release, and follow its keys.
+_LAST = ("gains", "misfit", "calibration", "health", "true_north", "settings", "findings")
 _METHODS = {
     "smooth": "each row draws on the whole log",
     "adaptive": "each row draws only on the data before it",
@@ -41,11 +45,15 @@ def summarise(
     estimate: Estimate,
     log: Log,
     choices: dict[str, Any],
-    findings: Sequence[Finding] | None = None,
+    checks: Sequence[Check] | None = None,
     command: str | None = None,
+    findings: Sequence[Finding] = (),
 ) -> Summary:
-    """docs/command-line.md lists the keys. To remove one, or to change its meaning, takes a new version."""
-    verdict = judge(estimate, log, findings)
+    """docs/command-line.md lists the keys. To remove one, or to change its meaning, takes a new version.
+
+    `checks` is what the checks of the log found and did not mend. `findings` are added to those that are made here.
+    """
+    verdict = judge(estimate, log, checks)
     summary = {
         "format": "vaa-summary",
         "version": 1,
@@ -60,8 +68,9 @@ def summarise(
         "warnings": [*verdict.warnings, *([f"try: {command}"] if command else [])],
         "notes": verdict.notes,
         "true_north": log._origin.true_north,
+        "findings": listed(findings, estimate.t[0], estimate.t[-1]),
     }
-    return dict(sorted(summary.items(), key=lambda item: item[0] in _LAST))
+    return dict(sorted(summary.items(), key=lambda item: _LAST.index(item[0]) if item[0] in _LAST else -1))
 
 
 def log_figures(log: Log) -> dict[str, Any]:
@@ -90,6 +99,7 @@ def as_lines(summary: Summary) -> list[str]:
         *(("Note", note) for note in summary["notes"]),
         *choices_made(summary),
         *facts(summary),
+        *((found["severity"].capitalize(), found["text"]) for found in summary.get("findings", ())),
         *(("Warning", warning) for warning in summary["warnings"]),
         ("Verdict", summary["headline"]),
     ]

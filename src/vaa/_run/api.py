@@ -12,6 +12,7 @@ from vaa._run.pipeline import process
 from vaa._run.result import Result
 from vaa.io._recording import VelocityFrame
 from vaa.log import Log
+from vaa.settings import Settings
 
 
 class Table(Protocol):
@@ -50,6 +51,7 @@ def run(
     k_fast: float | None = None,
     k_slow: float | None = None,
     epsilon: float | None = None,
+    settings: Settings | None = None,
 ) -> Result:
     """Read a log, test it against itself, estimate, and say how far the result can be trusted.
 
@@ -71,6 +73,7 @@ def run(
         imu, receiver, flight, velocity_frame, clock_offset, columns, units, config: as for `vaa.read`,
         onboard_velocity, onboard_position: and these too.
         k, c, m, r, k_fast, k_slow, epsilon: the gains of `Observer` or `TwoPairObserver`.
+        settings: what "smooth" and "adaptive" assume about the sensors.
 
     Raises:
         InputError: the log cannot be read, or an option is wrong. A result that cannot be trusted is no error:
@@ -102,5 +105,6 @@ def run(
         frame=frame,
         reader={name: value for name, value in reader.items() if value is not None},
         gains={name: value for name, value in gains.items() if value is not None} or None,
+        settings=settings,
     )
     return process(sources, options)

@@ -1,14 +1,16 @@
 """What `vaa run`, `vaa batch` and `vaa.run` can be told."""
 
+import math
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from vaa._base import arrays, limits
 from vaa._base.rotations import Frame, check_frame
 from vaa._checks.findings import Finding
 from vaa.errors import InputError
+from vaa.settings import Settings
 
 Method = Literal["smooth", "adaptive", "fixed", "two-pair"]
 
@@ -38,6 +40,7 @@ class Options:
     reader: Mapping[str, Any] = field(default_factory=dict)
     """The options of `vaa.read`."""
     gains: Mapping[str, float] | None = None
+    settings: Settings | None = None
 
     def __post_init__(self) -> None:
         if self.method not in GAINS:
@@ -53,6 +56,10 @@ class Options:
             raise InputError("--declination has no effect without --mag")
         if self.lever_arm is not None and self.fixed_gain:
             raise InputError(f"--method {self.method} takes no --lever-arm: use smooth or adaptive")
+        if not isinstance(self.settings, Settings | None):
+            raise InputError(f"settings must be a vaa.Settings, not {type(self.settings).__name__}")
+        if self.settings is not None and self.fixed_gain:
+            raise InputError(f"--method {self.method} takes gains, and no --set or settings: use smooth or adaptive")
         if self.start is not None and self.end is not None and self.start > self.end:
             raise InputError("--start must not be after --end")
         for gain in self.gains or ():
@@ -67,6 +74,12 @@ class Options:
     @property
     def fixed_gain(self) -> bool:
         return bool(GAINS[self.method])
+
+    @property
+    def changed_settings(self) -> dict[str, float | None]:
+        """The settings that differ from the defaults. JSON has no infinity, so that is None."""
+        given, defaults = asdict(self.settings or Settings()), asdict(Settings())
+        return {name: None if value == math.inf else value for name, value in given.items() if value != defaults[name]}
 
     def command(self, inputs: Sequence[str], faults: Sequence[Finding]) -> str | None:
         """The command to try next, if there is one. A flag that the data contradicts is left out, to be found."""

@@ -11,11 +11,12 @@ import numpy as np
 import vaa
 from vaa import io
 from vaa._assess.figures import losses_of_track
+from vaa._assess.findings import Finding
 from vaa._assess.summary import summarise
 from vaa._assess.verdict import is_fault
 from vaa._base import limits
 from vaa._base.declination import declination_at
-from vaa._checks.findings import Finding
+from vaa._checks.findings import Finding as Check
 from vaa._run import result
 from vaa._run.options import Options
 from vaa._run.result import Outputs, Progress, Result
@@ -32,7 +33,7 @@ _OTHER_DELAY = 0.04  # s
 def process(sources: Sequence[Any], options: Options, progress: Progress = lambda stage: None) -> Result:
     """Read and check one log, estimate, and summarise. `sources` are its files or tables, or the `Log` itself."""
     progress("reading")
-    log, findings = _checked(sources, options)
+    log, checks = _checked(sources, options)
     rows = _rows_between(log, options.start, options.end)
     if options.magnetometer and not len(log.magnetometer_t):
         raise InputError("the log has no magnetometer data: leave out --mag")
@@ -45,8 +46,8 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
 
     progress("estimating")
     if options.delay == "auto":
-        log = next((log.replace(velocity_delay=found.mend) for found in findings if found.kind == "delay"), log)
-        findings = [found for found in findings if found.kind != "delay"]
+        log = next((log.replace(velocity_delay=found.mend) for found in checks if found.kind == "delay"), log)
+        checks = [found for found in checks if found.kind != "delay"]
     estimate, found = _estimate(log, options, math.radians(declination))
     if found and len(log.velocity_t) and len(losses_of_track(estimate)):
         # In a quick, repeating motion, such as a runner's, the estimator can settle on a delay that is a stride off.
@@ -55,7 +56,9 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
             log = log.replace(velocity_delay=scanned.seconds)
             estimate, found = _estimate(log, options, math.radians(declination))
     delay = _delay(log, own, found, options)
-    log, estimate = log.replace(velocity_delay=delay["seconds"]), estimate[rows]
+    log = log.replace(velocity_delay=delay["seconds"])
+    findings = _findings(log, estimate, options)
+    estimate = estimate[rows]
 
     inputs = io.names(sources)
     files = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
@@ -68,9 +71,10 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
         "lever_arm_m": log.lever_arm.tolist(),
         "delay": delay,
         "gains": options.gains and dict(options.gains),
+        "settings": options.changed_settings,
     }
-    command = options.command(inputs, [found for found in findings if is_fault(found)]) if files else None
-    summary = summarise(estimate, log, choices, findings, command)
+    command = options.command(inputs, [found for found in checks if is_fault(found)]) if files else None
+    summary = summarise(estimate, log, choices, checks, command, findings)
     summary["log"] |= {"delay_s": own, "lever_arm_m": own_arm}
     return Result(log, estimate, summary, options, [*files, *filter(None, [options.reader.get("config")])])
 
@@ -79,8 +83,13 @@ def save(done: Result, options: Options, outputs: Outputs, progress: Progress = 
     result.save(done, outputs, progress)
 
 
-def _checked(sources: Sequence[Any], options: Options) -> tuple[Log, list[Finding]]:
-    """The log, and what is wrong with it. The findings are taken out of its notes, for the verdict to tell."""
+def _findings(log: Log, estimate: Estimate, options: Options) -> list[Finding]:
+    """What went wrong on the vehicle, in the whole log. The summary keeps those between --start and --end."""
+    return []
+
+
+def _checked(sources: Sequence[Any], options: Options) -> tuple[Log, list[Check]]:
+    """The log, and what its checks found. That is taken out of its notes, for the verdict to tell."""
     delay = None if isinstance(options.delay, str) else options.delay
     if not any(isinstance(source, Log) for source in sources):
         paths = all(isinstance(source, str | os.PathLike) for source in sources)
@@ -89,13 +98,13 @@ def _checked(sources: Sequence[Any], options: Options) -> tuple[Log, list[Findin
                 "give a Log, or paths, or pandas, polars or Arrow tables, each as an argument of its own, "
                 f"not {' and '.join(type(source).__name__ for source in sources) or 'nothing'}; arrays go into vaa.Log"
             )
-        log, findings = io.load(sources, io.read_options(**options.reader), delay)
+        log, checks = io.load(sources, io.read_options(**options.reader), delay)
     elif len(sources) > 1 or options.reader:
         raise InputError("a Log is already read: give it alone, and without the options of vaa.read")
     else:
         log = sources[0]
-        findings = (log if delay is None else log.replace(velocity_delay=delay))._examine()
-    return log.replace(notes=[note for note in log.notes if note not in log._origin.found]), findings
+        checks = (log if delay is None else log.replace(velocity_delay=delay))._examine()
+    return log.replace(notes=[note for note in log.notes if note not in log._origin.found]), checks
 
 
 def _rows_between(log: Log, start: float | None, end: float | None) -> slice:
@@ -136,17 +145,24 @@ def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate,
         gains: dict[str, Any] = dict(options.gains or {})
         return observer(**gains, declination=declination).run(log, magnetometer=options.magnetometer), found
 
-    settings = Settings() if search else Settings(delay_std=0, clock_drift_std=0)
-    settings = settings if options.lever_arm is None else replace(settings, lever_arm_std=0)
-    if options.method == "smooth":
-        estimate = vaa.smooth(log, settings, magnetometer=options.magnetometer, declination=declination)
-    else:
-        estimate = vaa.AdaptiveObserver(settings, declination=declination).run(log, magnetometer=options.magnetometer)
+    estimate = _run_estimator(log, options, declination)
     if not search or not (len(log.velocity_t) or len(log.position_t)):
         return estimate, None
     delay = estimate.calibration.delay
-    reason = "the acceleration changes too little"
+    reason = "delay_std is set to 0" if delay.held else "the acceleration changes too little"
     return estimate, vaa.Delay(float(delay.value), float(delay.std), bool(delay.determined), reason)
+
+
+def _run_estimator(log: Log, options: Options, declination: float) -> Estimate:
+    """Run the smoother or the adaptive observer. A delay or a lever arm that was given is held."""
+    settings = options.settings or Settings()
+    if options.delay != "auto":
+        settings = replace(settings, delay_std=0, clock_drift_std=0)
+    if options.lever_arm is not None:
+        settings = replace(settings, lever_arm_std=0)
+    if options.method == "smooth":
+        return vaa.smooth(log, settings, magnetometer=options.magnetometer, declination=declination)
+    return vaa.AdaptiveObserver(settings, declination=declination).run(log, magnetometer=options.magnetometer)
 
 
 def _searched_delay(log: Log) -> "vaa.Delay":

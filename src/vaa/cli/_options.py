@@ -12,6 +12,7 @@ from vaa.errors import InputError
 
 if TYPE_CHECKING:
     from vaa._run.options import Options
+    from vaa.settings import Settings
 
 
 def number(low: float, high: float, unit: str) -> Callable[[str], float]:
@@ -119,7 +120,14 @@ def add_pipeline_options(parser: ArgumentParser) -> None:
         help="with --mag: east is positive; by default that of the log's place and date",
     )
     add_lever_arm(add, "the antenna's place from the IMU in metres; it is then held, and not estimated")
-    add_gains(parser)
+    add(
+        "--set",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change one of vaa.Settings, in SI units, as in velocity_std=0.05; repeatable",
+    )
 
     add = parser.add_argument_group("choosing the rows to write").add_argument
     seconds = number(-limits.MAX_TIME, limits.MAX_TIME, "seconds")
@@ -128,6 +136,7 @@ def add_pipeline_options(parser: ArgumentParser) -> None:
     add("--rate", type=number(1e-6, 1e9, "Hz"), metavar="HZ", help="thin the rows to this rate")
     add("--frame", choices=("ned", "enu"), default="ned", help="ned with a FRD body (the default), or enu with FLU")
     add_reader_options(parser)
+    add_gains(parser)
 
 
 def add_lever_arm(add: Callable[..., object], purpose: str) -> None:
@@ -152,9 +161,26 @@ def pipeline_options(args: Namespace) -> "Options":
             frame=args.frame,
             reader=reader_options(args),
             gains=gains(args, args.method) or None,
+            settings=_settings(args.set) if args.set else None,
         )
     except InputError as error:
         raise ArgumentError(None, str(error)) from None
+
+
+def _settings(pairs: list[tuple[str, str]]) -> "Settings":
+    from dataclasses import fields
+
+    from vaa.settings import Settings
+
+    names, values = [field.name for field in fields(Settings)], {}
+    for name, text in _mapping("--set", pairs).items():
+        if name not in names:
+            raise ArgumentError(None, f"--set: there is no setting {name!r}; there are {', '.join(names)}")
+        try:
+            values[name] = float(text)
+        except ValueError:
+            raise ArgumentError(None, f"--set {name}: {text!r} is not a number") from None
+    return Settings(**values)
 
 
 def _delay(text: str) -> str | float:
