@@ -232,7 +232,7 @@ def test_paper_draws_its_two_figures(vaa):
 
 
 def test_set_reaches_the_settings(run):
-    plain, changed = run()[1], run("--set", "gyro_scale_std=0", "--set", "coast_time=inf")[1]
+    plain, changed = run()[1], run("--set gyro_scale_std=0 --set coast_time=inf")[1]
     assert (plain["settings"], changed["settings"]) == ({}, {"gyro_scale_std": 0, "coast_time": None})
     assert [each["calibration"]["gyro_scale"]["held"] for each in (plain, changed)] == [False, True]
 

@@ -11,7 +11,7 @@ from vaa._base.arrays import Array
 from vaa._base.text import TRUTH_NOTE
 from vaa._checks import health
 from vaa.calibration import Calibration
-from vaa.estimate import Estimate, Status, Track
+from vaa.estimate import Estimate, Status
 from vaa.log import Log
 
 Figures = dict[str, Any]
@@ -28,7 +28,7 @@ def sampled(estimate: Estimate) -> Estimate:
     if track is None or len(track.t) < 2 * _ROWS:
         return sample
     rows = np.unique(np.searchsorted(track.t[1:], sample.t, side="right"))
-    return replace(sample, _track=Track._make(column[rows] for column in track))
+    return replace(sample, _track=track.take(rows))
 
 
 def losses_of_track(estimate: Estimate) -> Array:
