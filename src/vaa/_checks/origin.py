@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ class Onboard(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """It holds only plain values, as a pickle of a `Log` stores it as a dict. A new field needs a default."""
+    """A pickle of a `Log` stores it as plain values, so that it names no private class. A new field needs a default."""
 
     place: tuple[float, float, float] | None = None
     """Latitude and longitude in degrees, and height in metres."""
@@ -61,3 +61,15 @@ class Origin(NamedTuple):
     utc: tuple[Array, Array] | None = None
     """The stamps of some fixes on the log's clock, and when each was true, in POSIX seconds of UTC."""
     onboard: Onboard = Onboard()
+
+    def to_plain(self) -> dict[str, Any]:
+        """Dicts, tuples, arrays, numbers and strings alone."""
+        onboard = self.onboard._asdict() | {"events": tuple(map(tuple, self.onboard.events))}
+        return self._asdict() | {"flags": dict(self.flags), "onboard": onboard}
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Origin":
+        """The inverse of `to_plain`. A field that an earlier release did not store has its default."""
+        onboard = Onboard(**plain.get("onboard", {}))
+        events = tuple(Event(*event) for event in onboard.events)
+        return cls(**{**plain, "onboard": onboard._replace(events=events)})

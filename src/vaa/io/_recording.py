@@ -89,7 +89,7 @@ class Recording:
             accuracy (1σ, rad) last.
         frame: "enu" if the IMU, the magnetometer, the onboard attitude and the lever arm are in FLU and ENU.
         velocity_frame, position_frame: the axes of those streams, where they are not the world of `frame`. A velocity
-            in the "body" frame cannot aid, and is left out with a note.
+            in the "body" frame becomes the log's `body_velocity`, unless there is one already.
         true_north: False if north is only an axis of a room or of an odometry's start.
         date: the day of the recording in UTC, for the magnetic declination.
         flags: what the sensors say of themselves, each 1 column that is 1 where the flag is raised, else 0.

@@ -16,7 +16,10 @@ from vaa.io.repair._resample import without_repeated_fixes
 from vaa.io.repair._rows import UNSTATED, Mask, keeping, usable
 
 Aids = dict[str, Stream]
-"""Those of "velocity", "position" and "heading" that have rows: north, east and down, and then any accuracy."""
+"""Those of "velocity", "position" and "heading" that have rows: north, east and down, and then any accuracy.
+
+A position that was geodetic has 8 columns, and keeps its latitude, longitude and height in the last three.
+"""
 
 _NAMES = {"velocity": "GNSS", "position": "position", "heading": "heading"}  # in notes
 _LIMITS = {"velocity": limits.MAX_SPEED, "position": limits.MAX_DISTANCE, "heading": limits.MAX_HEADING}
@@ -39,11 +42,11 @@ def in_ned(recording: Recording, notes: list[str]) -> Aids:
         if len((stream := keeping(stream, good, _NAMES[aid], notes)).t):
             aids[aid] = stream
     if "position" in aids and recording.geodetic:
-        aids["position"] = with_vectors(aids["position"], geodesy.to_local(aids["position"].values[:, :3]))
+        aids["position"] = _from_geodetic(aids["position"])
     elif "position" in aids:
         aids["position"] = _from_frame(aids["position"], recording.position_frame or recording.frame)
     if "velocity" in aids and recording.velocity_frame == "body":
-        notes.append(f"the velocity ({aids.pop('velocity').source}) is in the body's axes, so it cannot aid: left out")
+        del aids["velocity"]  # `_body_velocity` in _further.py takes it
     elif "velocity" in aids:
         aids["velocity"] = _from_frame(aids["velocity"], recording.velocity_frame or recording.frame)
     if aids and not recording.true_north:
@@ -106,13 +109,19 @@ def place(recording: Recording) -> tuple[float, float, float] | None:
     return latitude, longitude, height if abs(height) < 1e5 else 0.0
 
 
+def geodetic(aids: Aids) -> Array | None:
+    """The latitude, longitude and height of each position, where the log gave them."""
+    values = aids["position"].values if "position" in aids else None
+    return None if values is None or values.shape[1] < 8 else np.ascontiguousarray(values[:, 5:])
+
+
 def as_arguments(aids: Aids, notes: list[str]) -> dict[str, Any]:
     """For `Log`."""
     arguments: dict[str, Any] = {}
     for aid, (t, values, _) in aids.items():
         if aid == "velocity" and (wild := (np.abs(values[:, :3]) > limits.MAX_SPEED).any(axis=1)).any():
             t, values, _ = keeping(Stream(t, values), ~wild, _NAMES[aid], notes)
-        measured, std = (values[:, 0], values[:, 1:]) if aid == "heading" else (values[:, :3], values[:, 3:])
+        measured, std = (values[:, 0], values[:, 1:]) if aid == "heading" else (values[:, :3], values[:, 3:5])
         std = np.where((std > 0) & (std <= _LIMITS[aid]), std, np.nan)
         accuracy = None if not std.size else std[:, 0] if std.shape[1] == 1 else std
         arguments |= {f"{aid}_t": t, aid: measured, f"{aid}_std": accuracy}
@@ -128,6 +137,14 @@ def _on_earth(values: Array) -> Mask:
     """A receiver without a fix gives 0° north and 0° east."""
     latitude, longitude = np.abs(values[:, :2].T)
     return (latitude <= 90) & (longitude <= 360) & (latitude + longitude > 0)
+
+
+def _from_geodetic(stream: Stream) -> Stream:
+    places = stream.values[:, :3]
+    values = np.full((len(places), 8), np.nan)
+    values[:, : stream.values.shape[1]] = stream.values
+    values[:, :3], values[:, 5:] = geodesy.to_local(places), places
+    return stream._replace(values=values)
 
 
 def _from_frame(stream: Stream, frame: str) -> Stream:

@@ -13,11 +13,11 @@ from vaa._checks.health import dropouts
 from vaa._checks.origin import Origin
 from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream, counted
-from vaa.io.repair import _aids, _clock
+from vaa.io.repair import _aids, _further
 from vaa.io.repair._clock import Clock
 from vaa.io.repair._mend import Mended, mend
 from vaa.io.repair._resample import onto_gyro_stamps
-from vaa.io.repair._rows import UNSTATED, Mask, keeping, usable, with_rising_stamps, within
+from vaa.io.repair._rows import UNSTATED, keeping, usable, with_rising_stamps, within
 from vaa.log import Log
 
 MIN_RATE = 15.0  # Hz: a slower IMU is refused
@@ -57,11 +57,12 @@ def assemble_with_findings(
             "no GNSS velocity: tilt comes from gravity alone and is off while the vehicle accelerates, "
             f"and heading and velocity are unknown; {recording.gnss_cure}"
         )
-    field = _optional(recording.magnetometer, "magnetometer", limits.MAX_FIELD, clock, notes)
-    onboard = _optional(_unit_only(recording.onboard), "onboard attitude", 2.0, clock, notes)
+    field = _further.optional(recording.magnetometer, "magnetometer", limits.MAX_FIELD, clock, notes)
+    onboard = _further.optional(_unit_only(recording.onboard), "onboard attitude", 2.0, clock, notes)
     if onboard and mended.frame != recording.frame:
         onboard = None
         notes.append("the onboard attitude was left out, as its axes are not known")
+    offset = (clock_offset or 0.0) + mended.offset
     log = Log._of_checked_rows(
         t,
         rates,
@@ -72,12 +73,23 @@ def assemble_with_findings(
         magnetometer_t=field.t if field else None,
         magnetometer=field.values if field else None,
         frame=mended.frame,
+        **_further.aids(recording, offset - delay, clock, notes),
     ).replace(**_aids.as_arguments(aids, notes))
     found = tuple(finding.message for finding in mended.left)
     log = log.replace(notes=[*notes, *mended.doubts, *found])
-    flags = _flags(recording, (clock_offset or 0.0) + mended.offset, clock)
-    year = None if recording.date is None else year_of(recording.date)
-    log._origin = Origin(_aids.place(recording), year, recording.true_north, flags, tuple(mended.doubts), found)
+    places = _aids.geodetic(aids)
+    log._origin = Origin(
+        place=_aids.place(recording),
+        year=None if recording.date is None else year_of(recording.date),
+        true_north=recording.true_north,
+        flags=_further.flags(recording, offset, clock),
+        doubts=tuple(mended.doubts),
+        found=found,
+        geodetic=None if places is None else (log.position, places),
+        height_above=None if places is None else recording.height_above,
+        utc=_further.utc(recording, offset, clock),
+        onboard=_further.onboard(recording.vehicle, clock),
+    )
     return Assembled(log, mended.left)
 
 
@@ -88,15 +100,6 @@ def _possible(t: Array, mended: Mended, notes: list[str]) -> tuple[Array, Array,
     if good.sum() < len(t) / 2:
         raise InputError("most IMU rows are beyond what any sensor gives: state their units, as in --unit gyro=mdps")
     return *keeping(gyro, good, "IMU", notes)[:2], accel.values if good.all() else accel.values[good]
-
-
-def _flags(recording: Recording, offset: float, clock: Clock) -> dict[str, tuple[Array, Mask]]:
-    flags = {}
-    for name, stream in recording.flags.items():
-        stream = stream._replace(t=stream.t + (0.0 if name == "clipping" else offset))
-        if placed := _optional(stream, name, 1.0, clock, []):
-            flags[str(name)] = placed.t, placed.values[:, 0] > 0
-    return flags
 
 
 def summarise(recording: Recording, log: Log) -> list[str]:
@@ -110,16 +113,50 @@ def summarise(recording: Recording, log: Log) -> list[str]:
         "magnetometer (on request)": (recording.magnetometer, log.magnetometer_t),
         "onboard attitude (to compare with)": (recording.onboard, log.onboard_t),
     }
+    further = {
+        "height": (recording.height, log.height_t),
+        "airspeed": (recording.airspeed, log.airspeed_t),
+        "velocity in the body's axes": (recording.body_velocity or recording.velocity, log.body_velocity_t),
+    }
+    streams |= {name: (stream, t) for name, (stream, t) in further.items() if len(t)}
     lines = [
         f"{name}: {stream.source + ', ' if stream.source else ''}{extent(t)}" if stream and len(t) else f"{name}: none"
         for name, (stream, t) in streams.items()
     ]
     if len(log.velocity_t) or len(log.position_t):
         lines.append(f"GNSS delay in the log: {log.velocity_delay:.3f} s")
-        lines.append(
-            f"antenna from the IMU: {', '.join(f'{x + 0:.3g}' for x in log.lever_arm)} m (forward, right, down)"
-        )
-    return lines
+        lines.append(f"antenna from the IMU: {_listed(log.lever_arm)} m (forward, right, down)")
+    if len(log.heading_t):
+        lines.append(f"line of the two antennas: {_listed(log.heading_axis.round(3))} (forward, right, down)")
+    return lines + _origin_lines(log._origin)
+
+
+def _listed(vector: Array) -> str:
+    return ", ".join(f"{x + 0:.3g}" for x in vector)
+
+
+def _origin_lines(origin: Origin) -> list[str]:
+    lines = []
+    if origin.geodetic is not None:
+        latitude, longitude, height = origin.geodetic[1][0]
+        above = {"sea": " above sea level", "ellipsoid": " above the ellipsoid", None: ""}[origin.height_above]
+        level = f", {height:.1f} m{above}" if np.isfinite(height) else ""
+        lines.append(f"first position: {latitude:.7f}°, {longitude:.7f}°{level}")
+    if origin.utc is not None:
+        first, last = (np.datetime64(round(seconds), "s").item() for seconds in origin.utc[1][[0, -1]])
+        lines.append(f"UTC: {first} to {last}")
+    onboard = origin.onboard
+    if described := [part for part in (onboard.firmware or onboard.autopilot, onboard.airframe) if part]:
+        lines.append(f"vehicle: {', '.join(described)}")
+    logged = [
+        counted(len(onboard.events), "event"),
+        counted(len(onboard.photos[0]) if onboard.photos else 0, "photo"),
+        counted(len(onboard.compasses), "compass", "compasses"),
+        counted(len(onboard.imus), "usable IMU"),
+    ]
+    logged = [part for part in logged if not part.startswith("0 ")]
+    logged += ["the battery's current"] * (onboard.current is not None) + ["vibration"] * bool(onboard.vibration)
+    return lines + ([f"also logged: {', '.join(logged)}"] if logged else [])
 
 
 def extent(t: Array) -> str:
@@ -194,17 +231,6 @@ def _note_gaps(t: Array, notes: list[str]) -> None:
             f"clock step), the longest from {t[row - 1]:.3f} to {t[row]:.3f} s: a gap is not integrated, and starts a "
             "new segment"
         )
-
-
-def _optional(stream: Stream | None, name: str, limit: float, clock: Clock, notes: list[str]) -> Stream | None:
-    """A stream that the estimate does not need never makes the log unreadable."""
-    if stream is None or not len((stream := keeping(stream, usable(stream, limit), name, notes)).t):
-        return None
-    try:
-        return _clock.follow(stream, name, clock, notes)
-    except InputError as error:
-        notes.append(f"{name} left out: {error}")
-        return None
 
 
 def _unit_only(onboard: Stream | None) -> Stream | None:
