@@ -92,6 +92,15 @@ def choose_imu(sources: Sequence[Imu], choice: int | str | None, notes: list[str
     return chosen
 
 
+def each_imu(sources: Sequence[Imu], chosen: Imu | None) -> tuple[str, ...]:
+    """The `imu` option for the chosen source, and then for the best source of each other IMU that is fast enough."""
+    best = {} if chosen is None else {chosen.instance: chosen}
+    for source in sources:
+        if source.rate >= MIN_RATE and source.instance is not None:
+            best.setdefault(source.instance, source)
+    return tuple(map(label, best.values()))
+
+
 def vector(parameters: Mapping[str, float], *prefixes: str) -> Array:
     """A vector parameter, under the first of its names that the log has."""
     found = [prefix for prefix in prefixes if any(prefix + axis in parameters for axis in "XYZ")]

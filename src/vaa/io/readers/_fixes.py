@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 
+from vaa._base import gps_time
 from vaa._base.arrays import Array
 from vaa._base.stamps import sample_interval
 from vaa.io._recording import Recording, Stream
@@ -14,7 +15,6 @@ POSITION = slice(4, 9)  # latitude and longitude in degrees; height, horizontal 
 HEADING = slice(9, 11)  # the body's heading and its σ, in rad
 WIDTH = 11
 
-_FIRST_DATE, _LAST_DATE = 1e9, 4e9  # s since 1970: the years 2001 and 2096
 _WINDOW = 2.0  # s on either side, over which the phase of the fixes is averaged
 _REGULAR = 0.6  # the least mean resultant length of their phases, which a jitter of 16 % of the period gives
 
@@ -28,7 +28,7 @@ def use_fixes(recording: Recording, fixes: Stream) -> None:
     places = position.values[placed, :3]
     # A position that never changes is a sender's filler.
     recording.position = _measured(position, placed & np.nan_to_num(places - places[:1]).any())
-    recording.geodetic = True
+    recording.geodetic, recording.height_above = True, "sea"
     recording.heading = headings(fixes)
 
 
@@ -41,10 +41,11 @@ def _measured(stream: Stream, rows: Array) -> Stream | None:
     return stream.take(rows) if rows.any() else None
 
 
-def utc_date(seconds: Array) -> datetime.date | None:
-    """The day of these times since 1970. A receiver gives 0 until it knows."""
-    known = seconds[(seconds > _FIRST_DATE) & (seconds < _LAST_DATE)]
-    return datetime.datetime.fromtimestamp(float(np.median(known)), datetime.UTC).date() if len(known) else None
+def use_utc(recording: Recording, t: Array, seconds: Array) -> None:
+    """Give the recording the UTC of the fixes with these stamps, and its date. A receiver gives 0 until it knows."""
+    if (known := gps_time.is_plausible(seconds)).any():
+        recording.utc = Stream(t, seconds[:, None]).take(known)
+        recording.date = datetime.datetime.fromtimestamp(float(np.median(seconds[known])), datetime.UTC).date()
 
 
 def steadied(t: Array) -> Array:

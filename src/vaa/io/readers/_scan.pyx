@@ -233,7 +233,7 @@ cdef class ULogScanner(Scanner):
                 sink.add(message + HEADER + 2)
             elif message[2] == b"D":
                 self.skipped += length
-            elif message[2] in b"AFIOP":
+            elif message[2] in b"ACFILOP":
                 self.define((<const char*>message)[:length])
             at += length
             if sink is not None:

@@ -83,8 +83,8 @@ class _Gathered:
         name, m = message.get_type(), message
         if not decoder.is_from_vehicle(message):
             return
-        if name == "SYSTEM_TIME":
-            self._rows[name].append(m.time_unix_usec / 1e6)
+        if name == "SYSTEM_TIME" and (t := decoder.clock.place(name, messages.stamp(m))) is not None:
+            self._rows[name].extend((t, m.time_unix_usec / 1e6))
         elif name in messages.ATTITUDE_MESSAGES and (t := decoder.clock.place(name, messages.stamp(m))) is not None:
             self._rows[name].extend((t, m.roll, m.pitch, m.yaw) if name == "ATTITUDE" else (t, m.q1, m.q2, m.q3, m.q4))
 
@@ -99,7 +99,8 @@ class _Gathered:
         recording.magnetometer = self._stream("field", 3, source)
         if fixes := self._stream("fix", _fixes.WIDTH, decoder.velocity_message):
             _fixes.use_fixes(recording, fixes)
-        recording.date = _fixes.utc_date(np.array(self._rows["SYSTEM_TIME"]))
+        if times := self._stream("SYSTEM_TIME", 1):
+            _fixes.use_utc(recording, times.t, times.values[:, 0])
         quaternions, angles = self._stream("ATTITUDE_QUATERNION", 4), self._stream("ATTITUDE", 3)
         recording.onboard = quaternions
         if angles and _ardupilot.is_tailsitter(decoder.parameters):

@@ -113,7 +113,7 @@ def test_a_fix_has_its_position_its_heading_and_its_date(read, tmp_path):
     assert_allclose(log.position_std, np.tile([1.5, 2.5], (len(V), 1)))
     assert_allclose(log.heading_t, FIX_T[3:])
     assert_allclose(np.degrees([log.heading % (2 * np.pi), log.heading_std]).T, [[270, 0.5]] * (len(V) - 3))
-    assert recording(tmp_path, messages).date == datetime.date(2026, 1, 4)
+    assert recording(tmp_path, messages).date == datetime.date(2026, 1, 3)  # GPS time is 18 s ahead
 
 
 def test_the_heading_of_a_moving_baseline_is_the_rovers(read):

@@ -1,6 +1,5 @@
 """ArduPilot's DataFlash logs, binary and text."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,21 +7,20 @@ import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._base.rotations import from_euler, to_matrix
-from vaa.io._recording import ReadOptions, Recording, Stream
-from vaa.io.readers._choice import choose_imu, note_unused, stock, vector
+from vaa.io._recording import ReadOptions, Recording
+from vaa.io.readers._choice import choose_imu, each_imu, note_unused, stock, vector
 from vaa.io.readers._formats import is_binary_dataflash
-from vaa.io.readers._messages import Messages, Rows
-from vaa.io.readers.dataflash import _gnss, _imu, _onboard, _sensors
+from vaa.io.readers._messages import Messages
+from vaa.io.readers.dataflash import _further, _gnss, _imu, _onboard, _sensors, _vehicle
 from vaa.io.readers.dataflash._binary import open_binary
 from vaa.io.readers.dataflash._sensors import sensors, stamps
 from vaa.io.readers.dataflash._text import open_text
 
-MESSAGES = frozenset({*_imu.MESSAGES, *_gnss.MESSAGES, *_onboard.MESSAGES, *_sensors.spellings("MAG"), "PARM", "MSG"})
+_LISTED = frozenset({*_imu.MESSAGES, *_gnss.MESSAGES, *_onboard.MESSAGES, *_further.MESSAGES, *_vehicle.MESSAGES})
+MESSAGES = _LISTED | {*_vehicle.STATUS_MESSAGES}
 
 _MAX_TRIM = 0.5  # rad: far more than the autopilot allows
 _TRIMS_YAW = (4, 2)  # the first firmware that applies AHRS_TRIM_Z
-_FIELD = ("MagX", "MagY", "MagZ")
-_FIRMWARE = re.compile(r"(?:Ardu|APM:)\w+ V(\d+)\.(\d+)")
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
@@ -31,28 +29,36 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     notes = messages.notes
     note_unused(options, notes)
     parameters = _sensors.parameters(messages, _middle(messages))
-    firmware = next(filter(None, map(_FIRMWARE.match, _sensors.texts(messages, "MSG", "Message"))), None)
+    firmware = _vehicle.firmware(messages)
     angles = _trim(parameters, firmware, notes)
     trim = to_matrix(from_euler(angles))
+    compasses = _vehicle.compasses(messages, parameters, trim)
     recording = Recording(
         format=f"ArduPilot DataFlash, {'binary' if binary else 'text'}",
         notes=notes,
-        contents=[*([firmware.string] if firmware else []), *_contents(messages)],
+        contents=[*([firmware.text] if firmware else []), *_contents(messages)],
         imu_cure=messages.cure(_imu_cure(messages)),
         gnss_cure="connect a receiver, and turn on GPS (bit 2) in LOG_BITMASK",
         holds_fixes=False,
-        magnetometer=_magnetometer(messages, parameters, trim),
+        magnetometer=next(iter(compasses.values()), None),
         onboard=_onboard.attitude(messages, parameters, angles, notes),
     )
-    _gnss.add_date(recording, messages)
+    sources = _imu.sources(messages, parameters, trim, notes)
+    if imu := choose_imu(sources, options.imu, notes):
+        recording.gyro, recording.accel = imu.load()
     if options.onboard_velocity:
         _onboard.add_velocity(recording, messages)
     if options.onboard_position:
         _onboard.add_position(recording, messages)
     if not (options.onboard_velocity or options.onboard_position):
         _gnss.add_gnss(recording, messages, parameters, options.receiver)
-    if imu := choose_imu(_imu.sources(messages, parameters, trim, notes), options.imu, notes):
-        recording.gyro, recording.accel = imu.load()
+    if recording.utc is None:  # The receiver may know the time even where its fixes are not used.
+        _gnss.add_utc(recording, messages, parameters)
+    _further.add(recording, messages, parameters, trim)
+    recording.vehicle = _vehicle.describe(messages, parameters, firmware, notes)._replace(
+        compasses=tuple((number, t, field) for number, (t, field, _) in compasses.items()), imus=each_imu(sources, imu)
+    )
+    if imu:
         antenna = np.zeros(3) if recording.lever_arm is None else recording.lever_arm
         recording.lever_arm = antenna - vector(parameters, f"INS_POS{(imu.instance or 0) + 1}_")
         if clipped := _imu.clipping(messages, imu.instance):
@@ -69,8 +75,8 @@ def _middle(messages: Messages) -> float:
 
 
 def _contents(messages: Messages) -> list[str]:
-    streams = messages.named(*sorted(MESSAGES - {"PARM", "MSG"}))
-    return [*(stock(table.label, stamps(table.head), table.count) for table in streams), messages.other_than(MESSAGES)]
+    streams = messages.named(*sorted(_LISTED))
+    return [*(stock(table.label, stamps(table.head), table.count) for table in streams), messages.other_than(_LISTED)]
 
 
 def _imu_cure(messages: Messages) -> str:
@@ -83,10 +89,10 @@ def _imu_cure(messages: Messages) -> str:
     return "turn on IMU (bit 7) in LOG_BITMASK, and leave LOG_FILE_RATEMAX at 0"
 
 
-def _trim(parameters: dict[str, float], firmware: re.Match[str] | None, notes: list[str]) -> Array:
+def _trim(parameters: dict[str, float], firmware: _vehicle.Firmware | None, notes: list[str]) -> Array:
     """The angles from the autopilot's axes to the vehicle's, which ATT includes and the sensors do not."""
     angles = np.array([parameters.get(f"AHRS_TRIM_{axis}", 0.0) for axis in "XYZ"])
-    if firmware and tuple(map(int, firmware.groups())) < _TRIMS_YAW:
+    if firmware and firmware.version < _TRIMS_YAW:
         angles[2] = 0.0
     if not (np.abs(angles) < _MAX_TRIM).all():
         notes.append(f"AHRS_TRIM, {', '.join(f'{angle:g}' for angle in angles)} rad, is impossible, and was taken as 0")
@@ -96,18 +102,3 @@ def _trim(parameters: dict[str, float], firmware: re.Match[str] | None, notes: l
         turns = ", ".join(f"{angle:.2f}° of {axis}" for angle, axis in axes if angle)
         notes.append(f"turned the sensors by AHRS_TRIM ({turns}), so that the attitude is the vehicle's")
     return angles
-
-
-def _magnetometer(messages: Messages, parameters: dict[str, float], trim: Array) -> Stream | None:
-    """The first compass in use, in gauss."""
-
-    def decode(rows: Rows) -> tuple[Array, Array]:
-        healthy = rows.get("Health", 1.0) != 0
-        return stamps(rows)[healthy], rows.stack(_FIELD)[healthy] @ trim.T / 1e3
-
-    tables = sensors(messages, "MAG", *_FIELD)
-    for table in sorted(tables, key=lambda table: not _sensors.is_used(parameters, "COMPASS_USE", table.instance)):
-        t, field = table.collect(decode)
-        if field.any():
-            return Stream(t, field, table.label)
-    return None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vaa._base import gps_time
 from vaa._base.arrays import Array
 from vaa._base.limits import MAX_DELAY
 from vaa.io._recording import Stream
@@ -24,6 +25,7 @@ class Receiver(NamedTuple):
     rows: int  # with a fix or without
     fixes: Stream  # in the columns of `vaa.io.readers._fixes`
     in_use: NDArray[np.bool_]  # for each fix, whether the autopilot was using this receiver
+    utc: Array | None = None  # of each fix, in POSIX seconds. The replay messages have none
     lag: float | None = None  # as the onboard filter had them, which only the replay messages tell
     antenna: Array | None = None
 
@@ -60,7 +62,9 @@ def _logged(table: Table, accuracy: Table | None) -> Receiver:
         *np.radians([np.where(yaw != 0, yaw, np.nan), extra["YAcc"]]),
     ]
     fixes = Stream(_times(t, extra["SMS"] / 1e3), np.column_stack(columns), table.label)
-    return Receiver(table.name, table.instance, table.count, fixes, rows.get("U", 0.0) != 0)
+    week, ms = ("GWk", "GMS") if "GWk" in rows else ("Week", "TimeMS")
+    utc = gps_time.to_utc(rows.get(week, 0.0), rows.get(ms, 0.0) / 1e3)
+    return Receiver(table.name, table.instance, table.count, fixes, rows.get("U", 0.0) != 0, utc)
 
 
 def _beside(t: Array, accuracy: Table | None) -> dict[str, Array]:
@@ -97,7 +101,7 @@ def _replayed(table: Table, states: Table, messages: Messages) -> Receiver | Non
         in_use = in_force(header.whole(), t)["Primary"] == table.instance
     fixes = Stream(_times(t, rows["TS"] / 1e3), np.column_stack(columns), table.label)
     lag, *antenna = np.median(state.stack(("Lg", "OX", "OY", "OZ")), axis=0).tolist()
-    return Receiver(table.name, table.instance, count, fixes, in_use, round(lag, 4), np.array(antenna))
+    return Receiver(table.name, table.instance, count, fixes, in_use, None, round(lag, 4), np.array(antenna))
 
 
 def _times(written: Array, received: Array) -> Array:

@@ -5,10 +5,12 @@ import re
 import numpy as np
 
 from vaa._base.arrays import Array
+from vaa._base.rotations import from_euler
 from vaa.io._recording import Recording, Stream, counted
 from vaa.io.readers._choice import label, matching, vector
-from vaa.io.readers._fixes import POSITION, VELOCITY, headings, use_fixes, utc_date
+from vaa.io.readers._fixes import POSITION, VELOCITY, headings, use_fixes, use_utc
 from vaa.io.readers._messages import Messages
+from vaa.io.readers._odometry import in_one_frame
 from vaa.io.readers.dataflash import _fixes
 from vaa.io.readers.dataflash._fixes import Receiver
 from vaa.io.readers.dataflash._sensors import sensors, stamps, texts
@@ -18,7 +20,7 @@ MESSAGES = (*_fixes.MESSAGES, "VISP")
 _BLEND = 2  # the instance that is a weighted mean of the other two
 _MODERN_UBLOX_DELAY, _OLD_DELAY, _OTHER_DELAY, _MOVING_BASELINE_DELAY = 0.12, 0.22, 0.2, 0.04  # s
 _UBLOX, _UBLOX_MOVING_BASELINE, _ROVERS = 2, (17, 18), (18, 23)  # values of GPS1_TYPE
-_GPS_EPOCH, _WEEK = 315_964_800, 604_800  # s
+_OTHER_RECEIVER, _CUSTOM_BASE = 0, 1  # values of GPS1_MB_TYPE: what the moving baseline's offset is measured to
 
 
 def add_gnss(recording: Recording, messages: Messages, parameters: dict[str, float], choice: int | str | None) -> None:
@@ -56,28 +58,44 @@ def add_gnss(recording: Recording, messages: Messages, parameters: dict[str, flo
             fixes = _filled(fixes, spare._replace(fixes=aligned(spare)), notes)
     use_fixes(recording, fixes)
     # A moving baseline's rover measures the heading. Its base repeats the rover's last one, or has none.
+    measuring = main
     for receiver in setup.receivers.values():
-        if recording.heading is None or setup.kind(receiver.instance) in _ROVERS:
-            recording.heading = headings(aligned(receiver)) or recording.heading
+        if (recording.heading is None or setup.kind(receiver.instance) in _ROVERS) and headings(receiver.fixes):
+            recording.heading, measuring = headings(aligned(receiver)), receiver
+    if recording.heading is not None:
+        recording.heading_axis = setup.antenna_line(measuring.instance)
+    _use_utc(recording, setup, sorted(found, key=lambda receiver: receiver.instance != main.instance))
 
 
-def add_date(recording: Recording, messages: Messages) -> None:
-    for table in sensors(messages, "GPS"):
-        rows = table.whole()
-        week, ms = ("GWk", "GMS") if "GWk" in rows else ("Week", "TimeMS")
-        recording.date = recording.date or utc_date(_GPS_EPOCH + _WEEK * rows.get(week, 0.0) + rows.get(ms, 0.0) / 1e3)
+def add_utc(recording: Recording, messages: Messages, parameters: dict[str, float]) -> None:
+    """Set the recording's UTC, where it is aided by something other than a receiver."""
+    found = _fixes.receivers(messages)
+    _use_utc(recording, _Setup(messages, parameters, found[::-1]), found)
+
+
+def _use_utc(recording: Recording, setup: "_Setup", receivers: list[Receiver]) -> None:
+    """From the first receiver that knows it, allowing for that receiver's delay."""
+    for receiver in receivers:
+        if receiver.utc is not None and recording.utc is None:
+            shift = recording.velocity_delay - setup.delay(receiver.instance)[0]
+            use_utc(recording, receiver.fixes.t + shift, receiver.utc)
 
 
 def _add_odometry(recording: Recording, messages: Messages, parameters: dict[str, float]) -> None:
     for table in sensors(messages, "VISP", "PX", "PY", "PZ"):
         rows = table.whole()
         rows = rows.take(rows.get("Ign", 0.0) == 0)
+        delay = parameters.get("VISO_DELAY_MS", 0.0) / 1e3
         t = rows["CTimeMS"] / 1e3 if table.has("CTimeMS") else stamps(rows)
         std = rows.get("PErr", np.nan)
-        recording.position = Stream(t, np.column_stack([rows.stack(("PX", "PY", "PZ")), std, std]), table.label)
-        recording.true_north = False
-        recording.velocity_delay = parameters.get("VISO_DELAY_MS", 0.0) / 1e3
-        recording.lever_arm = vector(parameters, "VISO_POS_")
+        measured = Stream(t - delay, np.column_stack([rows.stack(("PX", "PY", "PZ")), std, std]), table.label)
+        names = ("Roll", "Pitch", "Yaw") if table.has("Yaw") else ("R", "P", "Y")
+        angles = np.radians(np.column_stack([rows.get(name, np.nan) for name in names]))
+        attitude = from_euler(angles if angles.any() else angles * np.nan)  # A sender without an attitude gives zeros.
+        resets = rows.get("Rst" if table.has("Rst") else "RstCnt", 0.0)
+        measured = in_one_frame(measured, attitude, resets, recording.gyro, recording.notes)
+        recording.position, recording.true_north = measured._replace(t=measured.t + delay), False
+        recording.velocity_delay, recording.lever_arm = delay, vector(parameters, "VISO_POS_")
 
 
 def _filled(fixes: Stream, spare: Receiver, notes: list[str]) -> Stream:
@@ -110,6 +128,21 @@ class _Setup:
         if instance == _BLEND:
             return self._weights() @ np.array([self.antenna(0), self.antenna(1)])
         return vector(self._parameters, f"GPS{instance + 1}_POS_", f"GPS_POS{instance + 1}_")
+
+    def antenna_line(self, instance: int) -> Array | None:
+        """The moving baseline whose bearing in the body ArduPilot has taken out of this receiver's heading.
+
+        Without one, the receiver gives the heading as it stands, and its antennas must lie along the forward axis.
+        """
+        number, parameters = instance + 1, self._parameters
+        kind = parameters.get(f"GPS{number}_MB_TYPE", parameters.get(f"GPS_MB{number}_TYPE", _OTHER_RECEIVER))
+        if kind == _CUSTOM_BASE:
+            line = -vector(parameters, f"GPS{number}_MB_OFS_", f"GPS_MB{number}_OFS_")
+        elif self.kind(instance) in _ROVERS:
+            line = self.antenna(instance) - self.antenna(instance ^ 1)
+        else:
+            return None
+        return line if line[:2].any() else None
 
     def delay(self, instance: int) -> tuple[float, str]:
         """The delay and, if the log does not set it, what it is."""

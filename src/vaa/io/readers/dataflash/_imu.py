@@ -10,6 +10,7 @@ from vaa.io._recording import Stream, counted
 from vaa.io.readers._ardupilot import filter_lags, on_time
 from vaa.io.readers._choice import Imu, pace
 from vaa.io.readers._messages import Messages, Rows, Table
+from vaa.io.readers._vehicle import count_rises
 from vaa.io.readers.dataflash._sensors import is_used, sensors, spellings, stamps
 
 MESSAGES = (*spellings("IMU", "GYR", "ACC"), "RISI", "VIBE")
@@ -63,7 +64,7 @@ def clipping(messages: Messages, instance: int | None) -> Stream | None:
         name = "Clip" if table.instance == instance and table.has("Clip") else f"Clip{instance}"
         if table.has(name):
             rows = table.whole()
-            return Stream(stamps(rows)[1:], (np.diff(rows[name]) > 0)[:, None].astype(float), f"VIBE.{name}")
+            return count_rises(stamps(rows), rows[name], f"VIBE.{name}")
     return None
 
 

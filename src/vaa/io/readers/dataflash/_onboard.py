@@ -61,6 +61,7 @@ def add_position(recording: Recording, messages: Messages) -> None:
         raise InputError("the log has no onboard position (POS): leave out that option")
     t, position = tables[0].collect(lambda rows: (stamps(rows), rows.stack(_POSITION)))
     recording.use_onboard_position(Stream(t, position, tables[0].label), geodetic=True)
+    recording.height_above = "sea"
 
 
 def _primary(messages: Messages, *fields: str) -> tuple[str, Rows] | None:

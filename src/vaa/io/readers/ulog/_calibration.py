@@ -18,7 +18,10 @@ _ORIENTATIONS = [
     *[(270, 180, 0), (90, 270, 0), (180, 270, 0), (270, 270, 0), (90, 180, 90), (90, 0, 270), (90, 68, 293)],
     *[(0, 315, 0), (90, 315, 0)],
 ]
-_SLOTS = 4
+_CUSTOM = 100  # a compass's rotation, given by its own three angles
+SLOTS = 4
+
+Sensor = Literal["GYRO", "ACC", "MAG"]
 
 
 class Calibration(NamedTuple):
@@ -30,17 +33,30 @@ class Calibration(NamedTuple):
         return (raw - self.offset) @ self.matrix.T
 
 
-def calibration(parameters: Mapping[str, float], sensor: Literal["GYRO", "ACC"], device: int | None) -> Calibration:
+def slot(parameters: Mapping[str, float], sensor: Sensor, device: float | None) -> int | None:
+    """The n of the `CAL_<sensor>n` parameters that belong to a device. Ids are unsigned, and parameters signed."""
+    return next(
+        (n for n in range(SLOTS) if device and parameters.get(f"CAL_{sensor}{n}_ID", 0) % 2**32 == device), None
+    )
+
+
+def calibration(parameters: Mapping[str, float], sensor: Sensor, device: float | None) -> Calibration:
     """PX4's correction: level adjustment × rotation × scale × (raw - offset). With no device, only the rotations."""
-    slots = [f"CAL_{sensor}{slot}_" for slot in range(_SLOTS)]
-    # The ids are unsigned, but parameters are signed.
-    slot = next((slot for slot in slots if device and parameters.get(f"{slot}ID", 0) % 2**32 == device), None)
-    offset = np.array([parameters.get(f"{slot}{axis}OFF", 0.0) for axis in "XYZ"], dtype=float)
-    scale = np.array([parameters.get(f"{slot}{axis}SCALE", 1.0) for axis in "XYZ"])
-    external = parameters.get(f"{slot}ROT", -1)  # -1 marks a sensor on the board
-    rotation = _orientation(external if external >= 0 else parameters.get("SENS_BOARD_ROT", 0))
+    number = slot(parameters, sensor, device)
+
+    def stored(name: str, default: float = 0.0) -> float:
+        return parameters.get(f"CAL_{sensor}{number}_{name}", default)
+
+    offset = np.array([stored(f"{axis}OFF") for axis in "XYZ"], dtype=float)
+    xy, xz, yz = (stored(f"{axis}ODIAG") for axis in "XYZ")  # Only a compass has these.
+    scale = np.diag([stored(f"{axis}SCALE", 1.0) for axis in "XYZ"]) + np.array([[0, xy, xz], [xy, 0, yz], [xz, yz, 0]])
+    external = stored("ROT", -1)  # -1 marks a sensor on the board
+    if sensor == "MAG" and external == _CUSTOM:
+        rotation = _matrix([stored(angle) for angle in ("ROLL", "PITCH", "YAW")])
+    else:
+        rotation = _orientation(external if external >= 0 else parameters.get("SENS_BOARD_ROT", 0))
     level = _matrix([parameters.get(f"SENS_BOARD_{axis}_OFF", 0.0) for axis in "XYZ"])
-    return Calibration(offset, level @ rotation * scale, slot is not None)
+    return Calibration(offset, level @ rotation @ scale, number is not None)
 
 
 def _orientation(number: float) -> Array:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyulog
 
+from vaa._base.text import printable
 from vaa.errors import InputError
 from vaa.io._recording import counted
 from vaa.io.readers._messages import HEAD, NO_ROWS, Key, Messages, Pass, Rows, record_type
@@ -20,6 +21,7 @@ from vaa.io.readers._scan import ULogScanner
 _FILE_HEADER = b"ULog\x01\x12\x35\x01" + bytes(8)
 _FLAGS = struct.Struct("<HB8xQ3Q")  # size, type, compatible flags, incompatible flags, offsets of appended data
 _LARGEST = 8190  # bytes in a data message
+_TEXT_AT = {b"L": 12, b"C": 14}  # where the words of a logged message begin, after its level, any tag and its stamp
 _TYPES = {"float": "<f4", "double": "<f8", "bool": "u1", "char": "i1"} | {
     f"{sign}int{8 * size}_t": f"<{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
 }
@@ -35,11 +37,25 @@ class ULogFile(NamedTuple):
     messages: Messages
     parameters: dict[str, float]  # as they were when logging began
     info: dict[str, Any]
+    texts: list[tuple[float, str]]  # the logged messages, with their times
 
     @property
     def version(self) -> tuple[int, ...] | None:
         release = self.info.get("ver_sw_release")
         return tuple(release.to_bytes(4)[:3]) if isinstance(release, int) and release > 0xFF else None
+
+    @property
+    def firmware(self) -> str | None:
+        """As in "PX4 1.14.0"."""
+        parts = (self.info.get("sys_name"), ".".join(map(str, self.version or ())))
+        return printable(" ".join(str(part) for part in parts if part)) or None
+
+    def is_before(self, *version: int) -> bool:
+        return self.version is not None and self.version < version
+
+    def rows(self, topic: str, *fields: str) -> list[Rows]:
+        """All rows of each instance of a slow topic that has these fields."""
+        return [table.whole() for table in self.messages.named(topic) if table.has(*fields)]
 
 
 class _Layout(NamedTuple):
@@ -55,7 +71,7 @@ def open_ulog(path: Path, wanted: Collection[str]) -> ULogFile:
     if first.dropouts:
         dropouts = counted(len(first.dropouts), "dropout")
         messages.notes.append(f"the logger reported {dropouts}, {sum(first.dropouts) / 1e3:g} s in all")
-    return ULogFile(messages, first.header.initial_parameters, first.header.msg_info_dict)
+    return ULogFile(messages, first.header.initial_parameters, first.header.msg_info_dict, first.texts)
 
 
 class _ULogPass(Pass):
@@ -65,6 +81,7 @@ class _ULogPass(Pass):
         super().__init__(path, limit)
         self.scanner = ULogScanner(self._define)
         self.dropouts: list[int] = []  # ms
+        self.texts: list[tuple[float, str]] = []
         self._definitions = [_FILE_HEADER]
         self._layouts: dict[str, _Layout | None] = {}
 
@@ -98,6 +115,11 @@ class _ULogPass(Pass):
                 self.scanner.route(identifier, self.sink(Key(name, instance, None), layout.size, layout.padded))
         elif kind == b"O" and len(message) == 5:
             self.dropouts.append(int.from_bytes(message[3:], "little"))
+        elif kind in _TEXT_AT:
+            start = _TEXT_AT[kind]
+            if len(message) > start:
+                stamp = int.from_bytes(message[start - 8 : start], "little")
+                self.texts.append((stamp / 1e6, message[start:].decode(errors="replace")))
         elif _WHOLE.fullmatch(message, 2) and (kind == b"F" or _key_fits(message)):
             self._definitions.append(message)
 

@@ -9,7 +9,7 @@ from vaa._base.arrays import Array
 from vaa._base.limits import MAX_DELAY
 from vaa.io._recording import Recording, Stream, counted
 from vaa.io.readers._choice import label, vector
-from vaa.io.readers._fixes import use_fixes, utc_date
+from vaa.io.readers._fixes import use_fixes, use_utc
 from vaa.io.readers._messages import Rows, Table
 from vaa.io.readers.ulog._file import ULogFile
 from vaa.io.readers.ulog._imu import stamps
@@ -58,6 +58,7 @@ def add_gnss(recording: Recording, file: ULogFile, allowed: Sequence[Table], tab
                 others = ", ".join(label(other) for other in tables if other is not table)
                 recording.notes.append(f"used the receiver {label(table)}; the receiver option can choose {others}")
             _add_flags(recording, table)
+            add_utc(recording, file, [table])
             return True
     if allowed:
         recording.gnss_cure = f"{allowed[0].label} never has a usable 3D fix: wait for one before flying"
@@ -67,9 +68,15 @@ def add_gnss(recording: Recording, file: ULogFile, allowed: Sequence[Table], tab
     return False
 
 
-def add_date(recording: Recording, file: ULogFile) -> None:
-    for table in receivers(file):
-        recording.date = recording.date or utc_date(_field(table.whole(), "time_utc_usec", 0.0) / 1e6)
+def add_utc(recording: Recording, file: ULogFile, tables: Sequence[Table]) -> None:
+    """Set the recording's UTC from the first of these receivers that knows it, allowing for that receiver's delay."""
+    for table in tables:
+        rows = table.whole()
+        rows = rows.take(~(_field(rows, "fix_type") < 2) & ~_spoofed(rows))  # Without a fix, its clock runs free.
+        if len(rows) and recording.utc is None:
+            t, delay = _timing(file.parameters, table, rows)
+            t += recording.velocity_delay - (delay or 0.0) + _field(rows, "timestamp_time_relative", 0.0) / 1e6
+            use_utc(recording, t, _field(rows, "time_utc_usec", 0.0) / 1e6)
 
 
 def _name(rows: Rows, quantity: str) -> str | None:
@@ -119,17 +126,11 @@ def _good_rows(table: Table, notes: list[str]) -> Rows:
 
 def _use(recording: Recording, file: ULogFile, table: Table, rows: Rows) -> None:
     parameters = file.parameters
-    slot = _slot(parameters, table, rows)
-    antenna = _antenna(parameters, table, rows, slot, recording.notes)
+    antenna = _antenna(parameters, table, rows, _slot(parameters, table, rows), recording.notes)
     recording.lever_arm = antenna - vector(parameters, "EKF2_IMU_POS_")
-
-    setting = next((name for name in (f"{slot}DELAY", "EKF2_GPS_DELAY") if name in parameters), None)
-    t, latency = arrivals(rows)
-    if latency > (_LEAST_LATENCY if setting == "EKF2_GPS_DELAY" else 0.0):
-        recording.velocity_delay = latency
-    elif setting:
-        t, recording.velocity_delay = rows["timestamp"] / 1e6, parameters[setting] / 1e3
-    else:
+    t, delay = _timing(parameters, table, rows)
+    recording.velocity_delay = delay or 0.0
+    if delay is None:
         recording.notes.append("the log does not give the receiver's delay")
     values = np.column_stack([*(_field(rows, name) for name in _COLUMNS), _headings(rows, parameters)])
     if not (values[:, :3].any() or _field(rows, "vel_ned_valid").any()):
@@ -144,6 +145,18 @@ def _use(recording: Recording, file: ULogFile, table: Table, rows: Rows) -> None
             heading = Stream(t, _headings(rows, parameters), other.label)
             if (known := ~np.isnan(heading.values[:, 0]) & ~_spoofed(rows)).any():
                 recording.heading = heading.take(known)
+    if recording.heading is not None:  # `rows` are by now those that gave it.
+        recording.heading_axis = _antenna_line(rows, parameters)
+
+
+def _timing(parameters: Mapping[str, float], table: Table, rows: Rows) -> tuple[Array, float | None]:
+    """The stamps of these fixes, and their delay if the log gives it."""
+    names = (f"{_slot(parameters, table, rows)}DELAY", "EKF2_GPS_DELAY")
+    setting = next((name for name in names if name in parameters), None)
+    t, latency = arrivals(rows)
+    if latency > (_LEAST_LATENCY if setting == "EKF2_GPS_DELAY" else 0.0):
+        return t, latency
+    return (rows["timestamp"] / 1e6, parameters[setting] / 1e3) if setting else (t, None)
 
 
 def arrivals(rows: Rows) -> tuple[Array, float]:
@@ -164,6 +177,16 @@ def _headings(rows: Rows, parameters: Mapping[str, float]) -> Array:
         heading[:] = np.nan
     heading[np.isnan(_field(rows, "heading_offset"))] -= np.radians(parameters.get("EKF2_GPS_YAW_OFF", 0.0))
     return np.column_stack([heading, _field(rows, "heading_accuracy")])
+
+
+def _antenna_line(rows: Rows, parameters: Mapping[str, float]) -> Array:
+    """PX4 gives the line's bearing in the body, and takes the line to be level there."""
+    offsets = _field(rows, "heading_offset")[~np.isnan(_field(rows, "heading"))]
+    offsets = offsets[~np.isnan(offsets)]
+    # A driver from before that field subtracts GPS_YAW_OFFSET itself.
+    name = "EKF2_GPS_YAW_OFF" if _name(rows, "heading_offset") or "EKF2_GPS_YAW_OFF" in parameters else "GPS_YAW_OFFSET"
+    bearing = np.median(offsets) if len(offsets) else np.radians(parameters.get(name, 0.0))
+    return np.array([np.cos(bearing), np.sin(bearing), 0.0])
 
 
 def _antenna(parameters: Mapping[str, float], table: Table, rows: Rows, slot: str, notes: list[str]) -> Array:

@@ -10,13 +10,14 @@ from vaa._base.arrays import Array
 from vaa.io._recording import Stream, counted
 from vaa.io.readers._choice import Imu, pace
 from vaa.io.readers._messages import Rows, Table, aside
+from vaa.io.readers._vehicle import count_rises
 from vaa.io.readers.ulog._calibration import calibration
 from vaa.io.readers.ulog._fifo import FifoUnpacker
 from vaa.io.readers.ulog._file import ULogFile
 
 TOPICS = (
     *("sensor_gyro_fifo", "sensor_accel_fifo", "sensor_combined", "vehicle_imu", "sensor_gyro", "sensor_accel"),
-    *("vehicle_angular_velocity", "vehicle_acceleration", "sensor_selection"),
+    *("vehicle_angular_velocity", "vehicle_acceleration", "sensor_selection", "vehicle_imu_status"),
 )
 NO_SAMPLE = 0x7FFFFFFF  # a relative stamp in sensor_combined that marks its values as invalid
 _CLIPPING = ("gyro_clipping", "accelerometer_clipping", "delta_angle_clipping", "delta_velocity_clipping")
@@ -53,24 +54,34 @@ def sources(file: ULogFile, notes: list[str]) -> list[Imu]:
         if gyro.has("xyz", shape=(3,)) and accel.has("xyz", shape=(3,))
     ]
     # The FIFO topics are read as PX4 has written them since 1.12, so in an older log they are not the first choice.
-    return [*(combined + fifo if _is_before(file, 1, 12) else fifo + combined), *increments, *raw, *filtered]
+    return [*(combined + fifo if file.is_before(1, 12) else fifo + combined), *increments, *raw, *filtered]
 
 
 def clipping(file: ULogFile, imu: Imu) -> Stream | None:
-    """Which samples the driver found clipped. A mean over its interval no longer shows that."""
-    for table in file.messages.named(imu.name):
-        fields = [name for name in _CLIPPING if table.has(name)]
-        if fields and imu.instance in (None, table.instance):
+    """Which samples the driver found clipped. A mean over its interval no longer shows that.
+
+    A raw topic has no such flags. They are then taken from `sensor_combined` if that is the same IMU, or else from the
+    counts in the IMU's status, which come once a second.
+    """
+    named = file.messages.named
+    own = [table for table in named(imu.name) if imu.instance in (None, table.instance)][:1]
+    device = _device(own[0]) if own else 0
+    selected = {each for rows in file.rows("sensor_selection", "gyro_device_id") for each in rows["gyro_device_id"]}
+    is_selected = imu.instance is None or selected == {device}
+    for table in own + (named("sensor_combined") if is_selected else []):
+        if fields := [name for name in _CLIPPING if table.has(name)]:
             return _stream(table, partial(_any_set, fields))
+    statuses = file.rows("vehicle_imu_status", "timestamp", "gyro_device_id")
+    for rows in statuses:
+        is_own = rows["gyro_device_id"][0] in ({device} if device else selected) and (device or len(selected) == 1)
+        counts = [rows[name].sum(axis=1) for name in ("accel_clipping", "gyro_clipping") if rows.has(name, shape=(3,))]
+        if counts and (is_own or (len(statuses) == 1 and not imu.instance)):
+            return count_rises(rows["timestamp"] / 1e6, np.sum(counts, axis=0), "vehicle_imu_status")
     return None
 
 
 def _any_set(fields: list[str], rows: Rows) -> tuple[Array, Array]:
     return stamps(rows), np.sign(rows.stack(fields).max(axis=1, keepdims=True))
-
-
-def _is_before(file: ULogFile, *version: int) -> bool:
-    return file.version is not None and file.version < version
 
 
 def _joint(table: Table, instance: int | None, decode: Callable[[Rows], tuple[Array, Array, Array]]) -> Imu:
@@ -157,7 +168,7 @@ def _load_raw(file: ULogFile, gyro: Table, accel: Table, notes: list[str]) -> tu
 def _calibrated(file: ULogFile, table: Table, sensor: Literal["GYRO", "ACC"], notes: list[str]) -> Stream:
     fifo = table.name.endswith("_fifo")
     # Old drivers applied the calibration themselves.
-    by_driver = not fifo and (_is_before(file, 1, 11) or table.has("x_integral"))
+    by_driver = not fifo and (file.is_before(1, 11) or table.has("x_integral"))
     correction = calibration(file.parameters, sensor, None if by_driver else _device(table))
     if not (correction.found or by_driver):
         notes.append(f"the parameters hold no calibration for {table.label} (device {_device(table)})")

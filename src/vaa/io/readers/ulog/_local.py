@@ -9,6 +9,7 @@ from vaa.errors import InputError
 from vaa.io._recording import Recording, Stream
 from vaa.io.readers._choice import vector
 from vaa.io.readers._messages import Rows, Table
+from vaa.io.readers._odometry import in_one_frame
 from vaa.io.readers.ulog._file import ULogFile
 from vaa.io.readers.ulog._gnss import arrivals
 from vaa.io.readers.ulog._imu import stamps
@@ -40,13 +41,16 @@ def add_odometry(recording: Recording, file: ULogFile, tables: Sequence[Table]) 
             variance = rows["pose_covariance"][:, _DIAGONAL]
         std = np.sqrt([variance[:, :2].max(axis=1), variance[:, 2]]).T
         t, recording.velocity_delay = arrivals(rows)
-        recording.position = Stream(t, np.column_stack([position, std]), table.label)
         recording.true_north = False  # Senders call any frame with z down NED.
         recording.lever_arm = -vector(file.parameters, "EKF2_IMU_POS_")
         if table.name in _VISION:
             recording.lever_arm += vector(file.parameters, "EKF2_EV_POS_")
             recording.velocity_delay += file.parameters.get("EKF2_EV_DELAY", 0.0) / 1e3
         recording.notes.append(f"aided by the positions in {table.label}")
+        attitude = rows["q"] if table.has("q", shape=(4,)) else np.full((len(rows), 4), np.nan)
+        measured = Stream(t - recording.velocity_delay, np.column_stack([position, std]), table.label)
+        measured = in_one_frame(measured, attitude, rows.get("reset_counter", 0.0), recording.gyro, recording.notes)
+        recording.position = measured._replace(t=measured.t + recording.velocity_delay)
         return
 
 
