@@ -49,6 +49,4 @@ def calibration(**changes):
 
 def summary(result, flight):
     delay = {"seconds": 0.0, "reason": "given"}
-    told = summarise(result, flight, {"inputs": ["a"], "method": result.method, "magnetometer": False, "delay": delay})
-    told["log"] |= {"delay_s": flight.velocity_delay, "lever_arm_m": flight.lever_arm.tolist()}
-    return told
+    return summarise(result, flight, {"inputs": ["a"], "method": result.method, "magnetometer": False, "delay": delay})

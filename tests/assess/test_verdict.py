@@ -17,11 +17,12 @@ STARTING, UNKNOWN, TRACKING, COASTING, RECOVERING, GRAVITY_ONLY = Status
 def test_a_good_flight_and_its_figures():
     result = estimate(T, [(0, STARTING), (1, UNKNOWN), (20, TRACKING)], roll=np.where(T < 1, 90, 1), yaw=(T < 20) * 99)
     verdict = judge(result, log(T, onboard=attitude(T, yaw=-2)))
-    assert verdict[:3] == ("good", "Good: tilt is established, and heading is known from 20.0 s.", [])
+    assert (verdict.level, verdict.warnings, verdict.findings) == ("good", [], [])
+    assert "roll and pitch to about 0.5°, and heading to about 2.0° for the 80% of the time" in verdict.headline
     assert facts(verdict.figures) == [
-        ("Tilt", "median σ 0.50°"),
-        ("Heading", "known from 20.0 s, 80% of the time; median σ 2.00°"),
-        ("Agreement", "with the onboard attitude: tilt 1.00° RMS (median 1.00°), heading 2.00° RMS (median 2.00°)"),
+        ("Tilt", "median uncertainty (1σ) 0.50°"),
+        ("Heading", "known from 20.0 s, 80% of the time; median uncertainty (1σ) 2.00°"),
+        ("Onboard", "differs from vaa in tilt by 1.00° RMS (median 1.00°), and in heading by 2.00° RMS (median 2.00°)"),
     ]
 
 
@@ -30,10 +31,9 @@ def test_a_good_flight_and_its_figures():
     [
         ([(0, UNKNOWN)], "caution", "heading never became known"),
         ([(0, UNKNOWN), (70, TRACKING)], "caution", "heading is known for only 30% of the time"),
-        ([(0, TRACKING), (80, UNKNOWN)], "caution", "heading is known for only 80% of the time"),
-        ([(0, TRACKING), (80, COASTING)], "caution", "no fixes for 20% of the time"),
-        ([(0, TRACKING), (30, RECOVERING), (32, TRACKING)], "caution", "tilt had to be found again at 30.0 s"),
-        ([(0, TRACKING), (30, RECOVERING)], "poor", "tilt had to be found again"),
+        ([(0, TRACKING), (40, COASTING)], "caution", "no fixes for 60% of the time"),
+        ([(0, TRACKING), (30, RECOVERING), (32, TRACKING)], "caution", "had to find roll and pitch again at 30.0 s"),
+        ([(0, TRACKING), (30, RECOVERING)], "poor", "had to find roll and pitch again"),
     ],
 )
 def test_each_weakness_is_named(statuses, level, warning):
@@ -42,16 +42,21 @@ def test_each_weakness_is_named(statuses, level, warning):
     assert warning in " ".join(verdict.warnings)
 
 
+@pytest.mark.parametrize("status", [UNKNOWN, COASTING])
+def test_rows_that_say_they_are_not_tracking_do_not_lower_the_verdict(status):
+    assert judge(estimate(T, [(0, TRACKING), (80, status)]), log(T)).level == "good"
+
+
 @pytest.mark.parametrize(("std", "known_at"), [(5, 0.0), (60, None)])
 def test_without_fixes_heading_is_known_only_while_its_sigma_is_small(std, known_at):
     verdict = judge(estimate(T, [(0, GRAVITY_ONLY)], std=(1, 1, std)), log(T, fixes=False))
     assert verdict.figures["heading_known_at_s"] == known_at
-    assert verdict.warnings[0].startswith("no GNSS velocity: tilt comes from gravity alone")
+    assert verdict.warnings[0].startswith("no GNSS velocity: roll and pitch come from gravity alone")
 
 
 def test_a_wide_sigma_is_a_warning():
-    warnings = judge(estimate(T, std=(1, 1, 9)), log(T)).warnings
-    assert warnings == ["heading is only roughly known: its σ is 9.0° or more for half of the time"]
+    warnings = judge(estimate(T, std=(1, 1, 12)), log(T)).warnings
+    assert warnings == ["heading is only roughly known: its uncertainty (1σ) is 12.0° or more for half of the time"]
 
 
 def test_many_outliers_are_a_warning():
@@ -83,8 +88,7 @@ def test_what_it_took_to_explain_the_fixes_is_a_warning_and_three_such_signs_are
         verdict = judged(**{name: found})
         assert (verdict.level, verdict.warnings[0].startswith(warning)) == ("caution", True)
     assert judged(**{name: found for name, (found, _) in SIGNS.items()}).level == "poor"
-    far = judged(lever_arm=([3, 0, 0], 0.02))
-    assert (far.level, "antenna was found 3.0 m from" in far.notes[0]) == ("good", True)
+    assert judged(accel_scale=([0, 0, 0.06], 0.004, False)).level == "good"
 
 
 @pytest.mark.parametrize(
@@ -93,8 +97,8 @@ def test_what_it_took_to_explain_the_fixes_is_a_warning_and_three_such_signs_are
         (
             attitude(T, yaw=20 + 10 * (T == 50)),
             [],
-            "heading differs from the onboard attitude by a median of 20.0°, and by 30° at 50.0 s: "
-            "that is an estimate too, and either may be at fault",
+            "vaa's heading differs from the onboard attitude by up to 30° from 0.0 to 99.9 s, "
+            "and the gyro and the fixes do not tell which is right",
         ),
         (
             attitude(T, pitch=(T == 50) * 40),
@@ -103,7 +107,7 @@ def test_what_it_took_to_explain_the_fixes_is_a_warning_and_three_such_signs_are
         ),
     ],
 )
-def test_disagreement_is_a_warning(onboard, notes, warning):
+def test_a_disagreement_that_nothing_decides_is_a_warning(onboard, notes, warning):
     assert judge(estimate(T), log(T, onboard=onboard, notes=notes)).warnings == [warning]
 
 
@@ -123,7 +127,7 @@ def test_the_fixed_method_claims_nothing():
     verdict = judge(estimate(T, None, innovations=Innovations(T[:9], np.zeros((9, 3)), np.ones(9))), log(T))
     assert (verdict.level, facts(verdict.figures)) == (
         "caution",
-        [("Fixes", "9 used, 0 of them down-weighted")],
+        [("Fixes", "9 used, none of them given little weight")],
     )
     assert judge(estimate(T, None), log(T, fixes=False)).level == "poor"
 

@@ -67,3 +67,15 @@ def test_a_stuck_receiver_is_told_from_fixes_that_were_filled_forward():
     assert figures["repeated_fix_share"] == pytest.approx(0.25, abs=0.01)
     held = velocity[np.arange(len(t)) // 5 * 5]
     assert [filled_forward(t, values) for values in (velocity, stuck, held)] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "before", "after", "lost"),
+    [(0.02, 12, 2, 10), (0.02, 1, 0, 1), (0.3, 0, 25, None), (0.15, 25, 25, None), (2, 25, 10, None)],
+    ids=["crash", "touchdown", "launch", "jerk of the stick", "hard turn"],
+)
+def test_an_impact_is_a_sudden_blow_that_adds_no_speed(seconds, before, after, lost):
+    pulse = np.cos(np.pi * np.clip((LOG.t - 25) / seconds, -0.5, 0.5))
+    velocity = np.outer(np.interp(LOG.t, [25 - seconds / 2, 25 + seconds / 2], [before, after]), [1, 0, 0])
+    figures = imu_health(LOG.t, LOG.gyro, LOG.accel + np.outer(pulse, [0, 0, -80]), (LOG.t, velocity))
+    assert figures["impact_speed_m_s"] == lost

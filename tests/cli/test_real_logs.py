@@ -24,7 +24,7 @@ def test_every_file_gives_a_result_or_says_what_it_lacks(vaa, shared):
             assert len(result["t"]) == summary["log"]["imu_samples"], path.name
             assert all(np.isfinite(result[name]).all() for name in ("qw", "vn_m_s", "std_d_deg")), path.name
         aided = summary["log"]["fixes"] + summary["log"]["positions"] > 0
-        assert ("Warning:   no GNSS velocity" in ran.err, summary["verdict"] == "poor") == (not aided, False), path.name
+        assert ("Reason:    no GNSS velocity" in ran.err, summary["verdict"] == "poor") == (not aided, False), path.name
 
 
 @pytest.mark.parametrize(
@@ -32,14 +32,14 @@ def test_every_file_gives_a_result_or_says_what_it_lacks(vaa, shared):
     [
         ("devices/erle_rover_folder_61.bin", "poor", "the gyro turns where gravity does not: it is faulty"),
         ("devices/px4_fixedwing_f16.ulg", "good", "estimated from the motion"),
-        ("logs/ap_copter_4.5.7_heavy_a.bin", "good", "heading differs from the onboard attitude"),
-        ("logs/px4_quad_v1.15.ulg", "caution", "40 g at 115.8 s"),
-        ("logs/px4_v1.12_short_flight.ulg", "caution", "32% of the IMU's samples are missing"),
+        ("logs/ap_copter_4.5.7_heavy_a.bin", "good", "jumped by 100° at 742."),
+        ("logs/px4_quad_v1.15.ulg", "good", "40 g at 115.8 s"),
+        ("logs/px4_v1.12_short_flight.ulg", "good", "32% of the IMU's samples are missing"),
         ("devices/px4_quad_mocap.ulg", "caution", "north is only the first axis"),
     ],
 )
 def test_the_verdict_on_a_real_flight(vaa, shared, name, verdict, told):
-    ran = vaa("run", shared / name, "--json")
+    ran = vaa("run", shared / name, "--json", "-v")
     assert (json.loads(ran.out)["verdict"], told in ran.err) == (verdict, True)
 
 

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from vaa.simulation import Sensors, simulate
 SUMMARY_KEYS = """format version vaa_version inputs method frame magnetometer declination_deg lever_arm_m delay log
     start_s end_s heading_known_at_s heading_known_share tilt_std_deg heading_std_deg status_share fixes_used
     fixes_down_weighted jumps agreement verdict headline warnings notes gains misfit calibration health true_north
-settings findings"""
+    settings findings compasses autopilot date"""
 HELD = Settings(delay_std=0, clock_drift_std=0)
 
 
@@ -39,11 +40,15 @@ def save(log, name):
 def test_a_simulated_flight_prints_its_error_against_the_truth(vaa):
     assert vaa("simulate", "-o", "flight.ulg").code == 0
     code, out, err = vaa("run", "flight.ulg", "-o", "out.csv")
-    labels = [line.partition(":")[0] for line in err.splitlines() if not line.startswith("Note")]
+    labels = [line.partition(":")[0] for line in err.splitlines() if not line.startswith(("Note", "Findings"))]
     assert (code, out) == (0, "")
-    assert labels == ["Read", "Method", "Delay", "Tilt", "Heading", "Fixes", "Accuracy", "Verdict", "Wrote"]
+    assert labels == ["Verdict", "Tilt", "Heading", "Fixes", "Accuracy", "Reading", "Wrote"]
+    told = vaa("run", "flight.ulg", "-o", "out.csv", "-v").err
+    assert [label in text for text in (err, told) for label in ("Read:", "Method:", "Delay:")] == [False] * 3 + [
+        True
+    ] * 3
 
-    printed = re.search(r"error against the truth: tilt (\S+)° RMS .* heading (\S+)° RMS", err).groups()
+    printed = re.search(r"from the truth in tilt by (\S+)° RMS .* heading by (\S+)° RMS", err).groups()
     q, truth = np.loadtxt("out.csv", delimiter=",", skiprows=1)[:, 1:5], simulate(sensors=Sensors(delay=0.11)).truth
     errors = [np.degrees(metrics.rms(error(q, truth))) for error in (metrics.tilt_error, metrics.heading_error)]
     assert_allclose(np.array(printed, dtype=float), errors, atol=0.01)
@@ -156,8 +161,8 @@ def test_no_gnss_gives_tilt_and_one_clear_warning(vaa):
     vaa("simulate", "-o", "indoor.npz", "--gnss-rate", 0, "--motion", "rest", "--duration", 20)
     code, out, err = vaa("run", "indoor.npz", "--json")
     assert [line for line in err.splitlines() if "no GNSS" in line] == [
-        "Warning:   no GNSS velocity: tilt comes from gravity alone and is off while accelerating, "
-        "and velocity means nothing; save arrays named velocity_t and velocity"
+        "Reason:    no GNSS velocity: roll and pitch come from gravity alone and are off while accelerating; "
+        "save arrays named velocity_t and velocity"
     ]
     assert (code, json.loads(out)["headline"]) == (0, "Roll and pitch only: heading is unknown.")
     assert json.loads(out)["agreement"]["tilt_rms_deg"] < 1.5  # the accelerometer's bias is 0.6° on each axis
@@ -172,7 +177,7 @@ def test_a_gap_is_noted_once(run, flight):
 
 def test_text_from_the_log_cannot_steer_the_terminal(vaa, flight):
     name = save(flight.log.replace(notes=["\x1b[2Jgone\rVerdict: good"]), "text.npz")
-    for shown in vaa("run", name, "--json", "--delay", "log").err, vaa("info", name).out:
+    for shown in vaa("run", name, "--json", "--delay", "log", "-v").err, vaa("info", name).out:
         assert r"\x1b[2Jgone\rVerdict: good" in shown
 
 
@@ -190,7 +195,8 @@ def test_progress_shows_only_on_a_terminal_and_is_wiped(vaa, monkeypatch):
     *stages, rest = vaa("run", "flight.npz", "-o", "out.csv").err.split("\r")
     shown = [stage.removesuffix(" ...") for stage in stages if stage.strip()]
     assert shown == ["reading", "estimating", "writing 0%"]
-    assert (stages[-1].isspace(), rest) == (True, plain)
+    assert (stages[-1].isspace(), rest.split()) == (True, plain.split())
+    assert max(map(len, rest.splitlines())) < shutil.get_terminal_size().columns
 
 
 def test_every_output_at_once_under_a_name_with_markup(vaa):

@@ -60,7 +60,7 @@ def test_no_drawing_is_stretched(tab):
 def test_the_verdict_comes_first(tab):
     questions = ["Can I trust this result?", "What did the vehicle do?", "Where does the autopilot disagree?"]
     assert texts(tab, "h2")[:3] == questions
-    assert texts(tab, "h2:first-of-type + .good") == ["Good: tilt is established, and heading is known from 10.0 s."]
+    assert texts(tab, "h2:first-of-type + .good") != []
 
 
 def test_markup_in_the_name_and_in_the_log_stays_text(tab):

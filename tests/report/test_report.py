@@ -131,7 +131,7 @@ def test_the_replay_invents_no_onboard_attitude_and_no_velocity():
 
 
 def test_one_row_can_be_drawn_and_none_cannot():
-    assert "Good: tilt is established" in page(estimate(T[:1]), log(T[:1]))
+    assert "Good: vaa knows roll and pitch" in page(estimate(T[:1]), log(T[:1]))
     with pytest.raises(InputError, match="no rows"):
         describe(estimate(T)[:0], None)
 

@@ -42,7 +42,7 @@ def error_deg(result):
 def test_python_gives_what_the_command_does(tmp_path, capsys):
     paths = files(tmp_path)
     flags = ["--method", "adaptive", "--start", "5", "--rate", "10", "--frame", "enu"]
-    assert main(["run", *map(str, paths), "-o", str(tmp_path / "a.csv"), "--json", *flags]) == 0
+    assert main(["run", *map(str, paths), "-o", str(tmp_path / "a.csv"), "--json", "-v", *flags]) == 0
     printed = capsys.readouterr()
     result = vaa.run(*paths, method="adaptive", start=5, rate=10, frame="enu")
     result.save(tmp_path / "b.csv")

@@ -140,14 +140,15 @@ def _health(estimate: Estimate, log: Log) -> Figures | None:
     part = log._select(t=_during(log.t, estimate), velocity_t=_during(log.velocity_t, estimate))
     if not len(part):
         return None
-    figures = health.imu_health(part.t, part.gyro, part.accel) | health.fix_health(part.velocity_t, part.velocity)
+    figures = health.imu_health(part.t, part.gyro, part.accel, (estimate.t, estimate.velocity))
+    figures |= health.fix_health(part.velocity_t, part.velocity)
     flagged = {}
     for name, (t, raised) in log._origin.flags.items():
         t, raised = t[_during(t, estimate)], raised[_during(t, estimate)]
         if len(t):
             flagged[name] = float(raised.mean()), float(t[raised.argmax()]) if raised.any() else None
+        if name == "clipping" and raised.any() and raised.mean() > figures["accel"]["clipped_share"]:
+            figures["accel"] |= health.clipping_figures(t, np.flatnonzero(raised))
     for name in "spoofing", "jamming":
         figures[f"{name}_share"], figures[f"{name}_at_s"] = flagged.get(name, (None, None))
-    if flagged.get("clipping", (0,))[0] > figures["accel"]["clipped_share"]:
-        figures["accel"]["clipped_share"], figures["accel"]["clipped_at_s"] = flagged["clipping"]
     return figures

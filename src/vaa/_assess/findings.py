@@ -1,4 +1,4 @@
-"""A finding: something that went wrong on the vehicle. The verdict, in contrast, is about vaa's own result."""
+"""A finding is something that went wrong on the vehicle. A concern, in contrast, is about vaa's own result."""
 
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, get_args
@@ -21,6 +21,15 @@ class Finding(NamedTuple):
     """Whole sentences for the vehicle's owner: what happened, when, and what to do."""
 
 
+class Concern(NamedTuple):
+    """A reason to doubt vaa's own result."""
+
+    weight: Literal["note", "caution", "poor"]
+    brief: str
+    """For the headline."""
+    text: str
+
+
 def listed(findings: Iterable[Finding], start: float, end: float) -> list[dict[str, Any]]:
     """Return the findings that touch the time from `start` to `end` as plain values, the worst first.
 
@@ -33,3 +42,12 @@ def listed(findings: Iterable[Finding], start: float, end: float) -> list[dict[s
         elif finding.start_s <= end and finding.end_s >= start:
             rows.append(finding._asdict() | {"start_s": float(finding.start_s), "end_s": float(finding.end_s)})
     return rows
+
+
+def when(start: float, end: float) -> str:
+    """Return a time in words, as in "from 742.4 to 753.3 s". The report recognises times by these prepositions."""
+    return f"at {start:.1f} s" if end - start < 0.15 else f"from {start:.1f} to {end:.1f} s"
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{100 * share:.1g}%"

@@ -9,17 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from vaa._assess.figures import Figures, losses_of_track
-from vaa._assess.sensors import WARNED, Concern
+from vaa._assess.findings import Concern
 from vaa._base.limits import MAX_DELAY
 from vaa._base.stamps import gaps
 from vaa.calibration import Calibration
 from vaa.estimate import Estimate
-from vaa.log import Log
 
 _OUTLIERS, _MOST_OUTLIERS = 0.1, 1 / 3  # shares of the fixes
 _NOISE = {"gyro": ("gyro", 0.05, "rad/s/√Hz"), "accel": ("accelerometer", 0.3, "m/s²/√Hz")}
-_SCALE = {"gyro": 0.03, "accel": 0.05}  # on a level vehicle, the accelerometer's z scale takes up some of its bias
-_ANTENNA = 1.2  # m from the log's own value
+_SCALE = {"gyro": 0.03, "accel": 0.05}
 _ROUGH_DEG, _LOST_DEG = 3.0, 10.0  # the median σ of tilt
 _LOSSES, _LOSS_INTERVAL = 3, 60.0  # this many losses of track, with fewer seconds than this for each, are no upsets
 _UPSET = 5.0  # s: losses of track that are closer together are one
@@ -27,18 +25,18 @@ _SIGNS = 3  # a good log can show two
 _CURE = "check the units, the axes, the clocks and the vibration"
 
 
-def concerns(estimate: Estimate, log: Log | None, figures: Figures) -> list[Concern]:
+def concerns(estimate: Estimate, figures: Figures) -> list[Concern]:
     signs = [*_of_recovery(estimate, figures), *_of_outliers(figures)]
     if estimate.calibration is not None and figures["fixes_used"]:
-        signs += _of_calibration(estimate.calibration, log, figures["health"])
+        signs += _of_calibration(estimate.calibration, figures["health"])
     if (shares := figures["status_share"]) is None:
         return signs
     std = figures["tilt_std_deg"]
     if shares["starting"] + shares["recovering"] > 0.5:
-        return [Concern("poor", "tilt was unsettled most of the time", ""), *signs]
+        return [Concern("poor", "roll and pitch were unsettled most of the time", ""), *signs]
     if std > _ROUGH_DEG:
-        brief = "tilt is not known" if std > _LOST_DEG else "tilt is only roughly known"
-        text = f"{brief}: its σ is {std:.1f}° or more for half of the time"
+        brief = f"roll and pitch are {'not' if std > _LOST_DEG else 'only roughly'} known"
+        text = f"{brief}: their uncertainty (1σ) is {std:.1f}° or more for half of the time"
         signs.append(Concern("poor" if std > _LOST_DEG else "caution", brief, text))
     if len(signs) >= _SIGNS:
         signs.insert(0, Concern("poor", "the log fits no motion", f"the IMU and the fixes agree badly: {_CURE}"))
@@ -65,24 +63,22 @@ def _of_recovery(estimate: Estimate, figures: Figures) -> Iterator[Concern]:
     impact = figures["health"] and figures["health"]["impact_at_s"]
     after_impact = (times > impact - 1) & (times < impact + 10) if impact else np.zeros(len(times), bool)
     count, first = f"{len(times)} times, first " if len(times) > 1 else "", f"at {times[0]:.1f} s"
-    text = f"tilt had to be found again {count}{first}"
+    text = f"vaa had to find roll and pitch again {count}{first}"
     if (~after_impact).sum() >= max(_LOSSES, (estimate.t[-1] - estimate.t[0]) / _LOSS_INTERVAL):
-        yield Concern("poor", "track was lost again and again", f"{text}: {_CURE}")
+        yield Concern("poor", "vaa lost track again and again", f"{text}: {_CURE}")
     elif after_impact[0]:
-        yield Concern("caution", f"track was lost in an impact at {impact:.1f} s", f"{text}, around the impact")
+        yield Concern("caution", f"vaa lost track in an impact at {impact:.1f} s", f"{text}, around the impact")
     else:
-        yield Concern("caution", f"track was lost {first}", f"{text}, as the fixes contradicted the IMU")
+        yield Concern("caution", f"vaa lost track {first}", f"{text}, as the fixes contradicted the IMU")
 
 
-def _of_calibration(found: Calibration, log: Log | None, health: Figures | None) -> Iterator[Concern]:
+def _of_calibration(found: Calibration, health: Figures | None) -> Iterator[Concern]:
     for key, (sensor, most, unit) in _NOISE.items():
         if (noise := getattr(found, f"{key}_noise").value) > most:
             brief = f"the {sensor} predicts the fixes badly"
             yield Concern("caution", brief, f"{brief}, as if its noise were {noise:.2g} {unit}: {_CURE}")
-        clips = health and health[key]["clipped_share"] > WARNED[f"{key}_clipped_share"]  # which looks like scale
-        if (size := np.abs(getattr(found, f"{key}_scale").value).max()) > _SCALE[key] and not clips:
+        scale = getattr(found, f"{key}_scale")
+        clips = health and health[key]["clipped_share"] > 0.001  # which looks like an error of scale
+        if (size := np.abs(scale.value * scale.determined).max()) > _SCALE[key] and not clips:
             text = f"the {sensor}'s scale is off by {size:.0%} or more: check its unit and its range, or calibrate it"
             yield Concern("caution", f"the {sensor}'s scale is far off", text)
-    if log is not None and (apart := np.linalg.norm(found.lever_arm.value - log.lever_arm)) > _ANTENNA:
-        text = f"the antenna was found {apart:.1f} m from where it was assumed: if a tape agrees, give --lever-arm"
-        yield Concern("note", "", text)

@@ -4,8 +4,11 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from vaa import __version__
-from vaa._assess.findings import Finding, listed
+from vaa._assess import constants
+from vaa._assess.findings import SEVERITIES, Finding, listed
 from vaa._assess.verdict import judge
 from vaa._base.stamps import gaps, sample_interval, typical_interval
 from vaa._checks.findings import Finding as Check
@@ -32,7 +35,19 @@ PROVENANCE = (
 """The keys that are copied into a result file's metadata."""
 
 # These keys were added after the first release, and follow its keys.
-_LAST = ("gains", "misfit", "calibration", "health", "true_north", "settings", "findings")
+_LAST = (
+    "gains",
+    "misfit",
+    "calibration",
+    "health",
+    "true_north",
+    "settings",
+    "findings",
+    "compasses",
+    "imus",
+    "autopilot",
+    "date",
+)
 _METHODS = {
     "smooth": "each row draws on the whole log",
     "adaptive": "each row draws only on the data before it",
@@ -48,18 +63,25 @@ def summarise(
     checks: Sequence[Check] | None = None,
     command: str | None = None,
     findings: Sequence[Finding] = (),
+    read: Log | None = None,
 ) -> Summary:
     """docs/command-line.md lists the keys. To remove one, or to change its meaning, takes a new version.
 
     `checks` is what the checks of the log found and did not mend. `findings` are added to those that are made here.
+    `read` is the log with its own delay and lever arm, before any was found or given.
     """
-    verdict = judge(estimate, log, checks)
+    verdict, read = judge(estimate, log, checks), read or log
+    own = read.velocity_delay, read.lever_arm.tolist()
+    # A result in doubt can explain its misfit by small errors of calibration, and one that is poor by any.
+    told = {"good": SEVERITIES, "caution": ("fault", "warning"), "poor": ()}[verdict.level]
+    calibrated = [found for found in constants.findings(estimate, log, *own) if found.severity in told]
+    onboard = log._origin.onboard
     summary = {
         "format": "vaa-summary",
         "version": 1,
         "vaa_version": __version__,
         **choices,
-        "log": log_figures(log),
+        "log": log_figures(log) | {"delay_s": own[0], "lever_arm_m": own[1]},
         "start_s": float(estimate.t[0]),
         "end_s": float(estimate.t[-1]),
         **verdict.figures,
@@ -68,9 +90,20 @@ def summarise(
         "warnings": [*verdict.warnings, *([f"try: {command}"] if command else [])],
         "notes": verdict.notes,
         "true_north": log._origin.true_north,
-        "findings": listed(findings, estimate.t[0], estimate.t[-1]),
+        "findings": listed([*verdict.findings, *findings, *calibrated], estimate.t[0], estimate.t[-1]),
+        "autopilot": {"name": onboard.autopilot, "firmware": onboard.firmware, "airframe": onboard.airframe},
+        "date": _date(log),
     }
     return dict(sorted(summary.items(), key=lambda item: _LAST.index(item[0]) if item[0] in _LAST else -1))
+
+
+def _date(log: Log) -> str | None:
+    """When the log starts, in UTC, as in "2024-02-06T08:27:02Z"."""
+    if log._origin.utc is None or not len(log._origin.utc[0]):
+        return None
+    stamps, seconds = log._origin.utc
+    start = seconds[0] + log.t[0] - stamps[0]
+    return f"{np.datetime64(int(start), 's')}Z" if 0 < start < 1e10 else None
 
 
 def log_figures(log: Log) -> dict[str, Any]:
@@ -92,18 +125,38 @@ def as_json(summary: Summary) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
-def as_lines(summary: Summary) -> list[str]:
-    """The closing summary of `vaa run`. What matters most comes last, where a terminal leaves it in view."""
-    rows = [
-        ("Read", f"{', '.join(summary['inputs'])}: {read_line(summary['log'])}"),
-        *(("Note", note) for note in summary["notes"]),
-        *choices_made(summary),
-        *facts(summary),
-        *((found["severity"].capitalize(), found["text"]) for found in summary.get("findings", ())),
-        *(("Warning", warning) for warning in summary["warnings"]),
-        ("Verdict", summary["headline"]),
-    ]
+def as_lines(summary: Summary, *, verbose: bool = False) -> list[str]:
+    """The summary of `vaa run`: the verdict with its reasons, the findings, and the figures.
+
+    How the log was read is told only if `verbose`.
+    """
+    rows = [("Verdict", summary["headline"])]
+    for text in summary["warnings"]:
+        rows.append(("Try", text.removeprefix("try: ")) if text.startswith("try: ") else ("Reason", text))
+    rows += [(found["severity"].capitalize(), found["text"]) for found in summary.get("findings", ())]
+    if summary.get("findings") == [] and summary["verdict"] != "poor" and summary["status_share"]:
+        rows.append(("Findings", "none"))
+    rows += facts(summary)
+    if verbose:
+        rows += [*reading(summary), *(("Reading", note) for note in summary["notes"])]
+    elif count := len(summary["notes"]):
+        rows.append(("Reading", f"{count} remark{'s' * (count > 1)} on how the log was read, which -v shows"))
     return [labelled(label, text) for label, text in rows]
+
+
+def reading(summary: Summary) -> list[tuple[str, str]]:
+    """What was read and how it was estimated, as (label, text)."""
+    rows = [("Read", f"{', '.join(summary['inputs'])}: {read_line(summary['log'])}")]
+    if source := source_line(summary):
+        rows.append(("From", source))
+    return [*rows, *choices_made(summary)]
+
+
+def source_line(summary: Summary) -> str:
+    """The kind of vehicle, the firmware and the date, as far as they are known."""
+    autopilot, date = summary.get("autopilot") or {}, summary.get("date")
+    parts = autopilot.get("airframe"), autopilot.get("firmware"), date and f"{date[:10]} {date[11:16]} UTC"
+    return ", ".join(filter(None, parts))
 
 
 def labelled(label: str, text: str) -> str:
@@ -143,17 +196,18 @@ def facts(figures: dict[str, Any]) -> list[tuple[str, str]]:
                 f"known from {figures['heading_known_at_s']:.1f} s, {figures['heading_known_share']:.0%} of the time"
             )
         if figures["heading_std_deg"] is not None:
-            heading += f"; median σ {figures['heading_std_deg']:.2f}°"
-        rows += [("Tilt", f"median σ {figures['tilt_std_deg']:.2f}°"), ("Heading", heading)]
+            heading += f"; median uncertainty (1σ) {figures['heading_std_deg']:.2f}°"
+        rows += [("Tilt", f"median uncertainty (1σ) {figures['tilt_std_deg']:.2f}°"), ("Heading", heading)]
     if figures["fixes_used"]:
-        rows.append(("Fixes", f"{figures['fixes_used']} used, {figures['fixes_down_weighted']} of them down-weighted"))
+        doubted = f"{figures['fixes_down_weighted'] or 'none'} of them given little weight"
+        rows.append(("Fixes", f"{figures['fixes_used']} used, {doubted}"))
     if (agreement := figures["agreement"]) is not None:
         parts = [
-            f"{name} {agreement[f'{name}_rms_deg']:.2f}° RMS (median {agreement[f'{name}_median_deg']:.2f}°)"
+            f"{name} by {agreement[f'{name}_rms_deg']:.2f}° RMS (median {agreement[f'{name}_median_deg']:.2f}°)"
             for name in ("tilt", "heading")
             if agreement[f"{name}_rms_deg"] is not None
         ]
         truth = agreement["reference"] == "truth"
-        label, lead = ("Accuracy", "error against the truth") if truth else ("Agreement", "with the onboard attitude")
-        rows += [(label, f"{lead}: {', '.join(parts)}")] if parts else []
+        label, lead = ("Accuracy", "vaa differs from the truth") if truth else ("Onboard", "differs from vaa")
+        rows += [(label, f"{lead} in {', and in '.join(parts)}")] if parts else []
     return rows

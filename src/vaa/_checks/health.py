@@ -17,10 +17,14 @@ _LEAST_RANGE = {"gyro": 2.1, "accel": 1.85 * GRAVITY}  # no sensor clips below 1
 _RAIL = 0.995  # of the largest value: calibration blurs the limit this much
 _FROZEN = 0.3  # s
 _IMPACT = 5 * GRAVITY
+_SUDDEN = 0.1  # s: a blow rises to its peak within this time, from under half of it
+_HARD, _SHARP = 15 * GRAVITY, 0.025  # no sudden manoeuvre is this hard, or over within this many s of its peak
+_PAUSE, _SPANS = 3.0, 5  # clipped samples less than this many seconds apart form one span, and this many are listed
 _MOVING = 1.0  # m/s: a receiver at rest may well repeat itself
 
 
-def imu_health(t: Array, gyro: Array, accel: Array) -> Figures:
+def imu_health(t: Array, gyro: Array, accel: Array, velocity: tuple[Array, Array] | None = None) -> Figures:
+    """`velocity` is the estimate's stamps and velocities, which tell an impact from a launch."""
     rate = 1 / (typical_interval(t) or 1.0)
     block = int(min(max(_BLOCK * rate, 4), 4096))
     surveys = {name: _survey(values, block) for name, values in (("gyro", gyro), ("accel", accel))}
@@ -34,7 +38,7 @@ def imu_health(t: Array, gyro: Array, accel: Array) -> Figures:
             # Of a step's variance, half is each sample's. The upper quartile is that in flight, not on the ground.
             "vibration": float(np.sqrt(np.sort(some)[int(0.75 * len(some))] / (2 * block))),
         }
-    return figures | _impact(t, accel, surveys["accel"][:, 0], block)
+    return figures | _impact(t, accel, surveys["accel"][:, 0], block, velocity)
 
 
 def fix_health(t: Array, velocity: Array) -> Figures:
@@ -68,6 +72,25 @@ def dropouts(t: Array, interval: float) -> NDArray[np.intp]:
     limit, size = min(max(0.1, 5 * interval), MAX_GAP), 1 << 15
     parts = [first + np.flatnonzero(np.diff(t[first - 1 : first + size]) > limit) for first in range(1, len(t), size)]
     return np.concatenate(parts)
+
+
+def episodes(t: Array, pause: float) -> list[tuple[int, int]]:
+    """The first and the last row of each run of stamps that are at most `pause` apart."""
+    breaks = np.flatnonzero(np.diff(t) > pause)
+    return list(zip([0, *(breaks + 1).tolist()], [*breaks.tolist(), len(t) - 1], strict=True)) if len(t) else []
+
+
+def clipping_figures(t: Array, clipped: NDArray[np.intp]) -> Figures:
+    """Of the rows that clipped. Each span is its start, its end and the seconds that clipped, the largest first."""
+    times, interval = t[clipped], typical_interval(t)
+    spans = sorted(episodes(times, _PAUSE), key=lambda span: span[0] - span[1])[:_SPANS]
+    return {
+        "clipped_share": len(clipped) / len(t),
+        "clipped_at_s": float(times[0]) if len(clipped) else None,
+        "clipped_spans": [
+            [float(times[first]), float(times[last]), (last - first + 1) * interval] for first, last in spans
+        ],
+    }
 
 
 def _survey(values: Array, block: int) -> Array:
@@ -110,7 +133,7 @@ def _clipping(t: Array, values: Array, peaks: Array, block: int, least: float) -
         rail, below = size > _RAIL * top, (size > 0.95 * top) & (size <= _RAIL * top)
         if rail.sum() >= 4 + 2 * below.sum():
             clipped = rows[rail]
-    return {"clipped_share": len(clipped) / len(t), "clipped_at_s": float(t[clipped[0]]) if len(clipped) else None}
+    return clipping_figures(t, clipped)
 
 
 def _frozen(t: Array, values: Array, still: NDArray[np.bool_], others: Array, block: int) -> Figures:
@@ -137,15 +160,43 @@ def _noisy_beside(values: Array, first: int, last: int) -> bool:
     return False
 
 
-def _impact(t: Array, accel: Array, peaks: Array, block: int) -> Figures:
-    """The first of a few jolts that are far above all that the vehicle otherwise does."""
+def _impact(t: Array, accel: Array, peaks: Array, block: int, velocity: tuple[Array, Array] | None) -> Figures:
+    """The first blow that is at least half as hard as the hardest, of a few jolts far above all else in the log."""
     some = np.sort(peaks[:: len(peaks) // 2000 + 1])
     limit = max(_IMPACT, 2.5 * some[int(0.9 * len(some))])
-    if peaks.max() < limit or np.count_nonzero(peaks > max(limit, peaks.max() / 2)) > 30:
-        return {"impact_g": None, "impact_at_s": None}
-    first = int(np.argmax(peaks >= max(limit, peaks.max() / 2))) * block
-    size = np.linalg.norm(accel[first : first + block], axis=1)
-    return {"impact_g": float(size.max() / GRAVITY), "impact_at_s": float(t[first + size.argmax()])}
+    jolts = np.flatnonzero(peaks > limit)
+    blows = []
+    for first in np.sort(jolts[np.argsort(-peaks[jolts])[:30]]) * block:
+        size = np.linalg.norm(accel[first : first + block], axis=1)
+        row, peak = first + int(size.argmax()), float(size.max())
+        rise = accel[max(min(np.searchsorted(t, t[row] - _SUDDEN), row - 1), 0) : row + 1]
+        calm = accel[max(np.searchsorted(t, t[row] - 5 * _SUDDEN) - 1, 0) : row + 1]
+        sudden = np.linalg.norm(rise, axis=1).min() < peak / 2 and np.median(np.linalg.norm(calm, axis=1)) < peak / 3
+        beyond = accel[min(max(np.searchsorted(t, t[row] + _SHARP), row + 1), len(t) - 1)]
+        before = accel[max(min(np.searchsorted(t, t[row] - _SHARP), row - 1), 0)]
+        sure = peak > _HARD or bool(np.linalg.norm([before, beyond], axis=1).max() < peak / 3)
+        if sudden and (lost := _speed_lost(float(t[row]), sure, velocity)) is not None:
+            blows.append((peak / GRAVITY, float(t[row]), lost))
+    blow: tuple[float | None, ...] = next((each for each in blows if each[0] >= max(blows)[0] / 2), (None, None, None))
+    if np.count_nonzero(peaks > max(limit, peaks.max() / 2)) > 30:  # this vehicle is always knocked about
+        blow = None, None, None
+    return dict(zip(("impact_g", "impact_at_s", "impact_speed_m_s"), blow, strict=True))
+
+
+def _speed_lost(at: float, sure: bool, velocity: tuple[Array, Array] | None) -> float | None:
+    """How much speed a jolt took away. None if it is no blow: a launch adds speed, and a hard turn keeps it.
+
+    A jolt that is `sure` to be no manoeuvre need not take any away.
+    """
+    if velocity is None:
+        return 0.0
+    t, values = velocity
+    rows = np.searchsorted(t, at + np.array([-0.15, 0.1, 0.2, 0.3, 0.5])).clip(max=len(t) - 1)
+    before, *after = np.linalg.norm(values[rows], axis=1)
+    slow = max(before, *after) < 3 * _MOVING
+    if slow or min(after) < (1.2 if sure else 0.75) * before:
+        return float(max(before - min(after), 0))
+    return None
 
 
 def _runs(marked: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -37,7 +37,7 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
     rows = _rows_between(log, options.start, options.end)
     if options.magnetometer and not len(log.magnetometer_t):
         raise InputError("the log has no magnetometer data: leave out --mag")
-    own, own_arm = log.velocity_delay, log.lever_arm.tolist()
+    read = log
     if not isinstance(options.delay, str):
         log = log.replace(velocity_delay=options.delay)
     if options.lever_arm is not None:
@@ -55,7 +55,7 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
         if scanned.determined and abs(scanned.seconds - found.seconds) > _OTHER_DELAY:
             log = log.replace(velocity_delay=scanned.seconds)
             estimate, found = _estimate(log, options, math.radians(declination))
-    delay = _delay(log, own, found, options)
+    delay = _delay(log, read.velocity_delay, found, options)
     log = log.replace(velocity_delay=delay["seconds"])
     findings = _findings(log, estimate, options)
     estimate = estimate[rows]
@@ -74,8 +74,7 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
         "settings": options.changed_settings,
     }
     command = options.command(inputs, [found for found in checks if is_fault(found)]) if files else None
-    summary = summarise(estimate, log, choices, checks, command, findings)
-    summary["log"] |= {"delay_s": own, "lever_arm_m": own_arm}
+    summary = summarise(estimate, log, choices, checks, command, findings, read)
     return Result(log, estimate, summary, options, [*files, *filter(None, [options.reader.get("config")])])
 
 

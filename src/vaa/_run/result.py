@@ -54,7 +54,7 @@ class Outputs(NamedTuple):
 
 
 class Result:
-    """What `vaa.run` returns. `print(result)` gives the summary that the command prints.
+    """What `vaa.run` returns. `print(result)` gives the summary that `vaa run -v` prints.
 
     Attributes:
         log: the log as it was read and mended, with the delay that was found.
@@ -101,7 +101,7 @@ class Result:
         return estimate[np.flatnonzero(np.append(True, step[1:] != step[:-1]))]
 
     def __str__(self) -> str:
-        return "\n".join(map(printable, as_lines(self.summary)))
+        return "\n".join(map(printable, as_lines(self.summary, verbose=True)))
 
     def __repr__(self) -> str:
         return f"<Result ({self.summary['verdict']}): {self.summary['headline']}>"

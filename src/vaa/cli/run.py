@@ -1,8 +1,8 @@
 """Estimate attitude and velocity from a log, whose format is recognised by its content.
 
-  vaa run flight.ulg                          the summary: can the result be trusted?
+  vaa run flight.ulg                          can the result be trusted, and what went wrong on the vehicle?
   vaa run flight.ulg -o attitude.csv          one row for each IMU sample
-  vaa run imu.csv gps.csv --report out.html   a page with the verdict and the plots
+  vaa run imu.csv gps.csv --report out.html   a page with the verdict, the findings and the plots
 
 With no output named, and standard output going to a file or a pipe, the CSV goes there.
 """
@@ -12,7 +12,7 @@ from argparse import ArgumentError, ArgumentParser, Namespace
 
 from vaa._base.files import STDOUT, is_stream
 from vaa.cli._options import add_logs, add_pipeline_options, output, pipeline_options
-from vaa.cli._terminal import progress_line, say
+from vaa.cli._terminal import progress_line, say, say_wrapped
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,6 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--report", type=output, metavar="OUT.html", help="a flight report that opens offline (extra: report)")
     add("--plot", type=output, metavar="OUT.png", help="the report's plots, as .png, .svg or .pdf (extra: plot)")
     add("--json", action="store_const", const=STDOUT, help="print the summary as JSON on standard output")
+    add("-v", "--verbose", action="store_true", help="also tell how the log was read")
     add_pipeline_options(parser)
 
 
@@ -43,7 +44,7 @@ def main(args: Namespace) -> int:
             progress = lambda stage: None  # noqa: E731
         pipeline.save(result, options, outputs, progress)
 
-    say(*summary.as_lines(result.summary))
+    say_wrapped(*summary.as_lines(result.summary, verbose=args.verbose))
     if files := [path for path in outputs if path and not is_stream(path)]:
         say(summary.labelled("Wrote", ", ".join(files)))
     elif not any(outputs):

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from math import degrees
 from typing import Any, Literal, NamedTuple
 
-from vaa._assess.sensors import NOTED
 from vaa._assess.summary import Summary
 
 _SENSORS = {"gyro": "gyro", "accel": "accelerometer"}
@@ -41,7 +40,7 @@ def _findings(health: dict[str, Any]) -> Iterator[tuple[str, list[str], bool]]:
     shaking = health["accel"]["vibration"]
     levels = [f"accelerometer {shaking:.2f} m/s² RMS", f"gyro {degrees(health['gyro']['vibration']):.2f} °/s RMS"]
     levels.append("(the three axes together)")
-    yield "Vibration", levels, shaking > NOTED["vibration"]
+    yield "Vibration", levels, shaking > 7
 
     clipped = [
         f"{name}: {_percent(each['clipped_share'])} of the samples, first at {each['clipped_at_s']:.1f} s"
@@ -53,7 +52,7 @@ def _findings(health: dict[str, Any]) -> Iterator[tuple[str, list[str], bool]]:
     missing = [_percent(health["missing_share"])] if health["missing_share"] >= 0.001 else []
     if health["longest_dropout_s"]:
         missing.append(f"the longest dropout is {health['longest_dropout_s']:.2f} s, at {health['dropout_at_s']:.1f} s")
-    yield "Missing samples", missing, health["missing_share"] > NOTED["missing_share"]
+    yield "Missing samples", missing, health["missing_share"] > 0.02
 
     frozen = [
         f"{name}: for {each['frozen_s']:.1f} s, from {each['frozen_at_s']:.1f} s"
