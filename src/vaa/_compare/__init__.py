@@ -1,0 +1,1 @@
+"""`vaa.compare`: any estimator's result, scored against a reference."""
