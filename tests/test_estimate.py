@@ -154,5 +154,5 @@ def test_the_sigmas_of_velocity_and_position_and_the_wind():
     assert_array_equal(enu.velocity_std, [[2, 1, 3]] * 2)
     assert_array_equal(enu.position_std, [[20, 10, 30]] * 2)
     assert_array_equal(enu.wind, [[-2, -1, 3]] * 2)
-    assert ",".join(enu.table()).endswith("pu_m,std_ve_m_s,std_vn_m_s,std_vu_m_s,std_pe_m,std_pn_m,std_pu_m")
+    assert ",pu_m,std_ve_m_s,std_vn_m_s,std_vu_m_s,std_pe_m,std_pn_m,std_pu_m,wind_e_m_s," in ",".join(enu.table())
     assert (plain.velocity_std, plain.position_std, plain.wind, replace(ned, position=None).position_std) == (None,) * 4

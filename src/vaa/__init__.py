@@ -24,6 +24,7 @@ __all__ = [
     "TwoPairObserver",
     "estimate_delay",
     "get_include",
+    "load",
     "read",
     "run",
     "smooth",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from vaa.errors import InputError, InputWarning
     from vaa.estimate import Estimate, Status
     from vaa.io import read
+    from vaa.io.writers._loading import load
     from vaa.log import Log
     from vaa.observer import AdaptiveObserver, Observer, TwoPairObserver, get_include
     from vaa.settings import Settings
@@ -63,6 +65,7 @@ else:
         "Status": "estimate",
         "estimate_delay": "delay",
         "get_include": "observer",
+        "load": "io.writers._loading",
         "read": "io",
         "smooth": "smoothing",
         "sweep": "sweeping",

@@ -110,7 +110,7 @@ def test_parquet_gives_held_columns_no_room_and_lets_readers_skip_by_time(tmp_pa
 
 
 def test_the_extension_chooses_the_format_in_any_case(tmp_path):
-    assert writers.format_of("A.CSV") is _formats.Csv
+    assert writers.format_of("A.CSV") == ".csv"
     with pytest.raises(InputError, match=r"end its name in \.csv, \.tsv, \.parquet, \.npz, \.tum"):
         writers.write(tmp_path / "a.xlsx", RESULT)
     assert not list(tmp_path.iterdir())

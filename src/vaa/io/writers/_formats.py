@@ -17,7 +17,10 @@ from vaa.io.writers import _decimal, _parquet
 
 Table = dict[str, NDArray[Any] | Held]
 
-_PLACES = {"t": 9, **dict.fromkeys(("qw", "qx", "qy", "qz"), 10), "status": 0}
+VERSION = 1  # of the columns and the metadata
+
+_PLACES = {"t": 9, "lat_deg": 10, "lon_deg": 10, "status": 0, "number": 0, "utc": -1}  # -1 writes a date
+_PLACES |= dict.fromkeys(("qw", "qx", "qy", "qz"), 10)
 
 
 @dataclass
@@ -47,6 +50,8 @@ class Csv(Format):
 
     def encode(self, part: Estimate) -> NDArray[np.uint8]:
         table = self.table(part)
+        if isinstance(utc := table.get("utc"), np.ndarray):
+            table["utc"] = utc.view(np.int64) // 1000
         places = [_PLACES.get(name, 8 if name.endswith("_rad_s") else 6) for name in table]
         columns = [np.asarray(c.values if isinstance(c, Held) else c, dtype=float) for c in table.values()]
         counts = next((column.counts for column in table.values() if isinstance(column, Held)), None)
@@ -114,7 +119,7 @@ class Npz(Format):
                     if isinstance(column, Held):
                         held[name].append(column)
                     else:
-                        spools[name].write(np.ascontiguousarray(column).data)
+                        spools[name].write(np.ascontiguousarray(column).view(np.uint8).data)
             archive = stack.enter_context(zipfile.ZipFile(file, "w"))
             for name, spool in spools.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member, spool:

@@ -16,7 +16,8 @@ from vaa import __version__
 from vaa._base.arrays import Held
 
 _MAGIC = b"PAR1"
-_INT32, _DOUBLE, _UINT_8, _OPTIONAL = 1, 5, 11, 1
+_INT32, _INT64, _DOUBLE, _UINT_8, _OPTIONAL = 1, 2, 5, 11, 1
+_TYPES = {"u": (_INT32, "<i4"), "i": (_INT64, "<i8"), "M": (_INT64, "<i8"), "f": (_DOUBLE, "<f8")}  # by NumPy's kind
 _PLAIN, _RLE, _RLE_DICTIONARY = 0, 3, 8
 _DATA_PAGE, _DICTIONARY_PAGE = 0, 2
 
@@ -53,8 +54,8 @@ def row_group(columns: Mapping[str, NDArray[Any] | Held]) -> list[Chunk]:
 def write(
     file: BinaryIO, types: Mapping[str, np.dtype[Any]], groups: Iterable[list[Chunk]], metadata: Mapping[str, str]
 ) -> None:
-    """Write the row groups and the footer. A column of uint8 stays one, and any other is float64."""
-    kinds = {name: _INT32 if dtype == np.uint8 else _DOUBLE for name, dtype in types.items()}
+    """Write the row groups and the footer. A column is uint8, int64, float64 or datetime64[ns]."""
+    kinds = {name: _TYPES[dtype.kind][0] for name, dtype in types.items()}
     described, rows, offset = [], 0, len(_MAGIC)
     file.write(_MAGIC)
     for chunks in groups:
@@ -67,10 +68,7 @@ def write(
             offset += size
         described.append(_struct(f1=_list(columns), f2=_i64(offset - start), f3=_i64(chunks[0].rows)))
         rows += chunks[0].rows
-    elements = [
-        _struct(f1=_i32(kind), f3=_i32(_OPTIONAL), f4=_text(name), f6=_i32(_UINT_8) if kind == _INT32 else None)
-        for name, kind in kinds.items()
-    ]
+    elements = [_schema_element(name, dtype.kind) for name, dtype in types.items()]
     _, footer = _struct(  # FileMetaData
         f1=_i32(2),
         f2=_list([_struct(f4=_text("schema"), f5=_i32(len(kinds))), *elements]),
@@ -83,8 +81,19 @@ def write(
     file.write(footer + struct.pack("<I", len(footer)) + _MAGIC)
 
 
+def _schema_element(name: str, kind: str) -> "_Value":
+    nanoseconds_of_utc = _struct(f8=_struct(f1=_TRUE, f2=_struct(f3=_struct())))  # the logical type TIMESTAMP
+    return _struct(
+        f1=_i32(_TYPES[kind][0]),
+        f3=_i32(_OPTIONAL),
+        f4=_text(name),
+        f6=_i32(_UINT_8) if kind == "u" else None,
+        f10=nanoseconds_of_utc if kind == "M" else None,
+    )
+
+
 def _plain(values: NDArray[Any]) -> memoryview:
-    return np.ascontiguousarray(values, "<i4" if values.dtype == np.uint8 else "<f8").data.cast("B")
+    return np.ascontiguousarray(values, _TYPES[values.dtype.kind][1]).data.cast("B")
 
 
 def _run_lengths(counts: NDArray[np.intp]) -> memoryview:
@@ -130,6 +139,8 @@ def _column_chunk(name: str, kind: int, chunk: Chunk, offset: int, size: int) ->
 
 # Thrift's compact protocol. A value is the code of its type, and its bytes.
 _Value = tuple[int, bytes]
+
+_TRUE: _Value = 1, b""
 
 
 def _varint(number: int) -> bytes:

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from vaa._base import _rows, limits, rotations
 from vaa._base.arrays import Array, Held, dense
 from vaa._base.extras import require
 from vaa._base.rotations import Frame
 from vaa.calibration import Calibration
+from vaa.estimate import _interpolation, _mounting, _table
+from vaa.estimate._clock import Clock, Datetimes, as_text
+from vaa.estimate._place import HeightAbove, Place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
     from scipy.spatial.transform import Rotation
 
     from vaa.log import Log
@@ -98,7 +102,7 @@ class Track(NamedTuple):
     attitude_std: Array
     gyro_bias: Array
     accel_bias: Array
-    excitation: Array
+    excitation: Array | _MaybeNone
     status: NDArray[np.uint8]
     velocity_std: Array | None = None
     position_std: Array | None = None
@@ -107,7 +111,7 @@ class Track(NamedTuple):
     def take(self, rows: slice | NDArray[np.intp]) -> Track:
         return Track._make(None if column is None else column[rows] for column in self)
 
-    def changed(self, change: Callable[[Array], Array], *names: str) -> Track:
+    def changed(self, change: Callable[[Array], Any], *names: str) -> Track:
         """Return it with `change` applied to those of the named columns that it has."""
         columns: dict[str, Any] = {name: getattr(self, name) for name in names}
         return self._replace(**{name: change(column) for name, column in columns.items() if column is not None})
@@ -124,6 +128,13 @@ class Auxiliary(NamedTuple):
     gravity: float
 
 
+def labels(numbers: ArrayLike, names: ArrayLike = "") -> NDArray[np.void]:
+    """Internal: the number and the name of each row, where the rows are those of photos or of a list of times."""
+    rows = np.empty(np.shape(numbers), [("number", np.int64), ("name", object)])
+    rows["number"], rows["name"] = numbers, names
+    return rows
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """Attitude and velocity, one row for each IMU sample. `estimate[rows]` selects some, by slice, index or mask.
@@ -136,19 +147,20 @@ class Estimate:
         t: (N,) seconds, on the log's clock.
         quaternion: (N, 4) w, x, y, z; body to world.
         velocity: (N, 3) m/s in the world frame.
-        method: the estimator that made it.
+        method: the estimator that made it; "unknown" if it was loaded from a file that does not say.
         frame: "ned" (FRD body, NED world) or "enu" (FLU body, ENU world).
         notes: what the estimator met: gaps, and fixes that it could not use.
         innovations: how each fix differed from its prediction.
         jumps: the steps in the attitude that were not small corrections.
         position: (N, 3) m in the world frame, from the origin of the log's positions; None where it has none.
         calibration: what was found out about the sensors; None for the fixed-gain observers.
+        body: whose attitude it is: the "imu"'s, the "vehicle"'s or a "camera"'s.
     """
 
     t: Array
     quaternion: Array
     velocity: Array
-    method: Literal["fixed", "two-pair", "adaptive", "smooth"] = "fixed"
+    method: Literal["fixed", "two-pair", "adaptive", "smooth", "unknown"] = "fixed"
     frame: Frame = "ned"
     notes: tuple[str, ...] = ()
     innovations: Innovations = field(default_factory=lambda: Innovations(np.empty(0), np.empty((0, 3)), np.empty(0)))
@@ -160,6 +172,11 @@ class Estimate:
     _acceleration: Array | None = None  # (N, 3) for rows that were not neighbours at the full rate
     _auxiliary: Auxiliary | None = None
     _integrity: tuple[Any, ...] = ()  # which aid the estimator left out when, and where its model failed
+    body: Literal["imu", "vehicle", "camera"] = "imu"
+    _place: Place | None = None
+    _clock: Clock | None = None
+    _labels: NDArray[np.void] | None = None  # (N,) the "number" and the "name" of each photo or listed time
+    _loaded: bool = False  # The track is from a result file, so it has σ as it is at each row.
 
     @cached_property
     def euler(self) -> Array:
@@ -176,6 +193,28 @@ class Estimate:
         """The attitudes as a SciPy `Rotation`. Needs the `scipy` extra."""
         transform = require("scipy.spatial.transform", "scipy", "Estimate.rotation")
         return transform.Rotation.from_quat(self.quaternion[:, [1, 2, 3, 0]])
+
+    @cached_property
+    def body_velocity(self) -> Array:
+        """(N, 3) m/s over the ground, in the body's axes."""
+        return rotations.rotate(rotations.conjugate(self.quaternion), self.velocity)
+
+    @cached_property
+    def geodetic(self) -> Array | _MaybeNone:
+        """(N, 3) latitude and longitude in degrees, and height in m or NaN. None if the log has no place."""
+        if self._place is None or self.position is None:
+            return None
+        return self._place.at(self.t, self.position if self.frame == "ned" else rotations.swap_world(self.position))
+
+    @property
+    def height_above(self) -> HeightAbove | None:
+        """What the height in `geodetic` counts from: the "sea" or the "ellipsoid". None if the log does not say."""
+        return None if self._place is None else self._place.height_above
+
+    @cached_property
+    def utc(self) -> Datetimes | _MaybeNone:
+        """(N,) datetime64[ns]: when each row was true. None if the log has no date."""
+        return None if self._clock is None else self._clock.to_utc(self.t)
 
     @cached_property
     def acceleration(self) -> Array:
@@ -264,7 +303,8 @@ class Estimate:
         """The track's row for each run of samples that share one, and the length of each run."""
         rows, counts = _rows.runs(track.t, dense(self.t))
         held = track.take(rows)
-        if self.method == "smooth":  # a sample draws on the corrections before and after it, unless a gap lies between
+        if self.method == "smooth" and not self._loaded:
+            # A sample draws on the corrections before and after it, unless a gap lies between.
             after = np.minimum(rows + 1, len(track.t) - 1)
             after = np.where(track.t[after] - held.t > limits.MAX_GAP, rows, after)
             for name in _SIGMAS:
@@ -273,45 +313,57 @@ class Estimate:
         return held, counts
 
     def table(self) -> dict[str, NDArray[Any]]:
-        """Return the columns of a result file, by name: `pandas.DataFrame(estimate.table())` makes a data frame."""
-        columns: dict[str, Any] = self._columns()
-        held = {name: column for name, column in columns.items() if isinstance(column, Held)}
-        if held:  # the floats share one allocation, which the system supplies in half the time of nine
-            status = held.pop("status")
-            floats = np.repeat([column.values for column in held.values()], status.counts, axis=1)
-            columns.update(zip(held, floats, strict=True), status=status.spread())
-        return columns
+        """Return the columns of a result file, by name."""
+        return _table.spread(self)
+
+    def to_pandas(self) -> DataFrame:
+        """Return `table()` as a data frame, with UTC as its index if the log has a date. Needs the `pandas` extra."""
+        return _table.data_frame(self)
 
     def _columns(self) -> dict[str, NDArray[Any] | Held]:
-        """The table, with what changes only at a correction not yet spread over the samples."""
+        return _table.columns(self)
 
-        def named(pattern: str, names: Iterable[str], values: Array) -> dict[str, Any]:
-            return {pattern.format(name): column for name, column in zip(names, values.T, strict=True)}
+    def at(self, times: Any) -> Estimate:
+        """Return the estimate at other times, in any order. σ, the biases and the status are those in force then.
 
-        world = self.frame  # its letters are the axes' names
-        columns = {
-            "t": self.t,
-            **named("q{}", "wxyz", self.quaternion),
-            **named("{}_deg", ("roll", "pitch", "yaw"), _rows.euler(dense(self.quaternion), 180 / np.pi, "F")),
-            **named("v{}_m_s", world, self.velocity),
+        Args:
+            times: one or several: seconds on the log's clock, or datetimes, which are UTC unless they have a zone.
+
+        Raises:
+            InputError: a time lies outside the estimate, or between two rows that are more than 1 s apart.
+        """
+        return _interpolation.interpolated(self, times)
+
+    def to_vehicle(self, mounting: ArrayLike | None = None) -> Estimate:
+        """Return the estimate with the vehicle's attitude in place of the IMU's. The biases stay in the IMU's axes.
+
+        Args:
+            mounting: the rotation vector in rad that turns a vector from the IMU's axes into the vehicle's. By default
+                it is `calibration.mounting`, whose σ is then added to the attitude's.
+
+        Raises:
+            InputError: no mounting is given, and the estimator determined none.
+        """
+        return _mounting.to_vehicle(self, mounting)
+
+    def _located(self, log: Log, position_delay: float = 0.0) -> Estimate:
+        """Give an estimator's result, in NED and with all its rows, the place and the date of its log.
+
+        `position_delay` is how much later than the velocities the positions came. A fix's UTC is that of its position.
+        """
+        found = self.calibration
+        delay, drift = (log.velocity_delay, 0.0) if found is None else (found.delay.value, found.clock_drift.value)
+        delay += position_delay
+        return replace(self, _place=Place.of(log, self.position, delay), _clock=Clock.of(log, delay, drift))
+
+    def _georeference(self) -> dict[str, Any]:
+        """For a summary or a file's metadata: where the positions count from, and when the first row was true."""
+        origin = None if self._place is None or self._place.anchors is None else self._place.origin
+        return {
+            "origin": origin and dict(zip(_table.names("geodetic", self.frame), origin, strict=True)),
+            "height_above": self.height_above,
+            "start_utc": as_text(self._clock.to_utc(self.t[:1])[0]) if self._clock and len(self.t) else None,
         }
-        if self._track is not None:
-            track, counts = self._runs(self._track)
-            held = {
-                **named("std_{}_deg", world, np.degrees(track.attitude_std)),
-                **named("gyro_bias_{}_rad_s", "xyz", track.gyro_bias),
-                **named("accel_bias_{}_m_s2", "xyz", track.accel_bias),
-                "status": track.status,
-            }
-            columns |= {name: Held(values, counts) for name, values in held.items()}
-        if self.position is not None:
-            columns |= named("p{}_m", world, self.position)
-        if self._track is not None:
-            held = {} if track.velocity_std is None else named("std_v{}_m_s", world, track.velocity_std)
-            if track.position_std is not None and self.position is not None:
-                held |= named("std_p{}_m", world, track.position_std)
-            columns |= {name: Held(values, counts) for name, values in held.items()}
-        return columns
 
     def _part(self, rows: slice) -> Estimate:
         """Some rows, with only what their table needs, so that work on it does not grow with the whole."""
@@ -319,9 +371,17 @@ class Estimate:
         if track is not None and len(t):
             first, last = np.searchsorted(track.t, [t.min(), t.max()], side="right")
             track = track.take(slice(max(first - 1, 0), last + 1))
-        columns = t, self.quaternion[rows], self.velocity[rows]
-        position = None if self.position is None else self.position[rows]
-        return Estimate(*columns, self.method, self.frame, _track=track, position=position)
+        kept = {name: getattr(self, name) for name in ("method", "frame", "body", "_place", "_clock", "_loaded")}
+        return Estimate(**self._stored(rows), **kept, _track=track)
+
+    def _stored(self, rows: slice | NDArray[np.intp]) -> dict[str, Any]:
+        """Some rows of the fields that have one for each sample."""
+        columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position", "_labels")}
+        return {
+            name: column[rows] if isinstance(rows, slice) else column.take(rows, axis=0)
+            for name, column in columns.items()
+            if column is not None
+        }
 
     def to_frame(self, frame: Frame) -> Estimate:
         """Return the same estimate in "ned" (FRD body, NED world) or "enu" (FLU body, ENU world)."""
@@ -358,12 +418,7 @@ class Estimate:
         self, rows: int | np.integer[Any] | slice | NDArray[Any] | list[int] | tuple[NDArray[Any], ...]
     ) -> Estimate:
         selected = _selection(rows, len(self.t))
-        columns = {name: getattr(self, name) for name in ("t", "quaternion", "velocity", "position")}
-        kept = {
-            name: column[selected] if isinstance(selected, slice) else column.take(selected, axis=0)
-            for name, column in columns.items()
-            if column is not None
-        }
+        kept = self._stored(selected)
         if isinstance(selected, slice):
             start, stop, step = selected.indices(len(self.t))
             if step == 1 and start < stop and self._acceleration is None:  # only the first row loses its neighbour
