@@ -30,7 +30,7 @@ def test_a_jump_of_heading_is_timed_and_sized_and_its_event_is_cited():
     verdict, (found,) = told(log, "autopilot")
     assert (verdict, brief(found)) == ("good", ("fault", pytest.approx(40, abs=0.2), pytest.approx(51, abs=0.2)))
     assert "It jumped by 100° at 40.1 s, while the gyro measured" in found["text"]
-    assert 'support vaa\'s heading. The log has "lane 1" at 40.1 s.' in found["text"]
+    assert 'support vaa\'s heading. The log records "lane 1" at 40.1 s.' in found["text"]
 
 
 @pytest.mark.parametrize(("degrees", "axis", "angle"), [(9, NORTH, "tilt"), (25, DOWN, "heading")])
@@ -55,8 +55,7 @@ def test_where_vaa_is_the_one_that_is_wrong_the_verdict_says_so_and_the_autopilo
 
 
 def test_the_gyro_shows_a_jump_although_vaa_knows_no_heading():
-    armed = (Event(1, "arming", "armed"),)
-    log = logged_by(onboard_turned(sound("rest"), 70 * during(T, 30, 45), DOWN), events=armed)
+    log = onboard_turned(LOG, 70 * during(T, 30, 45), DOWN).replace(velocity_t=None, velocity=None)
     _, (found,) = told(log, "autopilot")
     assert brief(found) == ("fault", pytest.approx(30, abs=0.2), pytest.approx(45, abs=0.2))
 

@@ -19,16 +19,16 @@ from vaa.log import Log
 
 _BRIEF, _PAUSE = 3.0, 5.0  # s: less wrong time than the first is passed over, and spans closer than the second are one
 _WARNING_DEG, _FAULT_DEG, _WARNING_STRENGTH = 20.0, 45.0, 0.3
-_AWAY = "further from the battery, the power wires and the motors"
+_MOVE = "Move it away from steel, magnets and power wires"
 
 
 def assess(estimate: Estimate, log: Log, crash: tuple[float, float]) -> tuple[list[dict[str, Any]], list[Finding]]:
     """Return the figures of each compass, and the findings. The time of a `crash` is left out."""
     origin, figures, findings = log._origin, [], []
     # The log's own stream stands for the first compass, as a caller may have replaced it.
-    logged = origin.onboard.compasses
-    streams = [(logged[0][0] if logged else 0, log.magnetometer_t, log.magnetometer), *logged[1:]]
-    streams = [stream for stream in streams if len(stream[1])]
+    streams = list(origin.onboard.compasses)
+    if len(log.magnetometer_t):
+        streams[:1] = [(streams[0][0] if streams else 0, log.magnetometer_t, log.magnetometer)]
     if not streams or estimate._track is None:
         return [], []
     declination = None
@@ -76,16 +76,16 @@ def _judge(
     if heading >= _FAULT_DEG and len(rows) * interval >= 10:
         severity = "fault"
     unused = dict(onboard.parameters).get(names.switch) == 0
-    if unused or not active or (spare and severity == "warning"):  # spare compasses inside the autopilot are often poor
+    if spare:  # one inside the autopilot is often poor, and matters only if the first one fails
+        severity = "warning" if severity == "fault" else "note"
+    if unused or not active:
         severity = "note"
-    elif spare and severity == "fault":
-        severity = "warning"
 
     start, end = (float(t) for t in taken.t[longest[[0, -1]]])
     always = bool(fits and fits[0].cause != "current") or end - start > 0.9 * np.ptp(taken.t)
     time = "" if always else f" {when(start, end)}{' and at other times' * (len(spans) > 1)}"
     time += "" if active or always else ", while the vehicle was idle"
-    text = f"{name} {_symptom(taken, errors, rows, heading, strength)}{time}. "
+    text = f"{name} {_symptom(taken, errors, rows, heading, strength, time)}. "
     if dead:
         text = f"{name} stopped measuring: it repeated one value{time}. Check its cable and its connector."
     elif not active and not always:
@@ -95,30 +95,28 @@ def _judge(
     if unused:
         text += f" The autopilot does not use it ({names.switch} is 0)."
     elif spare and names.switch:
-        text += f" It is not the first compass, and {names.switch} = 0 turns it off."
+        text += f" It is a spare, which {names.switch} = 0 turns off."
     return [Finding("compass", severity, None if always else start, None if always else end, text)]
 
 
-def _symptom(taken: Samples, errors: Errors, rows: NDArray[np.intp], heading: float, strength: float) -> str:
-    parts = []
-    if np.mean(np.abs(errors.heading[rows]) > taken.tolerance[rows]) > 0.1:
-        parts.append(f"gave a heading that was off by as much as {heading:.0f}°")
-    if strength > compass_fit.LEAST_STRENGTH or not parts:
-        parts.append(f"measured a field whose strength changed by {strength:.0%}")
-    return ", and ".join(parts)
+def _symptom(taken: Samples, errors: Errors, rows: NDArray[np.intp], heading: float, strength: float, time: str) -> str:
+    if np.mean(np.abs(errors.heading[rows]) > taken.tolerance[rows]) <= 0.1:
+        return f"measured a field whose strength changed by {strength:.0%}{time}"
+    also = f", and the field's strength changed by {strength:.0%}" * bool(strength > compass_fit.LEAST_STRENGTH)
+    return f"was off by as much as {heading:.0f}°{time}{also}"
 
 
 def _cause(fits: list[Fit], taken: Samples, names: parameters.Compass, onboard: Onboard) -> str:
+    away = f"Move it away from the power wires{names.motors and f', or {names.motors}'}."
+    if not fits and compass_fit.follows_current(taken):
+        return f"Much of that follows the battery's current. {away}"
     if not fits:
-        return (
-            "No wrong rotation or offset explains that, so something disturbs it. Look for steel or magnets near it, "
-            f"and mount it {_AWAY}."
-        )
+        return f"No single wrong rotation or offset explains that, so probably something disturbs it. {_MOVE}."
     fit, check = fits[0], f"Check how it is mounted{names.rotation and f', and {names.rotation}'}"
     if fit.cause == "current" and taken.current is not None:
         return (
             f"That follows the battery's current, which at {taken.current.max():.0f} A adds {_size(fit.value)} of the "
-            f"Earth's field. Mount it {_AWAY}{names.motors and f', or {names.motors}'}."
+            f"Earth's field. {away}"
         )
     if fit.cause == "offset":
         return f"An offset of {_size(fit.value)} of the Earth's field explains that. Calibrate it again on the vehicle."

@@ -13,6 +13,7 @@ from vaa._assess.figures import rows_at
 from vaa._base import rotations
 from vaa._base.arrays import Array
 from vaa._base.limits import MAX_GAP
+from vaa._base.stamps import typical_interval
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
 
@@ -21,7 +22,7 @@ Cause = Literal["turned", "offset", "rotated", "current"]
 LEAST_HEADING, LEAST_STRENGTH = np.radians(15), 0.2
 """A sample is wrong if its heading is this far off, beyond 4σ of vaa's, or its strength this far from the median."""
 
-_SAMPLES = 1200
+_SAMPLES = 600
 _LAG = 0.03  # s: compasses are read up to 50 ms late
 _FASTEST = 1.5  # rad/s: in a quicker turn, the unknown part of that lag is an error of heading
 _ANY_DECLINATION = np.radians(25)  # it is smaller than this nearly everywhere that people live
@@ -98,6 +99,21 @@ def causes(taken: Samples) -> list[Fit]:
     wrong = errors(taken, taken.field).wrong.sum()
     cures = [fit for fit in fits if fit.misfit < 0.3 and errors(taken, fit.corrected).wrong.sum() < 0.4 * wrong]
     return [fit for fit in cures if fit.misfit < 1.2 * min(each.misfit for each in cures) + 0.01]
+
+
+def follows_current(taken: Samples) -> bool:
+    """Whether the current explains much of how the field changes within a second, as the vehicle hardly turns then.
+
+    This still holds where no one model fits the whole log, as when the autopilot learns new offsets in flight.
+    """
+    if taken.current is None or not np.ptp(taken.current) > 1:
+        return False
+    step = min(max(round(1 / typical_interval(taken.t)), 1), len(taken.t) // 4)
+    turns = taken.attitude[step:].transpose(0, 2, 1) @ taken.attitude[:-step]
+    steady = np.trace(turns, axis1=1, axis2=2) > 1 + 2 * np.cos(np.radians(15))
+    changes = (taken.field[step:] - np.einsum("nij,nj->ni", turns, taken.field[:-step]))[steady]
+    steps = (taken.current[step:] - taken.current[:-step])[steady]
+    return bool(steady.sum() >= 20 and np.sum((steps @ changes) ** 2) > 0.4 * (steps @ steps) * np.sum(changes**2))
 
 
 def _turned(taken: Samples) -> Fit:

@@ -65,7 +65,7 @@ def _delay(found: Scalar, logged: float, name: str) -> Iterator[Finding]:
     """Only an autopilot has a delay to set."""
     if not name or not (difference := _beyond(found, _DELAY, logged).item()):
         return
-    text = f"The fixes arrive {found.value * 1e3:.0f} ms late, and the autopilot expects {logged * 1e3:.0f} ms. "
+    text = f"The fixes arrive {found.value * 1e3:.0f} ms late, where {logged * 1e3:.0f} ms was expected. "
     if found.value < 0.001:  # in ArduPilot, 0 leaves the delay to the driver
         text = (
             f"The fixes are stamped {abs(found.value) * 1e3:.0f} ms before they were true. Look at how they get stamps."

@@ -48,10 +48,10 @@ def assess(estimate: Estimate, log: Log, health: Figures) -> Iterator[Finding | 
             "Use a faster card, or log fewer messages."
         )
         yield Finding("imu", "warning" if share > _MISSING_WARNED else "note", None, None, text)
-    own = list(_own_vibration(estimate, log, health))
-    if not own and (level := health["accel"]["vibration"]) > _VIBRATION:
-        own = [Finding("imu", "note", None, None, f"The vibration is strong, at {level:.0f} m/s² RMS. {_DAMP}")]
-    yield from own
+    if log._origin.onboard.vibration:
+        yield from _own_vibration(estimate, log, health)
+    elif (level := health["accel"]["vibration"]) > _VIBRATION:
+        yield Finding("imu", "note", None, None, f"The vibration is strong, at {level:.0f} m/s² RMS. {_DAMP}")
 
 
 def _impact(health: Figures) -> Iterator[Finding]:
@@ -112,13 +112,13 @@ def _own_vibration(estimate: Estimate, log: Log, health: Figures) -> Iterator[Fi
     usual, instance, t, level = max(found, key=lambda each: each[0])
     start, end = (float(each) for each in t[level > high][[0, -1]])
     severity: Severity = "fault" if usual > harmful else "warning" if usual > high else "note"
+    where = f" on IMU {instance}" if len(onboard.vibration) > 1 else ""
     if len(found) < len(onboard.vibration):  # the autopilot has a calmer IMU
         severity = "note" if severity != "fault" else "warning"
-    where = f" on IMU {instance}" if len(onboard.vibration) > 1 else ""
     share = percent(float(np.mean(level > high)))
     text = (
         f"The vibration was too high{where} for {share} of the time, between {start:.1f} and "
-        f"{end:.1f} s. The autopilot's own {label} has a median of {np.median(level):.0f} m/s² and a peak of "
+        f"{end:.1f} s. The autopilot's own {label} has a median of {np.median(level):.1f} m/s² and a peak of "
         f"{level.max():.0f}, and should stay under {high:.0f}. {_DAMP}"
     )
     yield Finding("imu", severity, start, end, text)
