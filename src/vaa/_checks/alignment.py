@@ -1,4 +1,4 @@
-"""The search for the gyro's unit and the lag between the clocks, under which the IMU and the fixes agree best."""
+"""The search for the lag between the clocks under which the IMU and the fixes are most coherent."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from vaa._checks.motion import Fit, Fixes, Imu, Inertial, clearly
 
 EXCELLENT, FAIR = 0.97, 0.4  # of `Fit.quality`
-_NEAR = 0.2  # s: a lag within this of the log's own is left to the estimator
-_APART = 1.6  # s: lags further apart are different explanations, and not one that is rough
+NEAR = 0.2  # s: a lag within this of the log's own is left to the estimator
+APART = 1.6  # s: lags further apart are different explanations, and not one that is rough
 _PEAKS = 6
 _PART = 30  # windows
 
@@ -18,20 +18,17 @@ class Alignment(NamedTuple):
     inertial: Inertial
     lag: float
     fit: Fit
-    rival: float | None = None
-    """Another lag that fits as well."""
+    rivals: tuple[float, ...] = ()
+    """Other lags that fit as well, as where the motion repeats."""
 
     @property
     def telling(self) -> bool:
         """Whether the two sides agree well enough, and for long enough, to test anything by."""
         return self.fit.quality > FAIR and np.maximum(self.fit.best - 1, 0).sum() > 1.5
 
-    def far_beats(self, other: "Alignment") -> bool:
-        return self.beats(other) and self.explains_more(other)
-
-    def explains_more(self, other: "Alignment") -> bool:
-        """Whether it leaves much less of the motion unexplained."""
-        return 1 - self.fit.quality < 0.6 * (1 - other.fit.quality)
+    @property
+    def evidence(self) -> float:
+        return float(self.fit.best.sum())
 
     def beats(self, other: "Alignment") -> bool:
         """Windows that only the other covers count against this one only in the total."""
@@ -48,21 +45,23 @@ class Search:
     def at(self, inertial: Inertial, lag: float) -> Alignment:
         return Alignment(inertial, lag, self.fixes.fit(inertial, lag, self.accel_scale))
 
-    def aligned(self, gyro_scale: ArrayLike, inertial: Inertial | None = None) -> Alignment:
-        """The best fit with this unit of the gyro. It leaves the log's own lag only on clear evidence."""
-        inertial = inertial or self.imu.integrated(gyro_scale)
+    def aligned(self, gyro_scale: ArrayLike, inertial: Inertial) -> Alignment:
+        """The best fit with `inertial`, the integral under this scale of the gyro.
+
+        It leaves the log's own lag only for a clearly better one.
+        """
         found = self._lagged(inertial)
         if found.fit.quality > EXCELLENT:
             return found
         unbiased = self.imu.integrated(gyro_scale, inertial.gyro_bias())
-        other = self._lagged(unbiased) if found.fit.quality < 0.8 or found.rival else self.at(unbiased, found.lag)
+        other = self._lagged(unbiased) if found.fit.quality < 0.8 or found.rivals else self.at(unbiased, found.lag)
         return other if other.beats(found) else found
 
     def lags(self, found: Alignment) -> list[float]:
         """Those to try with another gyro. The one that a wrong gyro found may be chance."""
         lags = [self.delay]
         for lag in (found.lag, *self.fixes.lags(found.inertial, 1)) if self._free else ():
-            lags += [lag] if all(abs(lag - other) > _NEAR / 2 for other in lags) else []
+            lags += [lag] if all(abs(lag - other) > NEAR / 2 for other in lags) else []
         return lags
 
     def _lagged(self, inertial: Inertial) -> Alignment:
@@ -70,14 +69,14 @@ class Search:
         if not self._free or self._confirmed(own):
             return own
         lags = self.fixes.lags(inertial, _PEAKS)
-        if not len(lags) or abs(lags[0] - self.delay) < _NEAR:
+        if not len(lags) or abs(lags[0] - self.delay) < NEAR:
             return own
         tried = [self.at(inertial, lag) for lag in lags]
-        best = self._refined(max(tried, key=lambda found: found.fit.best.sum()))
-        if abs(best.lag - self.delay) < _NEAR or not best.beats(own):
+        best = self._refined(max(tried, key=lambda found: found.evidence))
+        if abs(best.lag - self.delay) < NEAR or not best.beats(own):
             return own
-        rivals = [other.lag for other in tried if abs(other.lag - best.lag) > _APART and not best.beats(other)]
-        return best._replace(rival=rivals[0] if rivals else None)
+        rivals = [other.lag for other in tried if abs(other.lag - best.lag) > APART and not best.beats(other)]
+        return best._replace(rivals=tuple(rivals))
 
     def _confirmed(self, own: Alignment) -> bool:
         """A long log that fits well needs no search of all its length: its best part confirms the lag."""
@@ -86,7 +85,7 @@ class Search:
         first = np.convolve(own.fit.best, np.ones(_PART), "valid").argmax()
         start, end = self.fixes.times[first, 0], self.fixes.times[first + _PART - 1, -1]
         lags = self.fixes.between(start, end).lags(own.inertial.between(start, end), 1)
-        return len(lags) > 0 and abs(lags[0] - self.delay) < _NEAR
+        return len(lags) > 0 and abs(lags[0] - self.delay) < NEAR
 
     def _refined(self, found: Alignment) -> Alignment:
         """Climb to the peak of the fit, which the sizes of the accelerations place only roughly."""

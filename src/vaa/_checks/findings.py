@@ -1,12 +1,13 @@
 """What the checks can find, and the units and axes that they choose among."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterable
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from vaa._base.arrays import Array
 from vaa._base.limits import GRAVITY
-from vaa._base.rotations import swap_body, swap_world
 
 Kind = Literal[
     "time",
@@ -15,6 +16,7 @@ Kind = Literal[
     "accel_sign",
     "frame",
     "velocity",
+    "position",
     "velocity_frame",
     "clock",
     "delay",
@@ -44,6 +46,16 @@ class Data(NamedTuple):
     """The user stated how the clocks relate."""
     assumed: Collection[str] = ()
     """What nothing stated. It decides among explanations that fit equally."""
+    fixed_format: bool = False
+    """The format fixes the units and axes that are not `assumed`, as an autopilot's does. No other is proposed."""
+    lever_arm: Array | None = None
+    geodetic: bool = False
+    """The positions were latitude and longitude, so their unit is beyond doubt."""
+    unsigned_coordinates: bool = False
+    """No latitude or longitude is negative, so the file may have left out the hemisphere."""
+
+    def may_doubt(self, kind: Kind) -> bool:
+        return (not self.fixed_format or kind in self.assumed) and not (kind == "position" and self.geodetic)
 
 
 class Finding(NamedTuple):
@@ -60,7 +72,7 @@ class Finding(NamedTuple):
     mended: str = ""
     """What was done, for data that is mended."""
     doubt: str = ""
-    """What would fit as well as the mend, and give another result."""
+    """Names the reading that was taken and another that fits as well, where the two give different results."""
 
 
 class Unit(NamedTuple):
@@ -80,6 +92,7 @@ def counts(size: float, of: str, per: float) -> Unit:
 
 # Each list has the most usual first.
 _DEGREE = math.pi / 180
+RADIANS, METRES_PER_S2 = Unit("rad/s", 1.0), Unit("m/s²", 1.0)
 DEGREES = Unit("deg/s", _DEGREE)
 GYRO_UNITS = (
     DEGREES,
@@ -96,27 +109,45 @@ SPEED_UNITS = (
     Unit("mm/s", 1e-3),
     Unit("ft/s", 0.3048),
 )
+LENGTH_UNITS = (Unit("mm", 1e-3), Unit("cm", 1e-2), Unit("ft", 0.3048))
 
 
-class Axes(NamedTuple):
-    words: str
-    to_ned: Callable[[Array], Array]
-    """Each is its own inverse."""
+def unit_of(size: float, units: Iterable[Unit]) -> Unit | None:
+    return next((unit for unit in units if math.isclose(unit.size, size, rel_tol=1e-3)), None)
 
 
-AXES = {
-    "ned": Axes("north, east, down", lambda v: v),
-    "enu": Axes("east, north, up", swap_world),
-    "nwu": Axes("north, west, up", swap_body),
-    "neu": Axes("north, east, up", lambda v: v * [1, 1, -1]),
-    "end": Axes("east, north, down", lambda v: v[..., [1, 0, 2]]),
-}
-"""`--velocity-frame` takes the first three."""
+# Axes are named by three letters, which say where x, y and z point: "enu" is east, north, up.
+USUAL_AXES = ("ned", "enu", "nwu", "neu", "end")
+Y_UP = "nue"
+"""As motion capture often has them."""
+_DIRECTIONS = {"n": "north", "e": "east", "d": "down", "s": "south", "w": "west", "u": "up"}
+
+
+def axes_words(axes: str) -> str:
+    return ", ".join(_DIRECTIONS[letter] for letter in axes)
+
+
+def _to_ned(axes: str) -> tuple[list[int], list[int]]:
+    """The column that holds each of north, east and down, and its sign."""
+    columns = [max(axes.find(letter), axes.find(opposite)) for letter, opposite in ("ns", "ew", "du")]
+    return columns, [1 if axes[column] in "ned" else -1 for column in columns]
 
 
 def reframed(vectors: Array, taken_as: str, really: str) -> Array:
     """North, east and down, from vectors that were converted as if they had other axes."""
-    return AXES[really].to_ned(AXES[taken_as].to_ned(vectors))
+    (taken, taken_signs), (columns, signs) = _to_ned(taken_as), _to_ned(really)
+    as_written = (vectors * taken_signs)[..., np.argsort(taken)]
+    return as_written[..., columns] * signs
+
+
+def mirror_image(axes: str) -> str:
+    """The same axes with north and east swapped."""
+    return axes.translate(str.maketrans("nesw", "enws"))
+
+
+def upside_down(axes: str) -> str:
+    """The same axes with up and down swapped."""
+    return axes.translate(str.maketrans("ud", "du"))
 
 
 def unit_finding(kind: Kind, sensor: str, unit: Unit, si: str, witness: str, doubt: str = "") -> Finding:
@@ -131,10 +162,10 @@ def unit_finding(kind: Kind, sensor: str, unit: Unit, si: str, witness: str, dou
 
 
 def axes_finding(frame: str, witness: str, doubt: str = "") -> Finding:
-    words = "forward, sideways and vertical in the body" if frame == "body" else AXES[frame].words
+    words = "forward, sideways and vertical in the body" if frame == "body" else axes_words(frame)
     message = f"the axes of the fixes are probably {words}, as {witness}"
     mended = f"the axes of the fixes were taken as {words}, as {witness}"
     if frame == "body":
-        mended = f"the velocity is in the body's axes, as {witness}, so it cannot aid: left out"
+        mended = f"the velocity is in the body's axes, as {witness}, so it was left out"
     option = f"--velocity-frame {frame}" if frame in ("ned", "enu", "nwu", "body") else ""
     return Finding("velocity_frame", message, option, frame, mended, doubt)

@@ -40,7 +40,7 @@ class Imu:
         self.t = t[0] + _INCREMENT * _EVERY * np.arange(states + 1)
         self.steps = np.empty((states * _EVERY, 6), np.float32)
         _passes.increments(t, gyro, accel, _INCREMENT, MAX_GAP, self.steps)
-        self.cover = _Cover(t, gaps(t))
+        self.cover = Cover(t, gaps(t))
 
     def integrated(self, gyro_scale: ArrayLike, gyro_bias: Array | None = None) -> "Inertial":
         """`gyro_scale` is a factor, one for each axis, or a matrix. The bias is what remains after it."""
@@ -54,7 +54,7 @@ class Imu:
 class Inertial:
     """The integral of the specific force, and the attitude, in a frame that does not rotate."""
 
-    def __init__(self, t: Array, cover: "_Cover", integral: Array, attitude: Array) -> None:
+    def __init__(self, t: Array, cover: "Cover", integral: Array, attitude: Array) -> None:
         self.t, self.cover, self.integral, self.attitude = t, cover, integral, attitude
 
     def between(self, start: float, end: float) -> "Inertial":
@@ -159,7 +159,7 @@ class Fixes:
         self.t, self.velocity = t, np.array(velocity.T)
         if np.isnan(self.velocity[2]).any():
             self.velocity[2] = 0.0
-        self.cover = _Cover(t, gaps(t, _OUTAGE))
+        self.cover = Cover(t, gaps(t, _OUTAGE))
         starts = np.arange(t[0], t[-1] - length, length / 2 if t[-1] - t[0] < 100 * length else length)
         self.times = starts[self.cover.holds(starts, starts + length), None] + _STEP * np.arange(
             round(length / _STEP) + 1
@@ -170,6 +170,14 @@ class Fixes:
     def between(self, start: float, end: float) -> "Fixes":
         rows = slice(*np.searchsorted(self.t, [start, end]))
         return Fixes(self.t[rows], self.velocity.T[rows])
+
+    def liveliest(self, weights: Array | None = None) -> float:
+        """The middle of the 200 s whose windows weigh the most. By default their acceleration is the weight."""
+        if weights is None:
+            weights = np.minimum(_power(self._band[:, :2]) / self._band.shape[2], _LIVELY**2)
+        middles, total = self.times.mean(axis=1), np.append(0, np.cumsum(weights))
+        first, stop = (np.searchsorted(middles, middles + reach) for reach in (-100, 100))
+        return float(middles[np.argmax(total[stop] - total[first])])
 
     def _windows(self, velocity: Array) -> tuple[Array, Array]:
         """(K, 3, n) the band-passed acceleration in each window, and (K, 3) its mean."""
@@ -235,7 +243,7 @@ class Fixes:
         return self.t[0] - inertial.t[0] + (peaks + 1 + shift - len(theirs)) * _STEP
 
 
-class _Cover:
+class Cover:
     """The stretches of a stream between its gaps."""
 
     def __init__(self, t: Array, after_gaps: NDArray[np.intp]) -> None:

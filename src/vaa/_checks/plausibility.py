@@ -1,8 +1,8 @@
 """The test of a log against itself: its units, its axes and its clocks, all in one pass.
 
 Gravity gives the accelerometer's unit, and the positions the velocity's unit and axes. The rest comes from the
-acceleration that the IMU and the fixes both show. What the log was taken for stands unless the data is clearly
-against it.
+acceleration that the IMU and the fixes both show: `proposals` finds other readings that may fit, and `decision` lets
+the filter choose. What the log was taken for stands unless the data is clearly against it.
 """
 
 from collections.abc import Iterator
@@ -13,10 +13,24 @@ from vaa._base.arrays import Array
 from vaa._base.limits import MAX_GAP
 from vaa._base.stamps import typical_interval
 from vaa._checks import fixes, health, track
-from vaa._checks.alignment import Search
-from vaa._checks.findings import BOTH, Data, Finding, axes_finding, reframed
-from vaa._checks.imu_units import ImuUnits
+from vaa._checks.decision import Aid, Decision, by_gravity, decide
+from vaa._checks.findings import (
+    BOTH,
+    LENGTH_UNITS,
+    RADIANS,
+    SPEED_UNITS,
+    Data,
+    Finding,
+    Unit,
+    axes_words,
+    mirror_image,
+    reframed,
+    unit_finding,
+    unit_of,
+)
+from vaa._checks.gravity import CONVERTED_TWICE, Gravity
 from vaa._checks.motion import Fixes
+from vaa._checks.reading import SAME_AXES, Reading
 
 _SHORTEST = 3.0  # s: less data than this can be a fall or a flip
 
@@ -45,50 +59,108 @@ def examine(data: Data) -> list[Finding]:
 
 
 def _findings(data: Data) -> Iterator[Finding | None]:
-    seen, windows = _witnessed(data)
-    yield from seen.findings
-    units = ImuUnits(data)
-    if not units.has_gravity:
-        yield units.accel_finding(0.0)
+    seen, aid = _witnessed(data)
+    gravity = Gravity(data)
+    windows = Fixes(*aid.velocity) if aid and len(aid.velocity[0]) > 2 else None
+    decision = (
+        decide(data, gravity, aid, windows) if aid and windows and len(windows.times) else by_gravity(data, gravity)
+    )
+    reading = decision.reading
+    yield gravity.accel_finding(reading.gyro)
+    yield (gyro := _gyro(data, gravity, decision))
+    yield from fixes.units(data, seen, reading.scale)
+    if gravity.accel is None:
         return
-    search = None
-    if windows is not None and len(windows.times):
-        search = Search(units.imu, windows, units.accel.size, data.delay, free=not data.one_clock)
-    gyro, scale, found = units.gyro(search)
-    yield units.accel_finding(scale)
-    yield gyro
-
-    fit = None
-    if found and windows and data.velocity and seen.frame is None and fixes.in_body(windows, found, data):
-        body = axes_finding("body", BOTH)
-        yield body if data.position else body._replace(mend=None)
-        seen = seen._replace(frame="body")
-    elif found and found.telling:
-        fit = found.fit
-        yield from fixes.clock(found, data.delay)
-        yield from fixes.speed_unit(fit, data) if seen.scale is None else ()
-    elif found and not gyro and (misfit := list(fixes.misfit(found.fit))):
-        yield from misfit
-    elif scale and data.assumed:
+    yield from fixes.clock(decision, data.delay)
+    if decision.refuted and not gyro:
+        cure = "check that they are of one recording, and the unit of time"
+        yield Finding("misfit", f"the IMU and the fixes show different motions: {cure}")
+    elif not decision.confirmed and not decision.gyro_smears and data.assumed:
         yield _untested(data, seen, aided=windows is not None, gyro_found=gyro is not None)
-    yield from fixes.axes(data, units.mean_force, fit, witnessed=seen.frame is not None)
+    if reading.gyro_axes == SAME_AXES:
+        yield from fixes.axes(data, gravity.mean_force, seen, decision)
+    yield next(filter(None, (_doubt(data, seen, reading, rival) for rival in decision.rivals)), None)
 
 
-def _witnessed(data: Data) -> tuple[track.Witness, Fixes | None]:
+def _witnessed(data: Data) -> tuple[track.Witness, Aid | None]:
     """What the positions say of the velocity, and the fixes as they are by that."""
-    seen, velocity = track.Witness([]), data.velocity
-    if velocity and data.position:
+    seen, velocity = track.Witness(), data.velocity
+    if velocity and data.position and (data.may_doubt("velocity") or data.may_doubt("velocity_frame")):
         seen = track.witness(*velocity, *data.position, data.velocity_frame)
         frame = seen.frame or data.velocity_frame
         vectors = None if frame == "body" else reframed(velocity[1], data.velocity_frame, frame)
         velocity = None if vectors is None else (velocity[0], vectors * (seen.scale or 1))
-    if velocity is None and data.position:
-        velocity = track.velocity_of(*data.position)
     if data.position and data.true_positions and not data.velocity:
-        seen = track.Witness([], 1.0, data.velocity_frame)
+        seen = seen._replace(frame=data.velocity_frame)
     if not data.true_positions and seen.frame == data.velocity_frame:  # Both may have the same wrong axes.
         seen = seen._replace(frame=None)
-    return seen, Fixes(*velocity) if velocity and len(velocity[0]) > 2 else None
+
+    lengths = [unit.size for unit in LENGTH_UNITS] if data.position else []
+    if velocity:
+        # Only positions can tell ft/s, which is rare, from km/h.
+        speeds = [
+            size / (seen.scale or 1) for size in (1.0, *(unit.size for unit in SPEED_UNITS if unit.name != "ft/s"))
+        ]
+        is_open = data.may_doubt("position" if seen.scale else "velocity")
+        return seen, Aid("velocity", velocity, velocity, speeds + (lengths if seen.scale else []) if is_open else None)
+    if data.position:
+        differences = track.velocity_of(*data.position)
+        return seen, Aid("position", data.position, differences, lengths if data.may_doubt("position") else None)
+    return seen, None
+
+
+def _gyro(data: Data, gravity: Gravity, decision: Decision) -> Finding | None:
+    reading = decision.reading
+    if reading.gyro_axes != SAME_AXES:
+        message = (
+            f"the gyro turns against the accelerometer, and fits best as {reading.gyro_axes}: the IMU's axes are "
+            "mirrored, or those of the two sensors differ; both must have the same right-handed axes"
+        )
+        return Finding("misfit", message)
+    if reading.gyro_range != 1:
+        message = f"{_gyro_words(reading)}, as {BOTH}: its range is probably not the one that was assumed"
+        return Finding("gyro", message, f"--unit gyro={reading.gyro.size * reading.gyro_range:.6g}")
+    if reading.gyro == CONVERTED_TWICE:
+        message = f"the gyro reads 57 times too low, as {BOTH}: it was probably in rad/s, and taken as deg/s"
+        return Finding("gyro", message, "--unit gyro=rad/s")
+    if reading.gyro == RADIANS:
+        return gravity.gyro_finding(None) if decision.gyro_smears else None
+    if decision.confirmed:
+        return unit_finding("gyro", "the gyro", reading.gyro, "rad/s", BOTH)
+    return gravity.gyro_finding(reading.gyro)
+
+
+def _gyro_words(reading: Reading) -> str:
+    factor = reading.gyro_range
+    if factor != 1:
+        return f"the gyro reads about {max(factor, 1 / factor):g} times too {'low' if factor > 1 else 'high'}"
+    axes = "" if reading.gyro_axes == SAME_AXES else f", with the axes {reading.gyro_axes}"
+    return f"the gyro is in {reading.gyro.name}{axes}"
+
+
+def _doubt(data: Data, seen: track.Witness, taken: Reading, rival: Reading) -> Finding | None:
+    """Name both readings, if they differ in something that nothing states."""
+
+    def parts(reading: Reading) -> dict[str, str]:
+        kind, name, si, units = (
+            ("velocity", "speed", "m/s", SPEED_UNITS) if data.velocity else ("position", "position", "m", LENGTH_UNITS)
+        )
+        size = reading.scale * (seen.scale or 1)
+        unit = unit_of(size, (Unit(si, 1.0), *units)) or Unit(f"steps of {size:.3g} {si}", size)
+        axes = axes_words(mirror_image(reading.axes) if reading.mirrored else reading.axes)
+        return {
+            "gyro": _gyro_words(reading),
+            kind: f"the {name} is in {unit.name}",
+            "velocity_frame": "the velocity is in the body's axes" if reading.body_signs else f"the fixes are {axes}",
+        }
+
+    ours, theirs = parts(taken), parts(rival)
+    kinds = [kind for kind in ours if ours[kind] != theirs[kind]]
+    if not any(kind in data.assumed for kind in kinds):
+        return None
+    first, second = (" and ".join(words[kind] for kind in kinds) for words in (ours, theirs))
+    doubt = f"two readings fit alike: that {first}, which was taken, and that {second}; state the right one"
+    return Finding("untested", "", doubt=doubt)
 
 
 def _untested(data: Data, seen: track.Witness, *, aided: bool, gyro_found: bool) -> Finding | None:

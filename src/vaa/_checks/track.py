@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vaa._base.arrays import Array
-from vaa._checks.findings import AXES, SPEED_UNITS, Finding, axes_finding, reframed, unit_finding
+from vaa._checks.findings import SPEED_UNITS, USUAL_AXES, reframed
 
 _LEGS, _LEG = 400, 2.0  # how many pieces of the track are compared, and their length in s
 _FEWEST, _SHORTEST = 5, 6.0  # legs in motion, and the seconds in which one starts
@@ -15,11 +15,12 @@ _ANGLE, _RATIO = np.radians(15), 0.15  # how closely
 
 
 class Witness(NamedTuple):
-    findings: list[Finding]
     scale: float | None = None
-    """What the velocity must be multiplied by, if the positions tell."""
+    """What the velocity must be multiplied by to agree with the positions, if they tell."""
     frame: str | None = None
     """Its axes, likewise."""
+    astray: bool = False
+    """The velocity has the size that the positions show, and no usual axes give it their direction."""
 
 
 def velocity_of(t: Array, position: Array) -> tuple[Array, Array]:
@@ -33,31 +34,21 @@ def witness(t: Array, velocity: Array, position_t: Array, position: Array, taken
     """Compare the velocity with the change of position."""
     moved, measured = _legs(t, velocity, position_t, position)
     if len(moved) < _FEWEST:
-        return Witness([])
+        return Witness()
     ratios = _speed(moved) / _speed(measured)
     scale = float(np.median(ratios))
     if not scale or np.mean(np.abs(ratios / scale - 1) < _RATIO) < _AGREED:
-        return Witness([])
+        return Witness()
 
     frame = _frame(moved, measured * scale, taken_as)
-    findings = []
     unit = min(SPEED_UNITS, key=lambda unit: abs(np.log(scale / unit.size)))
     if abs(scale / unit.size - 1) < 0.08:
-        findings.append(unit_finding("velocity", "the speed", unit, "m/s", "the positions show"))
         scale = unit.size
-    elif frame is None and abs(np.log(scale)) > 0.3:  # Neither size nor direction agrees: this is noise.
-        return Witness([])
-    elif abs(np.log(scale)) > 0.3:
-        message = f"the speed is {1 / scale:.3g} times what the positions show: one of them has a wrong unit"
-        findings.append(Finding("velocity", message, f"--unit velocity={scale:.4g}"))
-    else:
+    elif abs(np.log(scale)) <= 0.3:
         scale = 1.0
-
-    if frame not in (None, taken_as):
-        findings.append(axes_finding(str(frame), "the positions show"))
-    elif frame is None and _agreeing(moved, measured, 4 * _ANGLE) < 0.5:
-        findings.append(Finding("misfit", "the velocity does not point where the positions go: check the axes of both"))
-    return Witness(findings, scale, frame)
+    elif frame is None:  # Neither size nor direction agrees: this is noise.
+        return Witness()
+    return Witness(scale, frame, astray=frame is None and _agreeing(moved, measured, 4 * _ANGLE) < 0.5)
 
 
 def _legs(t: Array, velocity: Array, position_t: Array, position: Array) -> tuple[Array, Array]:
@@ -77,11 +68,11 @@ def _legs(t: Array, velocity: Array, position_t: Array, position: Array) -> tupl
 
 
 def _frame(moved: Array, measured: Array, taken_as: str) -> str | None:
-    guesses = {frame: reframed(measured, taken_as, frame) for frame in (taken_as, *AXES)}
+    guesses = {frame: reframed(measured, taken_as, frame) for frame in (taken_as, *USUAL_AXES)}
     shares = {frame: _agreeing(moved, guess, _ANGLE) for frame, guess in guesses.items()}
     fitting = [frame for frame, share in shares.items() if share >= max(_AGREED, max(shares.values()) - 0.15)]
     if not fitting:
-        raw = AXES[taken_as].to_ned(measured)
+        raw = reframed(measured, taken_as, "ned")
         forward = np.mean(raw[:, 0] > 0.9 * _speed(raw)) > _AGREED
         return "body" if forward and max(shares.values()) < 0.5 else None
     climbing = np.abs(moved[:, 2]) > 0.3
