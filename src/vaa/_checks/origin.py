@@ -31,7 +31,10 @@ class Onboard(NamedTuple):
     photos: tuple[Array, Array] | None = None
     """When each photo was taken, and its number."""
     compasses: tuple[tuple[int, Array, Array], ...] = ()
-    """The instance number from 0, the stamps and the (K, 3) field in gauss of each compass."""
+    """The instance number from 0, the stamps and the (K, 3) field of each compass, the one in use first.
+
+    The field is in gauss, but in a blackbox log in the sensor's counts.
+    """
     imus: tuple[int | str, ...] = ()
     """The values of `imu=` that read each IMU which is logged fast enough. The one that was read comes first."""
     current: tuple[Array, Array] | None = None
@@ -61,6 +64,8 @@ class Origin(NamedTuple):
     utc: tuple[Array, Array] | None = None
     """The stamps of some fixes on the log's clock, and when each was true, in POSIX seconds of UTC."""
     onboard: Onboard = Onboard()
+    utc_is_imu_time: bool = False
+    """`utc` has stamps of the IMU and their dates, so the receiver's delay does not apply to it."""
 
     def to_plain(self) -> dict[str, Any]:
         """Dicts, tuples, arrays, numbers and strings alone."""

@@ -17,7 +17,9 @@ from vaa.errors import InputError
 
 WorldFrame = Literal["ned", "enu", "nwu"]
 VelocityFrame = Literal["ned", "enu", "nwu", "body"]
-Assumption = Literal["time", "gyro", "accel", "accel_sign", "frame", "velocity_time", "velocity", "velocity_frame"]
+Assumption = Literal[
+    "time", "gyro", "accel", "accel_sign", "frame", "velocity_time", "velocity", "velocity_frame", "position"
+]
 Flag = Literal["spoofing", "jamming", "clipping"]
 
 
@@ -95,9 +97,10 @@ class Recording:
         flags: what the sensors say of themselves, each 1 column that is 1 where the flag is raised, else 0.
             "spoofing" and "jamming" are on the clock of the fixes, and "clipping" on that of the IMU.
         assumed: what neither the format, the file's words, a known logger nor the user stated: the units of "time",
-            "gyro", "accel", "velocity" and "velocity_time" (where the fixes have a time column of their own), the
-            "accel_sign", the IMU's "frame" and the "velocity_frame". Give the values as they stand, or at a best
-            guess. Only these are mended where the data clearly differs. Any other misfit is only reported.
+            "gyro", "accel", "velocity", "position" (unless geodetic) and "velocity_time" (where the fixes have a time
+            column of their own), the "accel_sign", the IMU's "frame" and the "velocity_frame". Give the values as they
+            stand, or at a best guess.
+            Only these are mended where the data clearly differs. Any other misfit is only reported.
         guesses: for each of those units that is given at a best guess, the factor that was applied.
         notes: what the reader chose, assumed or dropped.
         contents: lines for `vaa info` on what the file holds, used or not.
@@ -109,6 +112,8 @@ class Recording:
         body_velocity: 3 columns, m/s over the ground in the body's axes of `frame`. NaN is not measured.
         heading_axis: the direction of the two antennas' line, in the body's axes of `frame`.
         utc: 1 column on the clock of the fixes: when each was true, in seconds of UTC since 1970, as POSIX counts them.
+        utc_is_imu_time: `utc` is the date of the IMU's own stamps, and so on its clock, and not a receiver's time.
+        on_clock_of_fixes: those of "height", "airspeed" and "body_velocity" that need the clock offset of the fixes.
         height_above: what the heights of geodetic positions count from, where the format says.
         vehicle: what the autopilot says of itself and of its flight. Its times are on the IMU's clock.
     """
@@ -142,6 +147,8 @@ class Recording:
     body_velocity: Stream | None = None
     heading_axis: Array | None = None
     utc: Stream | None = None
+    utc_is_imu_time: bool = False
+    on_clock_of_fixes: set[str] = field(default_factory=set)
     height_above: Literal["sea", "ellipsoid"] | None = None
     vehicle: Onboard = field(default_factory=Onboard)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from vaa._base import limits
 from vaa.errors import InputError
 from vaa.io.mavlink import messages
+from vaa.io.mavlink.air import AirData, Airspeed, Height
 from vaa.io.mavlink.clock import VehicleClock
 from vaa.io.mavlink.messages import FixValues, ImuValues, Message, Vector
 from vaa.io.mavlink.snapshots import Sample, evened
@@ -91,6 +92,7 @@ class Decoder:
         self._fixes: deque[object] = deque(maxlen=32)
         self._fix_t = -float("inf")
         self._place: Vector | None = None
+        self.air = AirData()
 
     @property
     def imu_message(self) -> str | None:
@@ -105,15 +107,16 @@ class Decoder:
 
     @property
     def delay(self) -> tuple[float, str | None]:
-        """How late the fixes are taken to be, and the parameter that says so, if one does.
+        """How late the fixes are taken to be, and the parameter that says so, if one does."""
+        return self.receiver_delay(self.velocity_message)
 
-        PX4 and ArduPilot stamp a receiver's fix when it reaches them, not when it was true.
-        """
-        for name in _DELAYS.get(self.velocity_message, ()):
+    def receiver_delay(self, message: str) -> tuple[float, str | None]:
+        """PX4 and ArduPilot stamp a receiver's fix when it reaches them, not when it was true."""
+        for name in _DELAYS.get(message, ()):
             ms = self.parameters.get(name, -1)
             if 0 <= ms <= 1e3 * limits.MAX_DELAY and (ms or not name.startswith("GPS")):
                 return ms / 1e3, name
-        late = self.velocity_message != messages.ONBOARD_VELOCITY
+        late = message != messages.ONBOARD_VELOCITY
         return late * _USUAL_DELAYS.get(self.autopilot or messages.GENERIC, 0.0), None
 
     @property
@@ -151,6 +154,10 @@ class Decoder:
         else:
             readings += self._imu(name, message)
         return readings
+
+    def decode_air(self, message: Message) -> Height | Airspeed | None:
+        """Return the barometric height or the airspeed that is new in a message. Call it after `decode`."""
+        return self.air.decode(message.get_type(), message, self.clock) if self.is_from_vehicle(message) else None
 
     def is_from_vehicle(self, message: Message) -> bool:
         return (message.get_srcSystem(), message.get_srcComponent()) == self.sender

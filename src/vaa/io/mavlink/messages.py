@@ -52,12 +52,12 @@ class FixValues(NamedTuple):
     heading_std: float | None = None
 
 
-def dialect(purpose: str) -> ModuleType:
+def dialect(purpose: str, name: str = "common") -> ModuleType:
     """pymavlink's generated codec, which is under the MIT licence and reads MAVLink 1 and 2.
 
     `pymavlink.mavutil` is avoided: it imports GPL modules, and opens or executes an address that names a file.
     """
-    return require("pymavlink.dialects.v20.common", "mavlink", purpose)
+    return require(f"pymavlink.dialects.v20.{name}", "mavlink", purpose)
 
 
 def chosen_imu(imu: int | str | None) -> int | str | None:

@@ -14,12 +14,15 @@ from pathlib import Path
 import numpy as np
 
 from vaa._base.rotations import from_euler
+from vaa._base.stamps import sample_interval
 from vaa.io._recording import ReadOptions, Recording, Stream, counted
-from vaa.io.mavlink import messages
+from vaa.io.mavlink import air, messages
+from vaa.io.mavlink.air import Height
 from vaa.io.mavlink.decoder import Decoder, Fix, Imu
 from vaa.io.mavlink.messages import Message
-from vaa.io.readers import _ardupilot, _fixes
+from vaa.io.readers import _ardupilot, _fixes, _telemetry
 from vaa.io.readers._choice import note_unused, vector
+from vaa.io.repair._assemble import MIN_RATE
 
 _RECORD = re.compile(rb"\x00[\x00-\x0f].{6}[\xfd\xfe]", re.DOTALL)  # a stamp before the year 2112, and a packet's mark
 _STAMP, _V1_MARK, _V1_FRAME, _V2_FRAME, _SIGNATURE = 8, 0xFE, 8, 12, 13
@@ -28,6 +31,7 @@ _ANTENNAS = {  # the prefixes of the parameters that give each receiver's antenn
     "GPS_RAW_INT": ("SENS_GNSS0_OFF", "SENS_GPS0_OFF", "EKF2_GPS_POS_", "GPS1_POS_", "GPS_POS1_"),
     "GPS2_RAW": ("SENS_GNSS1_OFF", "SENS_GPS1_OFF", "EKF2_GPS_POS_", "GPS2_POS_", "GPS_POS2_"),
 }
+_CAMERA_FEEDBACK = 180  # the number of a message that only ArduPilot's dialect has
 _NO_VECTOR = (nan, nan, nan)
 
 
@@ -41,6 +45,7 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
             held[message.get_type(), message.get_srcSystem(), message.get_srcComponent()] += 1
             gathered.add(message, decoder)
     gathered.fill(recording, decoder)
+    recording.vehicle = recording.vehicle._replace(imus=_imus(recording.gyro, held, decoder))
     _apply_parameters(recording, decoder)
     recording.contents = [
         f"{name}: {counted(count, 'message')} from system {system}, component {component}"
@@ -65,6 +70,7 @@ class _Gathered:
     def _clear(self) -> None:
         self._rows: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._imu_sources: Counter[object] = Counter()
+        self._telemetry = _telemetry.Telemetry()
 
     def add(self, message: Message, decoder: Decoder) -> None:
         for reading in decoder.decode(message):
@@ -83,8 +89,10 @@ class _Gathered:
         name, m = message.get_type(), message
         if not decoder.is_from_vehicle(message):
             return
-        if name == "SYSTEM_TIME" and (t := decoder.clock.place(name, messages.stamp(m))) is not None:
-            self._rows[name].extend((t, m.time_unix_usec / 1e6))
+        if measured := decoder.decode_air(message):
+            self._rows["height" if isinstance(measured, Height) else "airspeed"].extend(measured)
+        if name in _telemetry.MESSAGES:
+            self._telemetry.add(name, message, decoder)
         elif name in messages.ATTITUDE_MESSAGES and (t := decoder.clock.place(name, messages.stamp(m))) is not None:
             self._rows[name].extend((t, m.roll, m.pitch, m.yaw) if name == "ATTITUDE" else (t, m.q1, m.q2, m.q3, m.q4))
 
@@ -99,8 +107,9 @@ class _Gathered:
         recording.magnetometer = self._stream("field", 3, source)
         if fixes := self._stream("fix", _fixes.WIDTH, decoder.velocity_message):
             _fixes.use_fixes(recording, fixes)
-        if times := self._stream("SYSTEM_TIME", 1):
-            _fixes.use_utc(recording, times.t, times.values[:, 0])
+        recording.height = self._stream("height", 1, decoder.air.height_message or "")
+        recording.airspeed = self._stream("airspeed", 1, "VFR_HUD")
+        self._telemetry.fill(recording, decoder)
         quaternions, angles = self._stream("ATTITUDE_QUATERNION", 4), self._stream("ATTITUDE", 3)
         recording.onboard = quaternions
         if angles and _ardupilot.is_tailsitter(decoder.parameters):
@@ -115,10 +124,24 @@ class _Gathered:
         return Stream(rows[:, 0].copy(), rows[:, 1:], source or name)
 
 
+def _imus(gyro: Stream | None, held: Counter[tuple[str, int, int]], decoder: Decoder) -> tuple[int, ...]:
+    """The instance that was read, and each other one whose messages come fast enough."""
+    if gyro is None or decoder.stream is None or decoder.sender is None:
+        return ()
+    least = MIN_RATE * len(gyro.t) * sample_interval(gyro.t)
+    fast = (name for name in messages.IMU_MESSAGES if held[name, *decoder.sender] >= least)
+    return tuple(
+        dict.fromkeys([decoder.stream.instance, *(int(name[-1]) - 1 if name[-1].isdigit() else 0 for name in fast)])
+    )
+
+
 def _apply_parameters(recording: Recording, decoder: Decoder) -> None:
     """The log has them only if a ground station fetched them."""
     parameters, notes = decoder.parameters, recording.notes
     recording.velocity_delay, setting = decoder.delay
+    if recording.utc and decoder.velocity_message == messages.ONBOARD_VELOCITY:
+        # The autopilot sets its clock by a fix as it arrives, so that clock is behind by the receiver's delay.
+        recording.utc = recording.utc._replace(t=recording.utc.t - decoder.receiver_delay("GPS_RAW_INT")[0])
     if (recording.velocity or recording.position) and recording.velocity_delay and not setting:
         notes.append(f"the log does not give the receiver's delay: this autopilot's usual is {decoder.delay[0]:g} s")
     imu = vector(parameters, "EKF2_IMU_POS_", f"INS_POS{(decoder.stream.instance if decoder.stream else 0) + 1}_")
@@ -134,9 +157,8 @@ def _messages(data: mmap.mmap, notes: list[str]) -> Iterator[Message]:
     """Decode the messages that are of use, step over the rest, and find the next record after damage."""
     dialect = messages.dialect("Reading a .tlog")
     codec = dialect.MAVLink(None)
-    wanted = {
-        getattr(dialect, f"MAVLINK_MSG_ID_{name}") for name in (*_SENSORS, "HEARTBEAT", "PARAM_VALUE", "SYSTEM_TIME")
-    }
+    names = {*_SENSORS, *air.MESSAGES, *_telemetry.MESSAGES, "PARAM_VALUE"} - {"CAMERA_FEEDBACK"}
+    wanted = {getattr(dialect, f"MAVLINK_MSG_ID_{name}") for name in names} | {_CAMERA_FEEDBACK}
     position = good_to = damaged = 0
     while (record := _RECORD.search(data, position)) and record.end() + _V1_FRAME <= len(data):
         start = record.start() + _STAMP
@@ -148,6 +170,9 @@ def _messages(data: mmap.mmap, notes: list[str]) -> Iterator[Message]:
             number = int.from_bytes(data[start + 7 : start + 10], "little")
         position = record.start() + 1
         if number in wanted:
+            if number not in dialect.mavlink_map:  # The larger dialect is slow to import, so it waits until here.
+                dialect = messages.dialect("Reading a .tlog", "ardupilotmega")
+                codec = dialect.MAVLink(None)
             try:
                 yield codec.decode(bytearray(data[start:end]))
             except dialect.MAVError:

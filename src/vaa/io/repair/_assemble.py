@@ -73,7 +73,7 @@ def assemble_with_findings(
         magnetometer_t=field.t if field else None,
         magnetometer=field.values if field else None,
         frame=mended.frame,
-        **_further.aids(recording, offset - delay, clock, notes),
+        **_further.aids(recording, offset, delay, clock, notes),
     ).replace(**_aids.as_arguments(aids, notes))
     found = tuple(finding.message for finding in mended.left)
     log = log.replace(notes=[*notes, *mended.doubts, *found])
@@ -89,6 +89,7 @@ def assemble_with_findings(
         height_above=None if places is None else recording.height_above,
         utc=_further.utc(recording, offset, clock),
         onboard=_further.onboard(recording.vehicle, clock),
+        utc_is_imu_time=recording.utc_is_imu_time,
     )
     return Assembled(log, mended.left)
 

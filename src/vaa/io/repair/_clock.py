@@ -9,13 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vaa._base import gps_time
 from vaa._base.arrays import Array
 from vaa._base.limits import MAX_DELAY, MAX_GAP
 from vaa._base.stamps import typical_interval
 from vaa.errors import InputError
 from vaa.io._recording import Stream, counted
 
-_WRAPS = tuple(2**32 * tick for tick in (1e-9, 1e-6, 1e-4, 1e-3))  # s: the periods of 32-bit counters
+_WRAPS = {  # the periods in s after which a clock starts again at 0
+    **{2**32 * tick: "a 32-bit time counter" for tick in (1e-9, 1e-6, 1e-4, 1e-3)},
+    float(gps_time.DAY): "a time of day",
+    float(gps_time.WEEK): "a time of week",
+}
 _WILD_ROWS = 8  # up to this many rows in a row are wild stamps; more are a change of the clock
 _PAUSE = 5.0  # s put before a segment that was moved, so that no fix can belong to both sides
 _MAX_RESTARTS = 1000
@@ -55,6 +60,7 @@ def lead(stream: Stream, name: str, notes: list[str]) -> tuple[Stream, Clock]:
 def follow(stream: Stream, name: str, clock: Clock, notes: list[str]) -> Stream:
     """Put another stream on the clock. Afterwards its stamps never fall."""
     stream, wrap = _in_order(stream, name, clock.wrap, notes)
+    stream = _on_one_origin(stream, name, clock, notes)
     t = stream.t
     if wrap:  # The two streams may have begun on different sides of a wrap.
         late, early = t[0] - clock.ends.max() - MAX_DELAY, clock.starts.min() - t[-1] - MAX_DELAY
@@ -148,10 +154,25 @@ def _unwrapped(stream: Stream, name: str, known: float, notes: list[str]) -> tup
         least = period / 2 if known else period - max(min(slack, period / 50), min(period / 1000, 10.0))
         wraps = rows[(falls > least) & (falls <= period * (1 + 1e-9))]
         if len(wraps):
-            notes.append(f"{name}: unwrapped a 32-bit time counter, which starts again every {period:.6g} s")
+            notes.append(f"{name}: unwrapped {_WRAPS[period]}, which starts again every {period:.6g} s")
             turns = np.repeat(np.arange(len(wraps) + 1), np.diff(np.r_[0, wraps, len(t)]))
             return stream._replace(t=t + period * turns), period
     return stream, known
+
+
+def _on_one_origin(stream: Stream, name: str, clock: Clock, notes: list[str]) -> Stream:
+    """Join stamps that change from the time since boot to UTC, as a sender learns the date, where the IMU's do not."""
+    t, imu_is_dated = stream.t, gps_time.is_plausible([clock.starts[0], clock.ends[-1]])
+    if imu_is_dated[0] != imu_is_dated[1] or gps_time.is_plausible(t[0]) or not gps_time.is_plausible(t[-1]):
+        return stream
+    row = int(np.argmax(np.diff(t))) + 1
+    if min(row, len(t) - row) <= _WILD_ROWS:
+        return stream
+    step = t[row] - t[row - 1] - typical_interval(t)
+    notes.append(
+        f"{name}: the stamps change to UTC after {t[row - 1]:.3f} s, and were joined there as if no row were missing"
+    )
+    return stream._replace(t=np.r_[t[:row] + step, t[row:]] if imu_is_dated[0] else np.r_[t[:row], t[row:] - step])
 
 
 def _without_strays(stream: Stream, name: str, notes: list[str]) -> Stream:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vaa._base import arrays, limits
+from vaa._base import arrays, gps_time, limits
 from vaa._base.arrays import Array
 from vaa._checks.origin import Event, Onboard
 from vaa.errors import InputError
@@ -17,7 +17,6 @@ from vaa.io.repair._clock import Clock
 from vaa.io.repair._resample import without_repeated_fixes
 from vaa.io.repair._rows import Mask, keeping, usable
 
-_UTC_RANGE = (315964800.0, 7258118400.0)  # POSIX seconds: from the start of GPS time in 1980 to the year 2200
 _MAX_READING = 1e6  # beyond any current in A, vibration in m/s² or field in gauss
 
 
@@ -26,13 +25,18 @@ def optional(stream: Stream | None, name: str, limit: float, clock: Clock, notes
     return None if stream is None else _placed(keeping(stream, usable(stream, limit), name, notes), name, clock, notes)
 
 
-def aids(recording: Recording, fix_shift: float, clock: Clock, notes: list[str]) -> dict[str, Any]:
-    """Arguments for `Log`. `fix_shift` turns the stamp of a fix into the time when it was true."""
+def aids(recording: Recording, fix_offset: float, delay: float, clock: Clock, notes: list[str]) -> dict[str, Any]:
+    """Arguments for `Log`. `fix_offset` puts the stamps of the fixes on the IMU's clock."""
+
+    def logged(name: str) -> Stream | None:
+        stream: Stream | None = getattr(recording, name)
+        return stream._replace(t=stream.t + fix_offset) if stream and name in recording.on_clock_of_fixes else stream
+
     arguments: dict[str, Any] = {}
     for name, limit in (("height", limits.MAX_DISTANCE), ("airspeed", limits.MAX_SPEED)):
-        if stream := optional(getattr(recording, name), name, limit, clock, notes):
+        if stream := optional(logged(name), name, limit, clock, notes):
             arguments |= {f"{name}_t": stream.t, name: stream.values[:, 0]}
-    if stream := _body_velocity(recording, fix_shift, clock, notes):
+    if stream := _body_velocity(recording, logged("body_velocity"), fix_offset - delay, clock, notes):
         arguments |= {"body_velocity_t": stream.t, "body_velocity": stream.values}
     if recording.heading_axis is not None:
         try:
@@ -55,9 +59,9 @@ def utc(recording: Recording, fix_offset: float, clock: Clock) -> tuple[Array, A
     """The stamps of the fixes that have a date, and their UTC. A fix that is repeated keeps its first stamp."""
     if recording.utc is None:
         return None
-    stream = recording.utc._replace(t=recording.utc.t + fix_offset)
-    dated = stream.take((stream.values[:, 0] > _UTC_RANGE[0]) & (stream.values[:, 0] < _UTC_RANGE[1]))
-    if (placed := optional(dated, "UTC", _UTC_RANGE[1], clock, [])) is None:
+    stream = recording.utc._replace(t=recording.utc.t + (0.0 if recording.utc_is_imu_time else fix_offset))
+    dated = stream.take(gps_time.is_plausible(stream.values[:, 0]))
+    if (placed := optional(dated, "UTC", limits.MAX_TIME, clock, [])) is None:
         return None
     t, seconds = placed.t, placed.values[:, 0]
     is_new = np.r_[True, (np.diff(t) > 0) & (np.diff(seconds) != 0)]
@@ -109,9 +113,11 @@ def _moments(t: Array, clock: Clock) -> Stream:
     return _placed(rows, "", clock, []) or rows.take(slice(0))
 
 
-def _body_velocity(recording: Recording, fix_shift: float, clock: Clock, notes: list[str]) -> Stream | None:
-    """The recording's own, or else its `velocity` if that is in the body's axes. Any one axis may be unmeasured."""
-    name, stream = "velocity in the body's axes", recording.body_velocity
+def _body_velocity(
+    recording: Recording, stream: Stream | None, fix_shift: float, clock: Clock, notes: list[str]
+) -> Stream | None:
+    """`stream`, or else the recording's `velocity` if that is in the body's axes. Any one axis may be unmeasured."""
+    name = "velocity in the body's axes"
     is_fix = stream is None and recording.velocity_frame == "body"
     if is_fix and (fixes := recording.velocity) is not None:
         stream = Stream(fixes.t + fix_shift, fixes.values[:, :3], fixes.source)

@@ -48,10 +48,20 @@ def without_repeated_fixes(fixes: Stream, name: str, held: bool, notes: list[str
     return fixes
 
 
+def _is_rounded(run_lengths: NDArray[np.intp]) -> bool:
+    """Whether values repeat by chance, as a receiver's do that rounds them.
+
+    A logger holds each fix for about the same number of rows. Chance gives runs of a single row beside long ones.
+    """
+    return len(run_lengths) > 4 and bool(min(np.mean(run_lengths == 1), np.mean(run_lengths >= 4)) > 0.05)
+
+
 def _new_fixes(fixes: Stream) -> NDArray[np.bool_]:
     t, level = fixes.t, np.nan_to_num(fixes.values[:, :2])  # the vertical may be a barometer's, and never held
     changed = np.r_[True, (level[1:] != level[:-1]).any(axis=1)]
     starts = np.flatnonzero(changed)
+    if _is_rounded(np.diff(starts)) and typical_interval(t) > 0.9 / _FASTEST_RECEIVER:
+        return np.ones(len(t), bool)
     if len(starts) > 4 and np.median(np.diff(starts)) > 1:
         period = typical_interval(t[starts])
     elif changed.mean() < 0.5 and typical_interval(t) < 1 / _FASTEST_RECEIVER:

@@ -68,7 +68,7 @@ def test_inav(read):
     assert_allclose(log.position[-1, 2], -14)
     assert_allclose(log.position_std, [[1.5, 3]] * 8)
     assert same_attitude(log)
-    assert noted(log, "2 GPS frames with no fix")
+    assert noted(log, "2 GPS frames without a fix")
     log = read(content, onboard_velocity=True, onboard_position=True)
     assert_allclose(log.velocity, np.outer(log.velocity_t - T[0], [1, 2, -3]), atol=0.01)
     assert_allclose(log.position, 2 * log.velocity, atol=0.02)

@@ -17,6 +17,13 @@ Integers = NDArray[np.int32]
 
 _LINE = re.compile(rb"H ([A-Za-z][\w .\[\]]{2,60}):([^\n\0]{,8192})\n")
 _LONGEST_HEADER = 1 << 15  # bytes
+_ALIASES = {  # other firmwares' names for Betaflight's fields, or INAV's
+    "gyroData": "gyroADC",  # Baseflight and early Cleanflight
+    "gyroRAW": "gyroRaw",  # Rotorflight
+    "accADC": "accSmooth",  # Rotorflight
+    "BaroAlt": "baroAlt",  # INAV and Cleanflight
+    "amperage": "amperageLatest",  # INAV
+}
 _BLANK = 0xFF  # what flash memory holds where nothing was written
 
 
@@ -43,6 +50,7 @@ class Flight:
     header: dict[str, str]
     main: Frames
     fixes: Frames
+    states: Frames  # the slow frames
     faults: int
     ended: bool
 
@@ -64,6 +72,7 @@ def decode(content: memoryview, wanted: Collection[str]) -> Flight:
         "P": names["I"],
         "G": _kept(header, "G", (), ["time", *wanted]),
         "H": _kept(header, "H", (), ["GPS_home"]),
+        "S": _kept(header, "S", (), ["flightModeFlags"]),
     }
     kinds = [kind for kind in "IPGHS" if kind in "IP" or f"Field {kind} name" in header]
     interval = header.get("I interval", "")
@@ -71,9 +80,10 @@ def decode(content: memoryview, wanted: Collection[str]) -> Flight:
         {kind: _layout(header, kind, names.get(kind, [])) for kind in kinds},
         int(interval) if re.fullmatch("[0-9]{1,4}", interval) else 1,
     )
-    main_rows, fix_rows = decoder.decode(_written(np.frombuffer(content, np.uint8)[lines[-1].end() :]))
+    main_rows, fix_rows, state_rows = decoder.decode(_written(np.frombuffer(content, np.uint8)[lines[-1].end() :]))
     main = np.frombuffer(main_rows, np.int32).reshape(-1, len(names["I"]))
     fixes = np.frombuffer(fix_rows, np.int32).reshape(-1, len(names["G"]) + 1)
+    states = np.frombuffer(state_rows, np.int32).reshape(-1, len(names["S"]) + 1)
     if len(main) < 2:
         raise InputError("has no data after its header")
 
@@ -87,6 +97,7 @@ def decode(content: memoryview, wanted: Collection[str]) -> Flight:
         header,
         Frames(micros / 1e6, names["I"], main),
         Frames(fix_micros / 1e6, names["G"], fixes),
+        Frames(micros[states[:, -1]] / 1e6, names["S"], states),
         decoder.faults,
         decoder.ended,
     )
@@ -97,7 +108,8 @@ def _stem(name: str) -> str:
 
 
 def _names(header: dict[str, str], kind: str) -> list[str]:
-    return header.get(f"Field {'I' if kind == 'P' else kind} name", "").split(",")
+    names = header.get(f"Field {'I' if kind == 'P' else kind} name", "").split(",")
+    return [_ALIASES.get(_stem(name), _stem(name)) + name[len(_stem(name)) :] for name in names]
 
 
 def _kept(header: dict[str, str], kind: str, first: tuple[str, ...], wanted: Collection[str]) -> list[str]:

@@ -233,7 +233,7 @@ cdef Outcome event(Cursor* c) noexcept:
 
 
 cdef struct Mark:  # how far the output had come at some frame, to go back to
-    Py_ssize_t rows, fixes
+    Py_ssize_t rows, fixes, states
     uint32_t home[3]
 
 
@@ -241,7 +241,7 @@ cdef class Decoder:
     """`layouts` has a `Layout` for I and P, which keep the same fields, and for any of G, H and S."""
 
     cdef Layout intra, inter, fix, origin, slow
-    cdef Rows rows, fixes
+    cdef Rows rows, fixes, states
     cdef uint32_t interval  # iterations from one I frame to the next
     cdef uint32_t residuals[FIELDS + 3]
     cdef uint32_t values[KEPT + 1]
@@ -261,11 +261,12 @@ cdef class Decoder:
         if self.intra is None or self.inter is None or not TIME < self.intra.kept == self.inter.kept:
             raise ValueError("I and P frames must keep the same fields, starting with the iteration and the time")
         self.rows, self.fixes = Rows(self.intra.kept), Rows(1 if self.fix is None else self.fix.kept + 1)
+        self.states = Rows(1 if self.slow is None else self.slow.kept + 1)
 
     def decode(self, const byte[::1] data):
-        """Return the kept fields of the main frames and of the fixes, as rows of int32. Call it once.
+        """Return the kept fields of the main frames, the fixes and the slow frames, as rows of int32. Call it once.
 
-        A fix has one more column, the number of the main frame before it.
+        A fix or a slow frame has one more column, the number of the main frame before it.
         """
         cdef Cursor c
         c.data, c.at, c.end, c.bad = &data[0], 0, data.shape[0], False
@@ -290,7 +291,7 @@ cdef class Decoder:
                 chained = False
             elif letter == b"I":
                 lost, chained = False, True
-        return self.rows.finished(), self.fixes.finished()
+        return self.rows.finished(), self.fixes.finished(), self.states.finished()
 
     cdef inline Outcome frame(self, Cursor* c) noexcept:
         """Read the frame at the cursor into `residuals`."""
@@ -352,6 +353,10 @@ cdef class Decoder:
             self.predict(self.fix)
             self.values[self.fix.kept] = self.rows.count - 1
             self.fixes.add(self.values)
+        elif letter == b"S" and self.rows.count:
+            self.predict(self.slow)
+            self.values[self.slow.kept] = self.rows.count - 1
+            self.states.add(self.values)
         elif letter == b"H":
             self.predict(self.origin)
             memcpy(self.home, self.values, 4 * min(self.origin.kept, 3))
@@ -402,8 +407,10 @@ cdef class Decoder:
     cdef inline Mark mark(self) noexcept:
         cdef Mark here
         here.rows, here.fixes, here.home = self.rows.count, self.fixes.count, self.home
+        here.states = self.states.count
         return here
 
     cdef void go_back(self, Mark mark, bint counted) noexcept:
         self.rows.count, self.fixes.count, self.home = mark.rows, mark.fixes, mark.home
+        self.states.count = mark.states
         self.faults += not counted

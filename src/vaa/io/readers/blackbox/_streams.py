@@ -17,13 +17,14 @@ from vaa.io.readers.blackbox._flights import Flight, Frames, Integers
 
 GYROS = ("gyroADC", "gyroUnfilt", "gyroRaw")  # the first is filtered, and so not aliased by a slow log
 FIELDS = (
-    *("accSmooth", "magADC", "imuQuaternion", "attitude"),
+    *("accSmooth", "magADC", "imuQuaternion", "attitude", "baroAlt", "amperageLatest", "accVib"),
     *("GPS_fixType", "GPS_numSat", "GPS_coord", "GPS_altitude", "GPS_eph", "GPS_epv"),
     *("GPS_velned", "GPS_speed", "GPS_ground_course"),
 )
 ONBOARD = {"velocity": "navVel", "position": "navPos"}  # INAV's estimates
 
-_ONBOARD_INTERVAL = 0.1  # s
+_SLOW_INTERVAL = 0.1  # s between the rows that are kept of a field that every frame repeats
+_MADE_UP_FIX = 99  # satellites: INAV's mark on the fixes that it reckons itself while the receiver has none
 
 
 def imu(flight: Flight, gyros: tuple[str, ...]) -> dict[str, Stream]:
@@ -38,6 +39,8 @@ def imu(flight: Flight, gyros: tuple[str, ...]) -> dict[str, Stream]:
     if not (re.fullmatch("0x[0-9a-fA-F]{8}", scale) and re.fullmatch("[1-9][0-9]{,5}", one_g)):
         raise InputError("has a damaged header, without gyro_scale or acc_1G")
     (degrees,) = struct.unpack(">f", bytes.fromhex(scale[2:]))
+    if header.get("Firmware type") == "Baseflight":  # Its scale gives radians per microsecond.
+        degrees = np.degrees(degrees * 1e6)
     degrees /= 10 if header.get("blackbox_high_resolution") == "1" else 1
     return {
         "gyro": Stream(main.t, _in_frd(rates, np.radians(degrees)), name),
@@ -59,11 +62,25 @@ def optional(main: Frames) -> dict[str, Stream]:
     return streams
 
 
+def slow(flight: Flight) -> dict[str, Stream]:
+    """The barometer's height, the battery's current and INAV's measure of vibration.
+
+    INAV's `AirSpeed` is not read. It may come from a virtual sensor, and the log does not say so.
+    """
+    main, one_g = flight.main, int(flight.header["acc_1G"])
+    units = {"height": ("baroAlt", 0.01), "current": ("amperageLatest", 0.01), "vibration": ("accVib", GRAVITY / one_g)}
+    rows, streams = _thinned(main.t), {}
+    for quantity, (name, unit) in units.items():
+        if (counts := main.field(name)) is not None and np.ptp(counts := counts[rows, :1]):
+            streams[quantity] = Stream(main.t[rows], counts * unit, name)
+    return streams
+
+
 def estimated(main: Frames, aid: str) -> Stream:
     """INAV's own velocity or position, which it logs in centimetres north, east and up."""
     if (values := main.vector(ONBOARD[aid])) is None:
         raise InputError(f"has no {ONBOARD[aid]} field, INAV's own {aid}: leave out onboard_{aid}")
-    rows = _changes(main.t[:, None] // _ONBOARD_INTERVAL)
+    rows = _thinned(main.t)
     return Stream(main.t[rows], values[rows] * [0.01, 0.01, -0.01], ONBOARD[aid])
 
 
@@ -82,7 +99,8 @@ def gnss(flight: Flight) -> tuple[dict[str, Stream], int]:
             _column(fixes, "GPS_epv") / 100,
         ]
     )
-    has_fix = ~(_column(fixes, "GPS_fixType") < 2) & ~(_column(fixes, "GPS_numSat") < 4)
+    satellites = _column(fixes, "GPS_numSat")
+    has_fix = ~(_column(fixes, "GPS_fixType") < 2) & ~(satellites < 4) & (satellites != _MADE_UP_FIX)
     # A frame is also written when only the count of satellites changes, and now and then with its origin.
     is_new = has_fix & _changes(coordinates)
     has_origin = np.abs(position[:, :2]).max(axis=1) > 1  # without its H frame, a fix lies about 0° N, 0° E
@@ -125,6 +143,10 @@ def _column(frames: Frames, name: str) -> Array:
 def _updates(main: Frames, name: str) -> Stream | None:
     values = main.vector(name)
     return Stream(main.t, values, name).take(_changes(values)) if values is not None and values.any() else None
+
+
+def _thinned(t: Array) -> NDArray[np.intp]:
+    return np.flatnonzero(np.diff(np.floor(t / _SLOW_INTERVAL), prepend=np.nan) != 0)
 
 
 def _changes(values: NDArray[Any]) -> NDArray[np.bool_]:

@@ -54,9 +54,9 @@ def _wheels(messages: Messages) -> Stream | None:
         rows = table.whole()
         distances = rows.stack(("Dist0", "Dist1"))
         fitted = np.ptp(distances, axis=0) > 0
-        healthy = (np.column_stack([rows.get(f"Qual{wheel}", 100.0) for wheel in (0, 1)])[:, fitted] > 0).all(axis=1)
+        quality = np.column_stack([rows.get(f"Qual{wheel}", 100.0) for wheel in (0, 1)])
         if fitted.any():
-            t = stamps(rows)
+            t, healthy = stamps(rows), quality[:, fitted].min(axis=1) > 0
             velocity = np.full((len(t) - 1, 3), np.nan)
             velocity[:, 0] = np.diff(distances[:, fitted].mean(axis=1)) / np.diff(t)
             valid = healthy[1:] & healthy[:-1] & (np.diff(t) > 0) & (np.diff(t) < 1)

@@ -19,7 +19,9 @@ STATUS_MESSAGES = ("PARM", "MSG", "VER", "MODE", "ARM", "EV", "ERR", "BAT", "CUR
 
 _FIRMWARE = re.compile(r"(?:Ardu|APM:)?(Copter|Plane|Rover|Sub|Blimp|AntennaTracker) [Vv](\d+)\.(\d+)")
 _AIRFRAMES = {"Copter": "multirotor", "Plane": "fixed-wing", "Rover": "car", "Sub": "submarine", "Blimp": "airship"}
-_FRAME_CLASSES = {  # the values of FRAME_CLASS that mean another kind of vehicle than the firmware's usual one
+_FRAME_CLASSES: dict[
+    str, dict[float, str]
+] = {  # the values of FRAME_CLASS that mean another kind of vehicle than the firmware's usual one
     "Copter": dict.fromkeys((6, 8, 9, 11, 13), "helicopter"),
     "Rover": {2: "boat", 3: "balancing robot"},
 }
@@ -85,8 +87,7 @@ def _airframe(vehicle: str, parameters: dict[str, float]) -> str | None:
         return "vtol"
     if vehicle == "Copter" and "H_COL_MAX" in parameters:  # Only the firmware for helicopters has it.
         return "helicopter"
-    classes: dict[float, str] = {**_FRAME_CLASSES.get(vehicle, {})}
-    return classes.get(parameters.get("FRAME_CLASS", 0), _AIRFRAMES.get(vehicle))
+    return _FRAME_CLASSES.get(vehicle, {}).get(parameters.get("FRAME_CLASS", 0), _AIRFRAMES.get(vehicle))
 
 
 def _whole(messages: Messages, name: str, *fields: str) -> list[Rows]:
@@ -140,7 +141,7 @@ def _photos(messages: Messages, notes: list[str]) -> tuple[Array, Array] | None:
             if len(cameras) > 1:
                 notes.append(f"the photos are those of the first of {len(cameras)} cameras")
             rows = cameras[0].whole()
-            return stamps(rows), rows["Img"] if rows.has("Img") else 1.0 + np.arange(len(rows))
+            return stamps(rows), rows["Img"] if rows.has("Img") else np.arange(1, len(rows) + 1, dtype=np.float64)
     return None
 
 

@@ -110,7 +110,7 @@ def _events(file: ULogFile) -> Iterator[Event]:
     for rows in file.rows("vehicle_status", "timestamp", "nav_state", "arming_state")[:1]:
         t, armed = rows["timestamp"] / 1e6, _ARMED if file.is_before(1, 8) else _ARMED[:1]
         yield from _vehicle.modes(t, rows["nav_state"], _vehicle.PX4_MODES.get)
-        yield from _vehicle.arming(t, 1.0 * np.isin(rows["arming_state"], armed))
+        yield from _vehicle.arming(t, np.isin(rows["arming_state"], armed).astype(float))
     for rows in file.rows("estimator_selector_status", "timestamp", "primary_instance")[:1]:
         for when, lane in _vehicle.changes(rows["timestamp"] / 1e6, rows["primary_instance"])[1:]:
             yield Event(when, "lane", f"the autopilot switched to instance {lane} of its filter")
