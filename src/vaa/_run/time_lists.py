@@ -40,7 +40,7 @@ def read_times(path: PathLike) -> TimeList:
     except csv.Error as error:
         raise InputError(f"{path} is not a list of times: {error}") from None
     header = []
-    if not any(_NUMBER.fullmatch(cell) or _DATE.match(cell) for cell in rows[0]):
+    if not any(_NUMBER.match(cell) for cell in rows[0]):
         header, rows, numbers = rows[0], rows[1:], numbers[1:]
     if not rows:
         raise InputError(f"{path} lists no times: give one on each line, as seconds or as 2024-05-01T12:00:00.25Z")
