@@ -24,6 +24,7 @@ _COMMANDS = {
     "run": "estimate attitude and velocity from a log",
     "info": "show what a log holds, and what would be used",
     "batch": "estimate a folder of logs, with one summary table",
+    "compare": "score any estimator's result against a reference",
     "simulate": "write a simulated flight as a log, with its truth",
     "paper": "run the paper's simulation and draw its two figures",
     "live": "show the attitude from a MAVLink stream",
