@@ -12,6 +12,7 @@ __version__ = "0.2.0"
 __all__ = [
     "AdaptiveObserver",
     "Calibration",
+    "Comparison",
     "Delay",
     "Estimate",
     "InputError",
@@ -22,6 +23,7 @@ __all__ = [
     "Settings",
     "Status",
     "TwoPairObserver",
+    "compare",
     "estimate_delay",
     "get_include",
     "load",
@@ -33,6 +35,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from vaa import live, metrics, reference, simulation  # noqa: F401
+    from vaa._compare.api import compare
+    from vaa._compare.comparison import Comparison
     from vaa._run.api import run
     from vaa._run.result import Result
     from vaa.calibration import Calibration
@@ -52,6 +56,8 @@ else:
     _HOMES = {
         "AdaptiveObserver": "observer",
         "Calibration": "calibration",
+        "Comparison": "_compare.comparison",
+        "compare": "_compare.api",
         "Delay": "delay",
         "Estimate": "estimate",
         "InputError": "errors",
