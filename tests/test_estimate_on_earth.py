@@ -98,6 +98,14 @@ def test_each_estimator_gives_the_true_utc_of_its_rows(method):
     assert (result.utc.dtype, result.geodetic) == ("datetime64[ns]", None)
 
 
+def test_utc_is_that_of_the_positions_where_the_velocities_lag_behind_them():
+    sensors = simulation.Sensors.grade("industrial", delay=0.1, position_rate=5, position_noise=0.02)
+    flight = simulation.simulate("fixed-wing", 60, rate=100, sensors=sensors, seed=1).log
+    flight = dated(flight, flight.position_t, NOON + flight.position_t - 0.1)
+    result = vaa.smooth(flight.replace(velocity_t=flight.velocity_t + 0.06, position_std=0.02))
+    assert_allclose(seconds_after_noon(result.utc), result.t, atol=0.01)
+
+
 def test_utc_follows_drift_and_not_jitter_or_wild_values():
     t, rng = np.arange(0, 600, 0.05), np.random.default_rng(0)
     true = t[::4] * 1.002
@@ -125,6 +133,13 @@ def test_a_step_of_the_logs_clock_is_at_its_gap():
     fixes = (T < 40) | (T > 55)
     result = estimate(t)._located(dated(log(t), t[fixes][::4], NOON + T[fixes][::4]))
     assert_allclose(seconds_after_noon(result.utc), T, atol=1e-6)
+
+
+def test_an_imu_that_is_stamped_with_dates_gets_them_back():
+    flight = dated(log(T, velocity_delay=0.3), T[[0, -1]], NOON + T[[0, -1]], utc_is_imu_time=True)
+    assert_array_equal(
+        estimate(T)._located(flight).utc, np.datetime64(NOON, "s") + np.arange(2000) * np.timedelta64(50, "ms")
+    )
 
 
 def moving():

@@ -143,7 +143,7 @@ def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], 
         jumps=Jumps(jumps[:, 0], jumps[:, 1:]),
         _track=None if fixed else track,
         _auxiliary=auxiliary_of(runs[0].auxiliary, runs[0].gravity) if fixed else None,
-    )._located(log)
+    )._located(log, findings["value"]["position_delay"] if findings and len(log.velocity) else 0.0)
 
 
 def auxiliary_of(rows: Array, gravity: float) -> Auxiliary:

@@ -47,7 +47,7 @@ class Clock:
         if log._origin.utc is None or not len(log._origin.utc[0]):
             return None
         t, utc = log._origin.utc
-        if getattr(log._origin, "utc_is_imu_time", False):
+        if log._origin.utc_is_imu_time:
             return cls(t, utc)
         after = stamps.gaps(log.t)
         gaps = np.column_stack([log.t[after - 1], log.t[after]])

@@ -24,6 +24,7 @@ _COLOURS = {"fixes": "ffb4771f", "no-fixes": "ff0e7fff"}  # blue and orange, as 
 def kml(estimate: Estimate, title: str) -> bytes:
     """KML's heights are above the sea, so any others are written, but the track is drawn on the ground."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    root.append(ElementTree.Comment(f' creator="vaa {__version__}" '))
     document = _filled(SubElement(root, "Document"), name=title, description=_HEIGHTS[estimate.height_above])
     for name, colour in _COLOURS.items():
         style = SubElement(document, "Style", id=name)
