@@ -66,6 +66,8 @@ class Origin(NamedTuple):
     onboard: Onboard = Onboard()
     utc_is_imu_time: bool = False
     """`utc` has stamps of the IMU and their dates, so the receiver's delay does not apply to it."""
+    built_in_antenna: bool = False
+    """The antenna is in one small case with the IMU, so there is no lever arm to find."""
 
     def to_plain(self) -> dict[str, Any]:
         """Dicts, tuples, arrays, numbers and strings alone."""

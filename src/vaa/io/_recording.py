@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -93,14 +93,15 @@ class Recording:
         velocity_frame, position_frame: the axes of those streams, where they are not the world of `frame`. A velocity
             in the "body" frame becomes the log's `body_velocity`, unless there is one already.
         true_north: False if north is only an axis of a room or of an odometry's start.
+        built_in_antenna: the antenna is in one small case with the IMU, so there is no lever arm to find.
         date: the day of the recording in UTC, for the magnetic declination.
         flags: what the sensors say of themselves, each 1 column that is 1 where the flag is raised, else 0.
             "spoofing" and "jamming" are on the clock of the fixes, and "clipping" on that of the IMU.
         assumed: what neither the format, the file's words, a known logger nor the user stated: the units of "time",
             "gyro", "accel", "velocity", "position" (unless geodetic) and "velocity_time" (where the fixes have a time
             column of their own), the "accel_sign", the IMU's "frame" and the "velocity_frame". Give the values as they
-            stand, or at a best guess.
-            Only these are mended where the data clearly differs. Any other misfit is only reported.
+            stand, or at a best guess. Only these are mended where the data clearly differs. Any other misfit is only
+            reported.
         guesses: for each of those units that is given at a best guess, the factor that was applied.
         notes: what the reader chose, assumed or dropped.
         contents: lines for `vaa info` on what the file holds, used or not.
@@ -116,6 +117,7 @@ class Recording:
         on_clock_of_fixes: those of "height", "airspeed" and "body_velocity" that need the clock offset of the fixes.
         height_above: what the heights of geodetic positions count from, where the format says.
         vehicle: what the autopilot says of itself and of its flight. Its times are on the IMU's clock.
+        other_imus: for each of `vehicle.imus` but the first, a function that reads its gyro and its accelerometer.
     """
 
     format: str
@@ -133,6 +135,7 @@ class Recording:
     velocity_frame: VelocityFrame | None = None
     position_frame: WorldFrame | None = None
     true_north: bool = True
+    built_in_antenna: bool = False
     date: datetime.date | None = None
     flags: dict[Flag, Stream] = field(default_factory=dict)
     assumed: set[Assumption] = field(default_factory=set)
@@ -151,6 +154,7 @@ class Recording:
     on_clock_of_fixes: set[str] = field(default_factory=set)
     height_above: Literal["sea", "ellipsoid"] | None = None
     vehicle: Onboard = field(default_factory=Onboard)
+    other_imus: dict[str, Callable[[], tuple[Stream, Stream]]] = field(default_factory=dict)
 
     def use_onboard_velocity(self, velocity: Stream) -> None:
         self.velocity, self.velocity_delay = velocity, 0.0

@@ -219,3 +219,27 @@ def test_the_same_motion_in_flu_and_enu_gives_the_same_rotation():
     log = built(T, swap_body(LOG.gyro), swap_body(LOG.accel), FIX_T, swap_world(LOG.velocity), frame="enu")
     assert log.notes == ()
     assert total_error(vaa.Observer().run(log), vaa.Observer().run(built())).max() < 1e-9
+
+
+@pytest.mark.parametrize("period", [86_400, 604_800], ids=["midnight", "Saturday night"])
+def test_a_time_of_day_or_of_week_runs_on(period):
+    t, fix_t = T + period - 110, FIX_T + period - 110
+    for fix_stamps in (fix_t, fix_t % period):
+        log = built(t % period, fix_t=fix_stamps)
+        assert_rows(log, t=t)
+        assert_allclose(log.velocity_t, fix_t, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("imu_origin", [0, YEARS])
+def test_fixes_that_change_to_utc_in_mid_log_are_all_used(imu_origin):
+    log = built(T + imu_origin, fix_t=FIX_T + YEARS * (FIX_T > 108))
+    assert_allclose(log.velocity_t, FIX_T + imu_origin, atol=1e-4, rtol=0)
+    assert noted(log, "change to UTC")
+
+
+@pytest.mark.parametrize("noise", [0.02, 0.03, 0.05])
+def test_a_receiver_that_rounds_is_not_taken_for_one_that_is_held(noise):
+    velocity = np.random.default_rng(0).normal([20.02, 3.01, 0], noise, (len(FIX_T), 3)).round(1)
+    assert len(built(velocity=velocity).velocity_t) == len(FIX_T)
+    held = built(fix_t=T[::5], velocity=np.repeat(LOG.velocity[::2], 4, axis=0)[np.arange(len(T[::5])) % 400])
+    assert len(held.velocity_t) == pytest.approx(100, abs=1)

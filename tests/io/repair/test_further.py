@@ -11,7 +11,7 @@ from tests.io.repair.test_assemble import FIX_T, LOG, T, built, changed
 from vaa._base.rotations import swap_body
 from vaa._checks.origin import Event, Onboard, Origin
 from vaa.io._recording import Recording, Stream
-from vaa.io.repair._assemble import summarise
+from vaa.io.repair._assemble import assemble, summarise
 
 SLOW_T = T[::10]
 RISING = np.arange(len(SLOW_T), dtype=float)
@@ -107,3 +107,20 @@ def test_info_lists_them():
     assert any(line.startswith(f"height: BARO, {len(SLOW_T)} rows") for line in lines)
     assert any(line.startswith("UTC: 2023-11-14 22:15:00 to") for line in lines)
     assert "vehicle: PX4 1.15.0, car" in lines
+
+
+def test_a_few_events_after_a_reboot_are_not_wild():
+    def stamped(t):
+        return np.where(t < 117, t, t - 116)
+
+    times = np.r_[np.linspace(101, 116, 12), 118, 119]
+    log = built(stamped(T), fix_t=stamped(FIX_T), vehicle=Onboard(photos=(stamped(times), np.arange(14.0))))
+    assert_allclose(log._origin.onboard.photos[0], np.interp(times, T, log.t))
+
+
+def test_only_what_is_on_the_clock_of_the_fixes_gets_their_offset():
+    column = Stream(SLOW_T, RISING[:, None])
+    imu = {"gyro": Stream(T, LOG.gyro), "accel": Stream(T, LOG.accel)}
+    further = {"height": column, "airspeed": column, "utc": Stream(SLOW_T, 1.7e9 + RISING[:, None])}
+    log = assemble(Recording(format="", **imu, **further, on_clock_of_fixes={"height"}, utc_is_imu_time=True), 0.5)
+    assert_allclose([log.height_t - 0.5, log.airspeed_t, log._origin.utc[0]], [SLOW_T] * 3)

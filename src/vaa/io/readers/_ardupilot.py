@@ -33,7 +33,7 @@ def on_time(gyro: Stream, accel: Stream, lags: Sequence[float | None], notes: li
         for stream, lag in zip((gyro, accel), lags, strict=True)
     ]
     notes.append(
-        f"{gyro.source} holds values that the autopilot's low-pass delays by {1e3 * lags[0]:.0f} ms: "
-        f"moved the stamps by {1e3 * shifts[0]:+.1f} ms, to the end of the interval that each stands for"
+        f"IMU times shifted by {1e3 * shifts[0]:+.1f} ms, to undo the autopilot's filter lag of {1e3 * lags[0]:.0f} ms "
+        "and allow for the logging rate"
     )
     return gyro._replace(t=gyro.t + shifts[0]), accel._replace(t=accel.t + shifts[1])

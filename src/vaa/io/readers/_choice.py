@@ -8,7 +8,7 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa._base.stamps import sample_interval
 from vaa.errors import InputError
-from vaa.io._recording import ReadOptions, Stream, counted
+from vaa.io._recording import ReadOptions, Recording, Stream, counted
 from vaa.io.repair._assemble import MIN_RATE
 from vaa.io.repair._clock import longest_step
 
@@ -88,17 +88,18 @@ def choose_imu(sources: Sequence[Imu], choice: int | str | None, notes: list[str
     if chosen is not usable[0]:
         notes.append(f"passed over {label(usable[0])}, which covers only {usable[0].seconds:.0f} s of {longest:.0f} s")
     if others := [label(source) for source in usable if source is not chosen]:
-        notes.append(f"gyro and accelerometer are from {label(chosen)}; the imu option can choose {', '.join(others)}")
+        notes.append(f"gyro and accelerometer are from {label(chosen)}; --imu can choose {', '.join(others)}")
     return chosen
 
 
-def each_imu(sources: Sequence[Imu], chosen: Imu | None) -> tuple[str, ...]:
-    """The `imu` option for the chosen source, and then for the best source of each other IMU that is fast enough."""
-    best = {} if chosen is None else {chosen.instance: chosen}
+def list_imus(recording: Recording, sources: Sequence[Imu], chosen: Imu) -> None:
+    """Tell the recording of the chosen source, and of the best source of each other IMU that is fast enough."""
+    best = {chosen.instance: chosen}
     for source in sources:
         if source.rate >= MIN_RATE and source.instance is not None:
             best.setdefault(source.instance, source)
-    return tuple(map(label, best.values()))
+    recording.vehicle = recording.vehicle._replace(imus=tuple(map(label, best.values())))
+    recording.other_imus = {label(source): source.load for source in best.values() if source is not chosen}
 
 
 def vector(parameters: Mapping[str, float], *prefixes: str) -> Array:

@@ -203,7 +203,9 @@ class Pass(ABC):
             pass
         notes = []
         if self.scanner.skipped:
-            notes.append(f"skipped {counted(self.scanner.skipped, 'damaged or blank byte')}, and read all around them")
+            notes.append(
+                f"skipped {counted(self.scanner.skipped, 'damaged or blank byte')} in the file, and read the rest"
+            )
         if self.cut:
             notes.append("the file is cut short: its last message is incomplete, and was dropped")
         heads = {key: self.rows(key, sink.take()) for key, sink in self.sinks.items() if sink.count}

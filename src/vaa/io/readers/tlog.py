@@ -143,14 +143,14 @@ def _apply_parameters(recording: Recording, decoder: Decoder) -> None:
         # The autopilot sets its clock by a fix as it arrives, so that clock is behind by the receiver's delay.
         recording.utc = recording.utc._replace(t=recording.utc.t - decoder.receiver_delay("GPS_RAW_INT")[0])
     if (recording.velocity or recording.position) and recording.velocity_delay and not setting:
-        notes.append(f"the log does not give the receiver's delay: this autopilot's usual is {decoder.delay[0]:g} s")
+        notes.append(f"the log does not give the receiver's delay: this autopilot's default is {decoder.delay[0]:g} s")
     imu = vector(parameters, "EKF2_IMU_POS_", f"INS_POS{(decoder.stream.instance if decoder.stream else 0) + 1}_")
     recording.lever_arm = vector(parameters, *_ANTENNAS.get(decoder.velocity_message, ())) - imu
     if recording.gyro and recording.accel:
         lags = _ardupilot.filter_lags(parameters)
         recording.gyro, recording.accel = _ardupilot.on_time(recording.gyro, recording.accel, lags, notes)
     if any(parameters.get(f"AHRS_TRIM_{axis}") for axis in "XYZ"):
-        notes.append("the attitude is the IMU's: it leaves out AHRS_TRIM, which ArduPilot's own includes")
+        notes.append("the attitude is the board's, and differs from ArduPilot's own by the level calibration AHRS_TRIM")
 
 
 def _messages(data: mmap.mmap, notes: list[str]) -> Iterator[Message]:

@@ -50,7 +50,7 @@ def in_ned(recording: Recording, notes: list[str]) -> Aids:
     elif "velocity" in aids:
         aids["velocity"] = _from_frame(aids["velocity"], recording.velocity_frame or recording.frame)
     if aids and not recording.true_north:
-        notes.append("north is only the first axis of the room or the odometry, and heading counts from that")
+        notes.append("north is only the x axis of the room or the odometry here, so heading is not a compass direction")
     return aids
 
 

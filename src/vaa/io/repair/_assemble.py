@@ -90,6 +90,7 @@ def assemble_with_findings(
         utc=_further.utc(recording, offset, clock),
         onboard=_further.onboard(recording.vehicle, clock),
         utc_is_imu_time=recording.utc_is_imu_time,
+        built_in_antenna=recording.built_in_antenna,
     )
     return Assembled(log, mended.left)
 
@@ -229,8 +230,8 @@ def _note_gaps(t: Array, notes: list[str]) -> None:
         row = rows[np.argmax(lengths)]
         notes.append(
             f"the IMU data has {counted(int((~short).sum()), 'gap')} of over {limits.MAX_GAP:g} s (a pause or a "
-            f"clock step), the longest from {t[row - 1]:.3f} to {t[row]:.3f} s: a gap is not integrated, and starts a "
-            "new segment"
+            f"clock step), the longest from {t[row - 1]:.3f} to {t[row]:.3f} s: the motion in a gap is unknown, so a "
+            "new segment starts after it"
         )
 
 

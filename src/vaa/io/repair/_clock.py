@@ -57,9 +57,12 @@ def lead(stream: Stream, name: str, notes: list[str]) -> tuple[Stream, Clock]:
     return stream, Clock(t[firsts], t[lasts], offsets, wrap)
 
 
-def follow(stream: Stream, name: str, clock: Clock, notes: list[str]) -> Stream:
-    """Put another stream on the clock. Afterwards its stamps never fall."""
-    stream, wrap = _in_order(stream, name, clock.wrap, notes)
+def follow(stream: Stream, name: str, clock: Clock, notes: list[str], *, sparse: bool = False) -> Stream:
+    """Put another stream on the clock. Afterwards its stamps never fall.
+
+    A `sparse` stream may have only a few rows on one side of a reboot, so those are not taken for wild stamps.
+    """
+    stream, wrap = (stream, 0.0) if sparse else _in_order(stream, name, clock.wrap, notes)
     stream = _on_one_origin(stream, name, clock, notes)
     t = stream.t
     if wrap:  # The two streams may have begun on different sides of a wrap.

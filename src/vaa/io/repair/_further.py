@@ -95,11 +95,11 @@ def onboard(vehicle: Onboard, clock: Clock) -> Onboard:
     )
 
 
-def _placed(stream: Stream, name: str, clock: Clock, notes: list[str]) -> Stream | None:
+def _placed(stream: Stream, name: str, clock: Clock, notes: list[str], *, sparse: bool = False) -> Stream | None:
     if not len(stream.t):
         return None
     try:
-        return _clock.follow(stream, name, clock, notes)
+        return _clock.follow(stream, name, clock, notes, sparse=sparse)
     except InputError as error:
         notes.append(f"{name} left out: {error}")
         return None
@@ -110,7 +110,7 @@ def _moments(t: Array, clock: Clock) -> Stream:
     rows = Stream(t, np.arange(len(t))).take(np.abs(t) <= limits.MAX_TIME)
     if len(clock.offsets) == 1 and not clock.wrap:  # No stamp is ambiguous, so those out of order are kept too.
         return rows.take(np.argsort(rows.t, kind="stable"))
-    return _placed(rows, "", clock, []) or rows.take(slice(0))
+    return _placed(rows, "", clock, [], sparse=not clock.wrap) or rows.take(slice(0))
 
 
 def _body_velocity(
@@ -128,7 +128,5 @@ def _body_velocity(
     placed = _placed(keeping(stream, good & ~missing.all(axis=1), name, notes), name, clock, notes)
     if placed is None or not is_fix:
         return placed
-    notes.append(
-        f"the velocity ({stream.source}) is in the body's axes, so it tells of speed and tilt but not of heading"
-    )
+    notes.append(f"the velocity ({stream.source}) is in the body's axes, so it cannot give heading")
     return without_repeated_fixes(placed, name, recording.holds_fixes, notes)

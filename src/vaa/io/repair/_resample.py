@@ -26,7 +26,7 @@ def onto_gyro_stamps(gyro: Stream, accel: Stream, notes: list[str]) -> tuple[Str
             f"{gyro.t[-1]:.3f} s, and the accelerometer from {accel.t[0]:.3f} to {accel.t[-1]:.3f} s; "
             "put both on one clock"
         )
-    notes.append("the accelerometer has its own stamps, and was resampled to the gyro's")
+    notes.append("the accelerometer's times differ from the gyro's, so it was resampled to the gyro's")
     if covered < len(gyro.t):
         notes.append(f"gyro: dropped {counted(len(gyro.t) - covered, 'row')} with no accelerometer data at their time")
         spans = [slice(first, last) for first, last in zip(firsts, lasts, strict=True)]

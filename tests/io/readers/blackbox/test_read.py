@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import vaa
+from tests.io.events import events
 from tests.io.readers.blackbox import writer
 from tests.io.readers.blackbox.writer import FLU, INAV, Field
 from tests.io.records import noted, reader
@@ -152,3 +153,55 @@ def test_real_positions_move_as_the_velocity_says(shared):
     moved = (log.position[2:, :2] - log.position[:-2, :2]) / 0.4
     _, ours, theirs = np.intersect1d(log.velocity_t, log.position_t[1:-1], return_indices=True)
     assert np.percentile(np.hypot(*(log.velocity[ours, :2] - moved[theirs]).T), 90) < 1.0  # m/s, at speeds to 31
+
+
+def test_the_fixes_that_inav_makes_up_are_left_out(read):
+    fixes = writer.receiver(TRACK, VELOCITY, GPS_numSat=np.where(np.arange(10) < 6, 12, 99))
+    log = read(writer.flight(T, SENSORS, FIX_T, fixes, INAV))
+    assert_allclose([log.velocity_t, log.position_t], [FIX_T[:6]] * 2)
+
+
+@pytest.mark.parametrize(
+    ("names", "header"),
+    [
+        (("gyroADC", "accADC"), {"firmware": "Rotorflight 4.4.0 (5fc142a) STM32F7X2"}),
+        (("gyroRAW", "accADC"), {"firmware": "Rotorflight 4.4.0 (5fc142a) STM32F7X2"}),
+        (("gyroData", "accSmooth"), {"firmware": "c1a3a94"}),
+        (("gyroData", "accSmooth"), {"Firmware type": "Baseflight", "gyro_scale": "0x3295ec33"}),  # 1°/s in rad/µs
+    ],
+)
+def test_other_firmwares_names_for_the_imu(read, names, header):
+    log = read(writer.flight(T, dict(zip(names, SENSORS.values(), strict=True)), **header))
+    assert_allclose(log.gyro, GYRO, atol=np.radians(0.51))
+    assert_allclose(log.accel, ACCEL, atol=0.003)
+
+
+def test_many_empty_flights_cost_one_note(read):
+    log = read((writer.parts(T, SENSORS)[0] + writer.END) * 30 + FLIGHT)
+    assert [note for note in log.notes if "no data" in note] == [
+        "left out: each of 30 flights (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, ...) has no data after its header"
+    ]
+
+
+def test_height_current_and_events(read):
+    fields = SENSORS | {"baroAlt": Field(100 * (T - 20), 1), "amperageLatest": Field(1000 * (T - 20), 1)}
+    parts = writer.parts(T, fields)
+    parts.insert(104, b"S\x03")  # after frame 100, and the header and two other frames: armed, and Angle
+    log = read(b"".join(parts) + writer.END)
+    assert_allclose(log.height, log.height_t - 20, atol=1e-6)
+    t, amperes = log._origin.onboard.current
+    assert_allclose(amperes, 10 * (t - 20), atol=1e-6)
+    assert events(log, "mode") == [(20, "Acro"), (21, "Angle")]
+    assert events(log, "arming") == [(T[0], "armed"), (T[-1], "disarmed")]
+
+
+def test_utc_is_the_receiver_s_where_it_is_logged_and_else_the_header_s(read):
+    header = {"Log start datetime": "2026-01-05T01:00:00.500+01:00"}
+    monday = np.datetime64("2026-01-05T00:00:00").astype(float)
+    origin = read(writer.flight(T, SENSORS, FIX_T, FIXES, **header))._origin
+    assert_allclose(origin.utc, [T[[0, -1]], T[[0, -1]] - T[0] + monday + 0.5], atol=1e-6, rtol=0)
+    assert origin.utc_is_imu_time
+    fixes = writer.receiver(TRACK, VELOCITY, GPS_time=1e3 * (86_400 + 18 + FIX_T - FIX_T[0]))
+    origin = read(writer.flight(T, SENSORS, FIX_T, fixes, **header))._origin
+    assert_allclose(origin.utc, [FIX_T, FIX_T - FIX_T[0] + monday], atol=1e-6, rtol=0)
+    assert not origin.utc_is_imu_time

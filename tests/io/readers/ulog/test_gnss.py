@@ -73,7 +73,7 @@ def test_a_chosen_receiver_takes_the_parameters_of_its_device(read, choice):
     parameters |= {"SENS_GNSS1_ID": 70, "SENS_GNSS1_DELAY": 110, "SENS_GNSS1_OFFX": 0.5}
     content = ulog([IMU, selected(), receiver(), receiver(1, V + 1)], parameters)
     assert_fixes(read(content, receiver=choice), T - 0.2, [-0.5, 0, 0], V + 1)
-    assert noted(read(content), "the receiver option can choose sensor_gnss:0, sensor_gnss:1")
+    assert noted(read(content), "--receiver can choose sensor_gnss:0, sensor_gnss:1")
 
 
 def test_an_unknown_receiver_lists_the_choices(read):

@@ -101,12 +101,13 @@ def _flight(content: memoryview, name: str, options: ReadOptions, recording: Rec
     if flight.faults:
         recording.notes.append(f"{name} is damaged in {counted(flight.faults, 'place')}: skipped the frames there")
     if not flight.ended:
-        recording.notes.append(f"{name} is cut short, as by a full memory or a loss of power: read all that is whole")
+        recording.notes.append(f"{name} is cut short, as by a full memory or a loss of power, and was read up to there")
     if without_fix:
         recording.notes.append(f"{name}: dropped {counted(without_fix, 'GPS frame')} without a fix from the receiver")
     if fixes and (repeated := len(fixes["position"].t) - len(fixes["velocity"].t)) > 0:
         recording.notes.append(
-            f"{name}: some GPS frames hold the velocity of the fix before: moved those back, and dropped {repeated}"
+            f"{name}: this firmware logs some positions with the velocity of the fix before, so those velocities were "
+            f"moved back by one fix, and {counted(repeated, 'repeat')} dropped"
         )
     return _Contents(streams, _vehicle.events(flight))
 
@@ -125,7 +126,9 @@ def _join(flights: dict[int, _Contents], recording: Recording) -> None:
             parts.setdefault(name, []).append(stream._replace(t=stream.t + shift) if shift else stream)
     _fill(recording, {name: _concatenated(streams) for name, streams in parts.items()}, events)
     if len(flights) > 1:
-        recording.notes.append(f"read {len(flights)} flights, of which --flight chooses one: {_some(spans)}")
+        recording.notes.append(
+            f"read {len(flights)} flights, one after another (--flight reads one alone): {_some(spans)}"
+        )
 
 
 def _concatenated(streams: list[Stream]) -> Stream:

@@ -8,7 +8,7 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa._base.rotations import from_euler, to_matrix
 from vaa.io._recording import ReadOptions, Recording
-from vaa.io.readers._choice import choose_imu, each_imu, note_unused, stock, vector
+from vaa.io.readers._choice import choose_imu, list_imus, note_unused, stock, vector
 from vaa.io.readers._formats import is_binary_dataflash
 from vaa.io.readers._messages import Messages
 from vaa.io.readers.dataflash import _further, _gnss, _imu, _onboard, _sensors, _vehicle
@@ -56,9 +56,10 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
         _gnss.add_utc(recording, messages, parameters)
     _further.add(recording, messages, parameters, trim)
     recording.vehicle = _vehicle.describe(messages, parameters, firmware, notes)._replace(
-        compasses=tuple((number, t, field) for number, (t, field, _) in compasses.items()), imus=each_imu(sources, imu)
+        compasses=tuple((number, t, field) for number, (t, field, _) in compasses.items())
     )
     if imu:
+        list_imus(recording, sources, imu)
         antenna = np.zeros(3) if recording.lever_arm is None else recording.lever_arm
         recording.lever_arm = antenna - vector(parameters, f"INS_POS{(imu.instance or 0) + 1}_")
         if clipped := _imu.clipping(messages, imu.instance):
@@ -100,5 +101,7 @@ def _trim(parameters: dict[str, float], firmware: _vehicle.Firmware | None, note
     if angles.any():
         axes = zip(np.degrees(angles), ("roll", "pitch", "yaw"), strict=True)
         turns = ", ".join(f"{angle:.2f}° of {axis}" for angle, axis in axes if angle)
-        notes.append(f"turned the sensors by AHRS_TRIM ({turns}), so that the attitude is the vehicle's")
+        notes.append(
+            f"applied the level calibration AHRS_TRIM ({turns}), so the attitude is the vehicle's and not the board's"
+        )
     return angles

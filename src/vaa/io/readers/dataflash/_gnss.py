@@ -46,7 +46,7 @@ def add_gnss(recording: Recording, messages: Messages, parameters: dict[str, flo
     if origin:
         notes.append(f"the log sets no delay for this receiver: {origin} is {recording.velocity_delay:g} s")
     if others := [label(receiver) for receiver in found if receiver is not main]:
-        notes.append(f"used the receiver {label(main)}; the receiver option can choose {', '.join(others)}")
+        notes.append(f"used the receiver {label(main)}; --receiver can choose {', '.join(others)}")
 
     def aligned(receiver: Receiver) -> Stream:
         shift = recording.velocity_delay - setup.delay(receiver.instance)[0]

@@ -7,7 +7,7 @@ from pathlib import Path
 from vaa._base.text import TRUTH_NOTE
 from vaa._checks.origin import Event
 from vaa.io._recording import ReadOptions, Recording
-from vaa.io.readers._choice import choose_imu, each_imu, matching, note_unused, stock
+from vaa.io.readers._choice import choose_imu, list_imus, matching, note_unused, stock
 from vaa.io.readers._messages import aside
 from vaa.io.readers.ulog import _further, _gnss, _imu, _local, _vehicle
 from vaa.io.readers.ulog._file import ULogFile, open_ulog
@@ -43,8 +43,9 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
         if clipped := _imu.clipping(file, imu):
             recording.flags["clipping"] = clipped
     recording.magnetometer, compasses = _vehicle.compasses(file)
-    vehicle = _vehicle.describe(file, resets, recording.notes)
-    recording.vehicle = vehicle._replace(compasses=compasses, imus=each_imu(sources, imu))
+    recording.vehicle = _vehicle.describe(file, resets, recording.notes)._replace(compasses=compasses)
+    if imu:
+        list_imus(recording, sources, imu)
     if options.onboard_velocity:
         _local.add_onboard_velocity(recording, file)
     if options.onboard_position:
@@ -67,7 +68,7 @@ def _add_aids(recording: Recording, file: ULogFile, choice: int | str | None) ->
     if not _gnss.add_gnss(recording, file, [table for table in allowed if table.name in _gnss.TOPICS], receivers):
         _local.add_odometry(recording, file, local)
     elif local:
-        recording.notes.append(f"the receiver option can choose {local[0].name} in place of GNSS")
+        recording.notes.append(f"--receiver can choose {local[0].name} in place of GNSS")
 
 
 def _contents(file: ULogFile) -> list[str]:

@@ -70,7 +70,9 @@ def open_ulog(path: Path, wanted: Collection[str]) -> ULogFile:
     messages = first.messages()
     if first.dropouts:
         dropouts = counted(len(first.dropouts), "dropout")
-        messages.notes.append(f"the logger reported {dropouts}, {sum(first.dropouts) / 1e3:g} s in all")
+        messages.notes.append(
+            f"the logger reported {dropouts}, {sum(first.dropouts) / 1e3:g} s in all, when the card could not keep up"
+        )
     return ULogFile(messages, first.header.initial_parameters, first.header.msg_info_dict, first.texts)
 
 

@@ -56,7 +56,7 @@ def add_gnss(recording: Recording, file: ULogFile, allowed: Sequence[Table], tab
             _use(recording, file, table, rows)
             if len({other.instance for other in tables}) > 1:
                 others = ", ".join(label(other) for other in tables if other is not table)
-                recording.notes.append(f"used the receiver {label(table)}; the receiver option can choose {others}")
+                recording.notes.append(f"used the receiver {label(table)}; --receiver can choose {others}")
             _add_flags(recording, table)
             add_utc(recording, file, [table])
             return True
@@ -114,7 +114,7 @@ def _good_rows(table: Table, notes: list[str]) -> Rows:
     if valid.any():
         good = valid
     elif any(_field(rows, axis)[good].any() for axis in _VELOCITY):  # Some simulators and drivers never set it.
-        notes.append(f"{table.label}.vel_ned_valid is false on every fix, though they have a velocity, and was ignored")
+        notes.append(f"the receiver's velocities are used although {table.label}.vel_ned_valid is false on every fix")
     else:  # This receiver gives positions at most.
         good &= np.nan_to_num(_field(rows, "latitude")) != 0
     if (lacking := ~good & ~spoofed).any():
@@ -198,7 +198,9 @@ def _antenna(parameters: Mapping[str, float], table: Table, rows: Rows, slot: st
     else:
         return vector(parameters, f"{slot}OFF", "EKF2_GPS_POS_")
     if np.ptp(positions, axis=0).max() > _SAME_ANTENNA:
-        notes.append("the antenna's position changes, as the autopilot switches or blends receivers: took the median")
+        notes.append(
+            "the autopilot switches or blends receivers, so the antenna's position changes: its median is used"
+        )
     return np.median(positions, axis=0)
 
 

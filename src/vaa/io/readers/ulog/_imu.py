@@ -181,6 +181,6 @@ def _calibrated(file: ULogFile, table: Table, sensor: Literal["GYRO", "ACC"], no
     stream = _stream(table, decode)
     if unpack.holes:
         notes.append(
-            f"{table.label} lost messages in {counted(unpack.holes, 'place')}, filled with the mean of the next"
+            f"{table.label} lost messages in {counted(unpack.holes, 'place')}, each filled with the next one's mean"
         )
     return stream
