@@ -89,3 +89,8 @@ def test_a_bearing_that_a_declination_can_explain_is_no_fault():
     truth = rotations.interpolate(T, LOG.onboard_t, LOG.onboard_quaternion)
     field = rotations.rotate(rotations.conjugate(truth), [np.cos(0.35), np.sin(0.35), 2])
     assert told(LOG.replace(magnetometer=field), "compass")[1] == []
+
+
+def test_ardupilots_rotation_follows_the_device_and_not_its_priority():
+    ids = ("COMPASS_PRIO1_ID", 77), ("COMPASS_DEV_ID", 55), ("COMPASS_DEV_ID2", 77)
+    assert "COMPASS_ORIENT2" in the_finding(turned(yaw=90), autopilot="ardupilot", parameters=ids)["text"]

@@ -14,7 +14,7 @@ from vaa._run.batch._workers import work
 COLUMNS = """log status error verdict method start_s end_s imu_samples imu_rate_hz fixes fixes_down_weighted delay_s
     delay_source heading_known_at_s heading_known_share tilt_std_deg heading_std_deg tilt_difference_rms_deg
     tilt_difference_median_deg heading_difference_rms_deg heading_difference_median_deg warnings notes
-    vaa_version result"""
+    vaa_version result date firmware vehicle worst_severity worst_subject worst_finding"""
 
 
 @pytest.fixture
@@ -137,3 +137,22 @@ def test_a_wrong_plan_is_refused_before_any_work(vaa, done, line, cause):
     Path("logs/imu.csv").write_text("t,gx,gy,gz,ax,ay,az\n0,0,0,0,0,0,-9.8\n")
     assert re.search(cause, vaa("batch", *line.split()).failure())
     assert done == []
+
+
+@pytest.mark.usefixtures("logs", "done")
+def test_the_table_and_the_index_lead_to_the_worst_finding(vaa, flight):
+    turned = flight.log.replace(magnetometer=flight.log.magnetometer * [-1, -1, 1])
+    np.savez("logs/z.npz", **vars(turned))
+    os.makedirs("results")
+    Path("results/index.html").write_text("mine")
+    for _ in range(2):
+        assert "with a fault on the vehicle: 1" in vaa("batch", "logs", "--results", "results", "--reports").err
+    row = table()["logs/z.npz"]
+    assert (row["worst_severity"], row["worst_subject"], row["worst_finding"][:11]) == (
+        "fault",
+        "compass",
+        "The compass",
+    )
+    assert (Path("results/index.html").read_text(), os.path.exists("results/index-3.html")) == ("mine", False)
+    links = re.findall(r'<a href="\./(.*?)"', Path("results/index-2.html").read_text("utf-8"))
+    assert links == ["z.npz.html", "a.npz.html", "day%202/a.npz.html"]

@@ -16,7 +16,7 @@ from vaa.simulation import Sensors, simulate
 SUMMARY_KEYS = """format version vaa_version inputs method frame magnetometer declination_deg lever_arm_m delay log
     start_s end_s heading_known_at_s heading_known_share tilt_std_deg heading_std_deg status_share fixes_used
     fixes_down_weighted jumps agreement verdict headline warnings notes gains misfit calibration health true_north
-    settings findings compasses autopilot date"""
+    settings findings compasses imus autopilot origin height_above start_utc row_notes"""
 HELD = Settings(delay_std=0, clock_drift_std=0)
 
 

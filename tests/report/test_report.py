@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import vaa
+from tests.assess.flights import during, logged_by, onboard_turned, sound
 from tests.estimates import attitude, estimate, log, summary
 from vaa import InputError, Status
+from vaa._checks.origin import Event
 from vaa.estimate import Innovations
 from vaa.report._page import html
 from vaa.report._panels import describe
@@ -15,8 +18,8 @@ from vaa.report._replay import moments
 
 T = np.arange(1000) / 10
 TITLES = [
-    *("Roll", "Pitch", "Heading", "Difference from the onboard attitude", "Velocity"),
-    *("Gyro bias", "Accelerometer bias", "Status", "Excitation", "Vibration"),
+    *("Roll", "Pitch", "Heading", "Difference from the onboard attitude", "Vibration", "Velocity"),
+    *("Gyro bias", "Accelerometer bias", "Status", "Excitation"),
 ]
 
 
@@ -53,7 +56,7 @@ def test_fixes_stand_where_they_were_true_and_outliers_are_marked():
     fixes = Innovations(T[::10] - 0.2, velocity, np.where(velocity[:, 1], 0.1, 0.9))
     shown = curves(estimate(T, innovations=fixes), log(T, velocity=velocity, velocity_delay=0.2), "Velocity")
     assert_allclose(shown["fixes"].line.t, T[10::10] - 0.2)
-    assert_allclose(shown["down-weighted fix"].line, [[39.8], [9]])
+    assert_allclose(shown["doubted fix"].line, [[39.8], [9]])
 
 
 def test_in_enu_the_onboard_attitude_and_the_fixes_turn_too():
@@ -66,7 +69,7 @@ def test_in_enu_the_onboard_attitude_and_the_fixes_turn_too():
 def test_panels_without_data_are_left_out():
     assert [panel.title for panel in describe(estimate(T, None), log(T, fixes=False)).panels] == [
         *TITLES[:3],
-        TITLES[-1],
+        "Vibration",
     ]
 
 
@@ -130,6 +133,32 @@ def test_the_replay_invents_no_onboard_attitude_and_no_velocity():
     assert "pn" not in shown
 
 
+def test_a_finding_is_a_band_on_the_panels_of_its_subject():
+    result, flight = estimate(T), log(T, onboard=attitude(T))
+    found = [
+        {"subject": subject, "severity": "fault", "start_s": start, "end_s": start and start + 5}
+        for subject, start in (("autopilot", 10), ("autopilot", 10.5), ("receiver", 30), ("compass", None))
+    ]
+    panels = describe(result, flight, summary(result, flight) | {"findings": found}).panels
+    bands = {panel.title: [band[:2] for band in panel.bands] for panel in panels if panel.bands}
+    assert bands == {**{title: [(10, 15)] for title in TITLES[:4]}, "Velocity": [(30, 35)]}
+    assert (panels[0].title, panels[0].levels) == ("Findings", ["GNSS", "Autopilot"])
+
+
+def test_empty_sections_are_left_out_with_their_links():
+    text = page(estimate(T, None), log(T, fixes=False)).partition("<script")[0]
+    assert re.findall(r'<h2 id="(\w+)"', text) == re.findall(r'href="#(\w+)"', text) == ["motion", "health"]
+
+
+def test_a_notebook_shows_the_verdict_and_the_findings_as_text_without_plotly(monkeypatch):
+    monkeypatch.setitem(sys.modules, "plotly", None)
+    result = vaa.run(onboard_turned(sound(), 90 * during(sound().onboard_t, 40, 50), [0, 0, 1]).replace(notes=["<b>"]))
+    shown = result._repr_html_()
+    assert (
+        shown.index(result.summary["headline"]) < shown.index("heading was off by up to 9") < shown.index("&lt;b&gt;")
+    )
+
+
 def test_one_row_can_be_drawn_and_none_cannot():
     assert "Good: vaa knows roll and pitch" in page(estimate(T[:1]), log(T[:1]))
     with pytest.raises(InputError, match="no rows"):
@@ -149,7 +178,15 @@ def test_the_worst_log_still_gives_a_page_under_8_mb():
     result = replace(result, velocity=angles[1].T, position=angles[0].T, innovations=outliers, _track=track)
     flight = log(t, velocity=velocity, onboard=attitude(t, *angles[1]), notes=[f"{i}" + "&" * 9999 for i in range(99)])
     flight = flight.replace(position_t=t[::10], position=velocity, accel=angles[0].T)
-    told = summary(result, flight) | {"warnings": flight.notes}
+    events = tuple(Event(each, "reset", "&" * 999) for each in t[::100])
+    streams = {
+        "compasses": [(i, t, angles[0].T) for i in range(4)],
+        "vibration": [(i, t, angles[0, 0]) for i in range(4)],
+    }
+    flight = logged_by(flight, events=events, **streams)
+    found = {"subject": "imu", "severity": "fault", "start_s": 1.0, "end_s": 1.0, "text": "&" * 9999}
+    compass = {"compass": 0, "heading_error_deg": 1.0, "strength_variation": 1.0}
+    told = summary(result, flight) | {"warnings": flight.notes, "findings": [found] * 99, "compasses": [compass]}
     assert len(html(result, flight, told, "&" * 9999).encode()) < 8e6
 
 

@@ -1,6 +1,7 @@
 """Each compass, judged against the attitude from motion, with what to change."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,43 +23,50 @@ _WARNING_DEG, _FAULT_DEG, _WARNING_STRENGTH = 20.0, 45.0, 0.3
 _MOVE = "Move it away from steel, magnets and power wires"
 
 
-def assess(estimate: Estimate, log: Log, crash: tuple[float, float]) -> tuple[list[dict[str, Any]], list[Finding]]:
-    """Return the figures of each compass, and the findings. The time of a `crash` is left out."""
-    origin, figures, findings = log._origin, [], []
-    # The log's own stream stands for the first compass, as a caller may have replaced it.
+class Examined(NamedTuple):
+    name: str
+    names: parameters.Compass
+    spare: bool
+    """It is not the one that the autopilot prefers."""
+    taken: Samples
+
+
+def examined(estimate: Estimate, log: Log, crash: tuple[float, float]) -> Iterator[Examined]:
+    """Yield each compass that has enough samples to be judged. The time of a `crash` is left out."""
+    origin = log._origin
     streams = list(origin.onboard.compasses)
-    if len(log.magnetometer_t):
+    if len(log.magnetometer_t):  # it stands for the first compass, as a caller may have replaced it
         streams[:1] = [(streams[0][0] if streams else 0, log.magnetometer_t, log.magnetometer)]
     if not streams or estimate._track is None:
-        return [], []
+        return
     declination = None
     if origin.true_north and origin.place is not None and origin.year is not None:
         declination = np.radians(declination_at(*origin.place, origin.year))
     for index, (instance, t, field) in enumerate(streams):
-        if crash[0] < crash[1]:
-            kept = (t < crash[0]) | (t > crash[1])
-            t, field = t[kept], field[kept]
-        if (taken := compass_fit.samples(estimate, log, t, field, declination)) is None:
-            continue
-        names = parameters.compass(origin.onboard, instance)
-        errors, known = compass_fit.errors(taken, taken.field), np.isfinite(taken.tolerance)
+        if (taken := compass_fit.samples(estimate, log, (t, field), declination, crash)) is not None:
+            names = parameters.compass(origin.onboard, instance)
+            yield Examined(f"Compass {names.number}" if len(streams) > 1 else "The compass", names, index > 0, taken)
+
+
+def assess(estimate: Estimate, log: Log, crash: tuple[float, float]) -> tuple[list[dict[str, Any]], list[Finding]]:
+    """Return the figures of each compass, and the findings."""
+    figures, findings = [], []
+    for each in examined(estimate, log, crash):
+        errors = compass_fit.errors(each.taken, each.taken.field)
+        known = np.abs(errors.heading[np.isfinite(each.taken.tolerance)])
         figures.append(
             {
-                "compass": names.number,
-                "heading_error_deg": float(np.degrees(np.median(np.abs(errors.heading[known]))))
-                if known.any()
-                else None,
+                "compass": each.names.number,
+                "heading_error_deg": float(np.degrees(np.median(known))) if len(known) else None,
                 "strength_variation": float(errors.strength.std()),
             }
         )
-        name = f"Compass {names.number}" if len(streams) > 1 else "The compass"
-        findings += _judge(estimate, log, taken, errors, name, names, spare=index > 0)
+        findings += _judge(estimate, log, each, errors)
     return figures, findings
 
 
-def _judge(
-    estimate: Estimate, log: Log, taken: Samples, errors: Errors, name: str, names: parameters.Compass, *, spare: bool
-) -> list[Finding]:
+def _judge(estimate: Estimate, log: Log, compass: Examined, errors: Errors) -> list[Finding]:
+    name, names, spare, taken = compass
     onboard, interval, wrong = log._origin.onboard, typical_interval(taken.t), np.flatnonzero(errors.wrong)
     spans = [wrong[first : last + 1] for first, last in episodes(taken.t[wrong], max(_PAUSE, 3 * interval))]
     spans = [rows for rows in spans if len(rows) * interval >= _BRIEF and len(rows) >= 3]
@@ -89,7 +97,7 @@ def _judge(
     if dead:
         text = f"{name} stopped measuring: it repeated one value{time}. Check its cable and its connector."
     elif not active and not always:
-        text += "Steel in the ground or nearby does that."
+        text += "Steel in the ground or nearby can do that."
     else:
         text += _cause(fits, taken, names, onboard)
     if unused:

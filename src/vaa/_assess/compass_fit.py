@@ -57,15 +57,18 @@ class Fit(NamedTuple):
     """The turn's angle, the rotation's matrix, or the offset or the current's largest field, over the Earth's."""
 
 
-def samples(estimate: Estimate, log: Log, t: Array, field: Array, declination: float | None) -> Samples | None:
-    """Evenly spread samples at which vaa's tilt is known. None if there are too few to judge."""
+def samples(
+    estimate: Estimate, log: Log, stream: tuple[Array, Array], declination: float | None, crash: tuple[float, float]
+) -> Samples | None:
+    """Evenly spread samples at which vaa's tilt is known, outside a `crash`. None if there are too few to judge."""
+    t, field = stream
     first, stop = np.searchsorted(t, [estimate.t[0] + _LAG, estimate.t[-1]])
     rows = slice(first, stop, (stop - first) // _SAMPLES + 1)
     t, field = t[rows] - _LAG, field[rows]
     ours = rows_at(t, estimate)
     turning = np.linalg.norm(log.gyro[np.searchsorted(log.t, t).clip(max=len(log) - 1)], axis=1) > _FASTEST
     settled = (ours.status != Status.STARTING) & (ours.status != Status.RECOVERING) & (ours.t - t < MAX_GAP / 4)
-    kept = settled & ~turning & np.isfinite(field).all(axis=1)
+    kept = settled & ~turning & ((t < crash[0]) | (t > crash[1])) & np.isfinite(field).all(axis=1)
     if kept.sum() < 20 or not (strength := np.median(np.linalg.norm(field[kept], axis=1))):
         return None
     t, field = t[kept], field[kept] / strength

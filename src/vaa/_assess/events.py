@@ -31,8 +31,8 @@ def idle(estimate: Estimate, log: Log, start: float, end: float) -> bool:
     """Whether the vehicle was disarmed for all of this time, or else stood still for most of it."""
     arming = [event for event in log._origin.onboard.events if event.kind == "arming"]
     if arming and not any(start < event.t < end - _NEAR for event in arming):
-        before = [event for event in arming if event.t <= start]
-        disarmed = _disarms(before[-1]) if before else not _disarms(arming[0])
+        earlier = [event for event in arming if event.t <= start]
+        disarmed = _disarms(earlier[-1]) if earlier else not _disarms(arming[0])
         if disarmed:
             return True
     t = np.linspace(start, end, 100)
@@ -43,7 +43,7 @@ def idle(estimate: Estimate, log: Log, start: float, end: float) -> bool:
     moving = (np.linalg.norm(estimate.velocity[after], axis=1) > _STILL) & bool(
         len(log.velocity_t) + len(log.position_t)
     )
-    return bool(np.mean(rocking | moving) < 0.4)
+    return bool(np.mean(rocking | moving) < 0.5)
 
 
 def _explains(event: Event) -> bool:

@@ -29,9 +29,11 @@ class Compass(NamedTuple):
 
 def compass(onboard: Onboard, instance: int) -> Compass:
     if onboard.autopilot == "ardupilot":
-        suffix = str(instance + 1) if instance else ""
-        motors = f"run CompassMot, which sets COMPASS_MOT{suffix}_X, _Y and _Z"
-        return Compass(instance + 1, f"COMPASS_ORIENT{suffix}", f"COMPASS_USE{suffix}", motors)
+        # The log and COMPASS_USE count by priority. The other parameters follow the slot that holds the device's ID.
+        logged, suffixes = dict(onboard.parameters), ["", *map(str, range(2, max(instance, 2) + 2))]
+        device, own = logged.get(f"COMPASS_PRIO{instance + 1}_ID"), suffixes[instance]
+        slot = next((each for each in suffixes if device and logged.get(f"COMPASS_DEV_ID{each}") == device), own)
+        return Compass(instance + 1, f"COMPASS_ORIENT{slot}", f"COMPASS_USE{own}", "run the CompassMot calibration")
     if onboard.autopilot == "px4":
         motors = f"compensate it with CAL_MAG_COMP_TYP and CAL_MAG{instance}_XCOMP, _YCOMP and _ZCOMP"
         return Compass(instance, f"CAL_MAG{instance}_ROT", f"CAL_MAG{instance}_PRIO", motors)

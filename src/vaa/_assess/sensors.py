@@ -18,7 +18,7 @@ _CRASH_SPEED = 3.0  # m/s lost in an impact
 _CRASH_G, _HARD_G = 10.0, 15.0  # from these a crash is a fault, and any other blow a warning
 _AFTER_CRASH = 30.0  # s for which the sensors' and the autopilot's errors are put down to a crash
 _VIBRATION = 7.0  # m/s² RMS in the logged samples, from which it gets a note
-_OWN_VIBRATION = {"ardupilot": ("VIBE", 30.0, 60.0), "px4": ("vibration metric", 9.81, np.inf)}
+OWN_VIBRATION = {"ardupilot": ("VIBE", 30.0, 60.0), "px4": ("vibration metric", 9.81, np.inf)}
 """For each autopilot's own figure: its name, the level that its makers call too high, and the one that does harm."""
 _DAMP = "Balance what rotates, tighten what is loose, and mount the IMU on dampers."
 
@@ -96,9 +96,9 @@ def _clipping(key: str, health: Figures, log: Log) -> Iterator[Finding | Concern
 def _own_vibration(estimate: Estimate, log: Log, health: Figures) -> Iterator[Finding]:
     """The autopilot measures vibration before it filters and thins the samples for the log."""
     onboard = log._origin.onboard
-    if onboard.autopilot not in _OWN_VIBRATION:
+    if onboard.autopilot not in OWN_VIBRATION:
         return
-    label, high, harmful = _OWN_VIBRATION[onboard.autopilot]
+    label, high, harmful = OWN_VIBRATION[onboard.autopilot]
     found = []
     for instance, t, level in onboard.vibration:
         kept = within(t, estimate) & np.isfinite(level)

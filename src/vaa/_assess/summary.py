@@ -4,8 +4,6 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from vaa import __version__
 from vaa._assess import constants
 from vaa._assess.findings import SEVERITIES, Finding, listed
@@ -46,7 +44,10 @@ _LAST = (
     "compasses",
     "imus",
     "autopilot",
-    "date",
+    "origin",
+    "height_above",
+    "start_utc",
+    "row_notes",
 )
 _METHODS = {
     "smooth": "each row draws on the whole log",
@@ -91,19 +92,12 @@ def summarise(
         "notes": verdict.notes,
         "true_north": log._origin.true_north,
         "findings": listed([*verdict.findings, *findings, *calibrated], estimate.t[0], estimate.t[-1]),
+        "imus": [],
         "autopilot": {"name": onboard.autopilot, "firmware": onboard.firmware, "airframe": onboard.airframe},
-        "date": _date(log),
+        **estimate._georeference(),
+        "row_notes": [],
     }
     return dict(sorted(summary.items(), key=lambda item: _LAST.index(item[0]) if item[0] in _LAST else -1))
-
-
-def _date(log: Log) -> str | None:
-    """When the log starts, in UTC, as in "2024-02-06T08:27:02Z"."""
-    if log._origin.utc is None or not len(log._origin.utc[0]):
-        return None
-    stamps, seconds = log._origin.utc
-    start = seconds[0] + log.t[0] - stamps[0]
-    return f"{np.datetime64(int(start), 's')}Z" if 0 < start < 1e10 else None
 
 
 def log_figures(log: Log) -> dict[str, Any]:
@@ -136,12 +130,21 @@ def as_lines(summary: Summary, *, verbose: bool = False) -> list[str]:
     rows += [(found["severity"].capitalize(), found["text"]) for found in summary.get("findings", ())]
     if summary.get("findings") == [] and summary["verdict"] != "poor" and summary["status_share"]:
         rows.append(("Findings", "none"))
-    rows += facts(summary)
+    rows += [*facts(summary), *_origin(summary), *(("Rows", note) for note in summary.get("row_notes", ()))]
     if verbose:
         rows += [*reading(summary), *(("Reading", note) for note in summary["notes"])]
     elif count := len(summary["notes"]):
         rows.append(("Reading", f"{count} remark{'s' * (count > 1)} on how the log was read, which -v shows"))
     return [labelled(label, text) for label, text in rows]
+
+
+def _origin(summary: Summary) -> list[tuple[str, str]]:
+    """Where the positions count from, and what the heights are above."""
+    if not (origin := summary.get("origin")):
+        return []
+    above = f"the {summary['height_above']}" if summary["height_above"] else "a level that the log does not name"
+    height = "with no height" if origin["height_m"] is None else f"{origin['height_m']:.1f} m above {above}"
+    return [("Origin", f"latitude {origin['lat_deg']:.7f}°, longitude {origin['lon_deg']:.7f}°, {height}")]
 
 
 def reading(summary: Summary) -> list[tuple[str, str]]:
@@ -152,10 +155,15 @@ def reading(summary: Summary) -> list[tuple[str, str]]:
     return [*rows, *choices_made(summary)]
 
 
+def vehicle_kind(summary: Summary) -> str | None:
+    """The kind of vehicle that the log names."""
+    return (summary.get("autopilot") or {}).get("airframe")
+
+
 def source_line(summary: Summary) -> str:
     """The kind of vehicle, the firmware and the date, as far as they are known."""
-    autopilot, date = summary.get("autopilot") or {}, summary.get("date")
-    parts = autopilot.get("airframe"), autopilot.get("firmware"), date and f"{date[:10]} {date[11:16]} UTC"
+    autopilot, date = summary.get("autopilot") or {}, summary.get("start_utc")
+    parts = vehicle_kind(summary), autopilot.get("firmware"), date and f"{date[:10]} {date[11:16]} UTC"
     return ", ".join(filter(None, parts))
 
 

@@ -34,6 +34,7 @@ _BRIEFS = {
     "accel": "the accelerometer does not show gravity as it should",
     "accel_sign": "the accelerometer's sign looks wrong",
     "velocity": "the unit of speed looks wrong",
+    "position": "the unit of the positions looks wrong",
     "velocity_frame": "the axes of the fixes look wrong",
     "clock": "the IMU and the fixes are on different clocks",
     "misfit": "the log fits no motion",
@@ -74,6 +75,7 @@ def judge(estimate: Estimate, log: Log | None, checks: Sequence[Check] | None = 
         *(Concern("caution", "the log leaves its units or axes in doubt", doubt) for doubt in doubts),
         *(() if explained else fit.concerns(estimate, figures)),
         *(sensors.assess(estimate, log, health) if log and health else ()),
+        *_of_faulty_imu(checks, log),
         *_of_aiding(log, figures),
         *(() if explained else _of_status(log, figures)),
     ]
@@ -118,6 +120,14 @@ def _of_check(check: Check) -> Concern:
     if check.kind not in _BRIEFS:
         return Concern("note", "", check.message + (f" ({check.option})" if check.option else ""))
     return Concern("poor" if is_fault(check) else "caution", _BRIEFS[check.kind], check.message)
+
+
+def _of_faulty_imu(checks: Sequence[Check], log: Log | None) -> Iterator[Finding]:
+    """An autopilot's log has no wrong units, so there a sensor that fits no motion is broken."""
+    for check in checks if log and log._origin.onboard.autopilot else ():
+        if name := sensors.NAMES.get(check.kind):
+            text = f"The {name}'s readings fit no real motion, so it is faulty or logged wrongly. Test it on the bench."
+            yield Finding("imu", "fault", None, None, text)
 
 
 def _of_aiding(log: Log | None, figures: Figures) -> Iterator[Concern]:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 from vaa._base.rotations import Frame
+from vaa._run.mapping import Survey
 from vaa._run.options import Method, Options
 from vaa._run.pipeline import process
 from vaa._run.result import Result
@@ -52,6 +53,11 @@ def run(
     k_slow: float | None = None,
     epsilon: float | None = None,
     settings: Settings | None = None,
+    at: Any = None,
+    images: str | os.PathLike[str] | None = None,
+    camera_offset: Sequence[float] | None = None,
+    camera_mounting: Sequence[float] | None = None,
+    mounting: Sequence[float] | Literal["auto"] | None = None,
 ) -> Result:
     """Read a log, test it against itself, estimate, and say how far the result can be trusted.
 
@@ -74,6 +80,12 @@ def run(
         onboard_velocity, onboard_position: and these too.
         k, c, m, r, k_fast, k_slow, epsilon: the gains of `Observer` or `TwoPairObserver`.
         settings: what "smooth" and "adaptive" assume about the sensors.
+        at: "camera" for a row at each photo in the log; or a file that lists times; or seconds or datetimes.
+        images: a folder with the image of each of those rows, or a file that lists their names.
+        camera_offset: the camera's place from the IMU, in metres forward, right and down.
+        camera_mounting: its roll, pitch and yaw in degrees. At 0 it looks down, with the top of the image forward.
+        mounting: the IMU's roll, pitch and yaw in the vehicle in degrees, or "auto" for the mounting that was
+            estimated. The result then has the vehicle's attitude.
 
     Raises:
         InputError: the log cannot be read, or an option is wrong. A result that cannot be trusted is no error:
@@ -107,4 +119,12 @@ def run(
         gains={name: value for name, value in gains.items() if value is not None} or None,
         settings=settings,
     )
-    return process(sources, options)
+    survey = Survey(
+        at=at,
+        images=images,
+        camera_offset=camera_offset,
+        camera_mounting=camera_mounting,
+        mounting=mounting,
+        rate=options.rate,
+    )
+    return process(sources, options)._survey(survey)

@@ -15,6 +15,7 @@ from vaa._base import limits
 from vaa._base.files import check_output, is_stream, same_file, writing
 from vaa._base.stamps import typical_interval
 from vaa._base.text import printable
+from vaa._run.mapping import Survey
 from vaa._run.options import Options
 from vaa.errors import InputError
 from vaa.estimate import Estimate
@@ -31,6 +32,7 @@ class Outputs(NamedTuple):
     report: str | None = None
     plot: str | None = None
     json: str | None = None
+    odm: str | None = None
 
     def check(self, inputs: Sequence[str]) -> None:
         """Refuse, before any long work, what would fail or do harm after it."""
@@ -62,6 +64,7 @@ class Result:
     """
 
     __module__ = "vaa"
+    _surveyed: Estimate | None = None  # the rows to write, where they are the vehicle's or those of photos
 
     def __init__(
         self, log: Log, estimate: Estimate, summary: dict[str, Any], options: Options, files: Sequence[str]
@@ -70,14 +73,24 @@ class Result:
         self._full_rate, self._frame, self._rate = estimate, options.frame, options.rate
         self._files = [os.path.abspath(os.path.expanduser(file)) for file in files]
 
+    def _survey(self, survey: Survey) -> Result:
+        """Choose the rows to write. The summary, the report and the plots still describe the IMU's."""
+        self._surveyed, self.summary["row_notes"] = survey.rows(self._full_rate, self.log)
+        self._files += map(os.path.abspath, survey.files)
+        return self
+
     @cached_property
     def estimate(self) -> Estimate:
-        """The rows that `save` writes: from `start` to `end`, at `rate` and in `frame`."""
+        """The rows that `save` writes: from `start` to `end`, at `rate` or at the times `at`, and in `frame`."""
         return self._rows().to_frame(self._frame)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the estimate as .csv, .tsv, .parquet, .npz or .tum."""
+        """Write the estimate as .csv, .tsv, .parquet, .npz, .tum, .kml or .gpx."""
         self._write_checked(Outputs(table=os.path.expanduser(path)))
+
+    def odm(self, path: str | os.PathLike[str]) -> None:
+        """Write OpenDroneMap's image geolocation file. The run needs `at`, and the images' names."""
+        self._write_checked(Outputs(odm=os.path.expanduser(path)))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the flight report, a page that opens offline. Needs the `report` extra."""
@@ -93,7 +106,7 @@ class Result:
 
     def _rows(self) -> Estimate:
         """The rows nearest to the times that are `1 / rate` apart. No value is interpolated."""
-        estimate, rate = self._full_rate, self._rate
+        estimate, rate = self._surveyed or self._full_rate, self._rate
         interval = min(typical_interval(estimate.t), limits.MAX_GAP)
         if rate is None or not rate * interval < 0.99 or len(estimate) < 2:
             return estimate
@@ -103,6 +116,12 @@ class Result:
     def __str__(self) -> str:
         return "\n".join(map(printable, as_lines(self.summary, verbose=True)))
 
+    def _repr_html_(self) -> str:
+        """How a notebook shows it."""
+        from vaa.report._overview import card
+
+        return card(self.summary)
+
     def __repr__(self) -> str:
         return f"<Result ({self.summary['verdict']}): {self.summary['headline']}>"
 
@@ -110,8 +129,10 @@ class Result:
 def save(result: Result, outputs: Outputs, progress: Progress = lambda stage: None) -> None:
     """Write the files that `outputs` names."""
     log, summary, frame = result.log, result.summary, result._frame
+    if outputs.odm is not None:
+        writers.write_geolocation(outputs.odm, result._rows())
     if outputs.table is not None:
-        provenance = {key: summary[key] for key in PROVENANCE}
+        provenance = {key: summary[key] for key in PROVENANCE if key in summary}
         writers.write(outputs.table, result._rows(), frame, provenance, lambda done: progress(f"writing {done:.0%}"))
     title = ", ".join(Path(path).resolve().name for path in summary["inputs"])
     if outputs.report is not None:

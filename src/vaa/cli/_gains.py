@@ -17,7 +17,9 @@ _TAKEN = {"fixed": ("k", "c", "m"), "two-pair": tuple(_FLAGS)}
 
 
 def add_gains(parser: ArgumentParser, *, magnetometer: bool = True) -> None:
-    group = parser.add_argument_group("gains of the methods fixed and two-pair; by default each observer's own")
+    group = parser.add_argument_group(
+        "for research: gains of the methods fixed and two-pair, by default each observer's own"
+    )
     for name, (least, unit, meaning) in _FLAGS.items():
         if magnetometer or name != "m":
             group.add_argument(

@@ -95,8 +95,6 @@ def reader_options(args: Namespace) -> dict[str, Any]:
 
 
 def add_pipeline_options(parser: ArgumentParser) -> None:
-    from vaa.cli._gains import add_gains  # which takes its argument types from here
-
     add = parser.add_argument_group("estimating").add_argument
     add(
         "--method",
@@ -136,7 +134,6 @@ def add_pipeline_options(parser: ArgumentParser) -> None:
     add("--rate", type=number(1e-6, 1e9, "Hz"), metavar="HZ", help="thin the rows to this rate")
     add("--frame", choices=("ned", "enu"), default="ned", help="ned with a FRD body (the default), or enu with FLU")
     add_reader_options(parser)
-    add_gains(parser)
 
 
 def add_lever_arm(add: Callable[..., object], purpose: str) -> None:

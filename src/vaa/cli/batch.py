@@ -10,6 +10,7 @@ and otherwise does only the logs that are new, changed or failed.
 import os
 from argparse import ArgumentError, ArgumentParser, Namespace
 
+from vaa.cli._gains import add_gains
 from vaa.cli._options import add_pipeline_options, output, path, pipeline_options, whole_number
 from vaa.cli._terminal import progress_line, say
 from vaa.errors import InputError
@@ -22,13 +23,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("outputs").add_argument
     add("-o", "--output", type=output, default="vaa-summary.csv", metavar="TABLE.csv", help="default: vaa-summary.csv")
     add("--results", type=path, metavar="FOLDER", help="also write each log's result there")
-    add("--format", choices=("csv", "tsv", "parquet", "npz", "tum"), help="of the results; default: csv")
-    add("--reports", action="store_true", help="write a flight report beside each result (extra: report)")
+    add("--format", choices=("csv", "tsv", "parquet", "npz", "tum", "kml", "gpx"), help="of the results; default: csv")
+    add("--reports", action="store_true", help="write a report beside each result, and an index (extra: report)")
     add = parser.add_argument_group("working").add_argument
     add("-j", "--jobs", type=whole_number(1), metavar="N", help="logs at a time; default: one for each core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers (extra: dask)")
     add("--restart", action="store_true", help="do every log again")
     add_pipeline_options(parser)
+    add_gains(parser)
 
 
 def main(args: Namespace) -> int:
@@ -51,7 +53,7 @@ def main(args: Namespace) -> int:
     )
     try:
         with progress_line() as progress:
-            logs, resumed, failures, others, verdicts = batch.run(args.paths, plan, options, progress)
+            logs, resumed, failures, others, verdicts, worst, index = batch.run(args.paths, plan, options, progress)
     except KeyboardInterrupt as interrupt:
         interrupt.args = ("the same command resumes from here",)
         raise
@@ -66,5 +68,9 @@ def main(args: Namespace) -> int:
     earlier = f" ({resumed} by an earlier run)" if resumed else ""
     done = f"{logs - len(failures)} of {logs} logs done{earlier}, {len(failures)} failed"
     tally = ", ".join(f"{verdicts[level]} {level}" for level in ("good", "caution", "poor"))
+    if worst["fault"] or worst["warning"]:
+        say(f"Logs with a fault on the vehicle: {worst['fault']}; with at worst a warning: {worst['warning']}")
+    if index is not None:
+        say(f"Wrote {index}, which lists the reports, the worst first")
     say(f"Wrote {args.output}: {done}; verdicts: {tally}")
     return 0

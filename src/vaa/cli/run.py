@@ -11,6 +11,8 @@ import sys
 from argparse import ArgumentError, ArgumentParser, Namespace
 
 from vaa._base.files import STDOUT, is_stream
+from vaa.cli._gains import add_gains
+from vaa.cli._mapping import add_survey_options, survey
 from vaa.cli._options import add_logs, add_pipeline_options, output, pipeline_options
 from vaa.cli._terminal import progress_line, say, say_wrapped
 
@@ -18,27 +20,29 @@ from vaa.cli._terminal import progress_line, say, say_wrapped
 def add_arguments(parser: ArgumentParser) -> None:
     add_logs(parser)
     add = parser.add_argument_group("outputs (- is standard output)").add_argument
-    add("-o", "--output", type=output, metavar="OUT", help="the result, as .csv, .tsv, .parquet, .npz or .tum")
+    add("-o", "--output", type=output, metavar="OUT", help="the result: .csv, .tsv, .parquet, .npz, .tum, .kml or .gpx")
     add("--report", type=output, metavar="OUT.html", help="a flight report that opens offline (extra: report)")
     add("--plot", type=output, metavar="OUT.png", help="the report's plots, as .png, .svg or .pdf (extra: plot)")
     add("--json", action="store_const", const=STDOUT, help="print the summary as JSON on standard output")
     add("-v", "--verbose", action="store_true", help="also tell how the log was read")
     add_pipeline_options(parser)
+    add_survey_options(parser)
+    add_gains(parser)
 
 
 def main(args: Namespace) -> int:
-    if args.json and STDOUT in (args.output, args.report, args.plot):
+    if args.json and STDOUT in (args.output, args.report, args.plot, args.odm):
         raise ArgumentError(None, "--json takes standard output: name a file for the other output")
-    options = pipeline_options(args)
+    options, rows = pipeline_options(args), survey(args)
     from vaa._assess import summary
     from vaa._run import pipeline
 
-    outputs = pipeline.Outputs(args.output, args.report, args.plot, args.json)
+    outputs = pipeline.Outputs(args.output, args.report, args.plot, args.json, args.odm)
     if not any(outputs) and not sys.stdout.isatty():
         outputs = pipeline.Outputs(STDOUT)
-    outputs.check([*args.logs, *filter(None, [args.config])])
+    outputs.check([*args.logs, *rows.files, *filter(None, [args.config])])
     with progress_line() as progress:
-        result = pipeline.process(args.logs, options, progress)
+        result = pipeline.process(args.logs, options, progress)._survey(rows)
         if STDOUT in outputs and sys.stdout.isatty():  # the two would share a line
             progress("")
             progress = lambda stage: None  # noqa: E731

@@ -5,6 +5,9 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from vaa._assess.findings import listed
 from vaa._assess.summary import Summary
 from vaa._assess.verdict import judge
 from vaa._base.extras import require
@@ -13,18 +16,21 @@ from vaa._base.text import printable
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
-from vaa.report._panels import Panel, describe
+from vaa.report._curves import BLACK, Panel
+from vaa.report._panels import describe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_FINDINGS = 5  # the most in the heading
 _WIDTH = 140  # characters in a line of the heading
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.0},
     "dotted": {"linewidth": 1.0, "linestyle": ":"},
     "dots": {"linestyle": "", "marker": ".", "markersize": 3, "markeredgewidth": 0, "alpha": 0.6},
     "crosses": {"linestyle": "", "marker": "x", "markersize": 4},
+    "events": {"linestyle": "", "marker": "d", "markersize": 4},
     "spans": {"linewidth": 7, "solid_capstyle": "butt", "marker": "|", "markersize": 6},
 }
 
@@ -57,9 +63,14 @@ def save_figure(path: str, estimate: Estimate, log: Log, title: str, summary: Su
 
 
 def _draw(new_figure: Any, estimate: Estimate, log: Log | None, title: str, summary: Summary | None = None) -> "Figure":
-    plots = describe(estimate, log)
-    verdict = summary or judge(estimate, log)._asdict()
-    told = verdict["headline"], *(f"Warning: {warning}" for warning in verdict["warnings"])
+    if summary is None and len(estimate):
+        verdict = judge(estimate, log)
+        summary = verdict._asdict() | verdict.figures | {"findings": listed(verdict.findings, -np.inf, np.inf)}
+    plots = describe(estimate, log, summary)  # which refuses an estimate without rows
+    assert summary is not None
+    told = [summary["headline"], *(f"Reason: {warning}" for warning in summary["warnings"])]
+    worst = [found for found in summary.get("findings", ()) if found["severity"] != "note"][:_FINDINGS]
+    told += [f"{found['severity'].capitalize()}: {found['text']}" for found in worst]
     texts = [printable(title)[:_WIDTH], *map(plots.timeline.retold, told)]
     heading = [line for text in texts for line in textwrap.wrap(printable(text), _WIDTH)]
     height = 0.8 + 0.2 * len(heading) + 1.55 * len(plots.panels)
@@ -73,7 +84,11 @@ def _draw(new_figure: Any, estimate: Estimate, log: Log | None, title: str, summ
 
 
 def _draw_panel(axes: "Axes", panel: Panel, origin: float) -> None:
-    for name, colour, (t, y), style, upper in panel.curves:
+    for start, end, colour in panel.bands:
+        axes.axvspan(start - origin, end - origin, color=colour, alpha=0.15)
+    for mark in panel.marks:
+        axes.axvline(mark - origin, color=BLACK, linewidth=0.6, linestyle=":")
+    for name, colour, (t, y), style, upper, _ in panel.curves:
         if upper is not None:
             axes.fill_between(t - origin, y, upper, color=colour, alpha=0.2, linewidth=0, label=name)
         else:

@@ -1,9 +1,7 @@
-"""The report as one HTML file. Text from the log is escaped, and none of it reaches a script or a plot."""
+"""The report as one HTML file. Text from the log is escaped wherever it goes: in the page, and in a plot's labels."""
 
 import json
-import re
 from base64 import b64encode
-from html import escape
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -11,21 +9,25 @@ from typing import Any
 import numpy as np
 
 from vaa import __version__
-from vaa._assess.summary import Summary, choices_made, facts, read_line
+from vaa._assess.summary import Summary, facts, reading, source_line, vehicle_kind
 from vaa._base.arrays import Array
 from vaa._base.extras import require
-from vaa._base.text import printable
 from vaa.estimate import Estimate, Status
 from vaa.log import Log
-from vaa.report import _replay
-from vaa.report._calibration import calibration_rows
-from vaa.report._health import Row, health_rows
-from vaa.report._panels import Curve, Panel, Plots, Section, describe, reference_name
+from vaa.report import _overview, _replay
+from vaa.report._curves import Curve, Panel, Section
+from vaa.report._overview import as_text, definitions, items, resource
+from vaa.report._panels import Plots, describe, reference_name
+from vaa.report._tables import Row, calibration_rows, sensor_rows
 from vaa.report._timeline import Timeline
+from vaa.report._vehicle_panels import shown_events
 
-_MOST_NOTES, _LONGEST_TEXT = 60, 800  # so that no log can make the page large
-_SCRIPTS = "vehicle.js", "track.js", "plots.js", "page.js"
-_STATES = {"fine": "fine", "act": "look at this", "unknown": "for information"}
+_SCRIPTS = "shapes.js", "vehicle.js", "track.js", "plots.js", "page.js"
+_CALIBRATED = (
+    '<p class="quiet">Found from this log alone, each with its uncertainty (1σ). What the motion did not reveal is '
+    "left out. A bias moves, so its median and its range are given.</p>"
+)
+_LABEL = 100  # characters of an event's text
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"mode": "lines", "line": {"width": 1.3}},
     "dotted": {"mode": "lines", "line": {"width": 1.3, "dash": "2px,3px"}},
@@ -37,15 +39,15 @@ _STYLES: dict[str, dict[str, Any]] = {
         "marker": {"symbol": "line-ns-open", "size": 8},
         "hoverinfo": "skip",
     },
+    "events": {"mode": "markers", "marker": {"size": 8, "symbol": "diamond"}, "hoverinfo": "x+text"},
     "band": {"mode": "lines", "line": {"width": 0}, "fill": "toself", "opacity": 0.4, "hoverinfo": "skip"},
 }
 
 
 def html(estimate: Estimate, log: Log, summary: Summary, title: str) -> str:
-    """Return the flight report: one page that needs no network, and stays under 8 MB at any length."""
-    library, plots = plotly_js(), describe(estimate, log)
+    """Return the report: one page that needs no network, and stays under 8 MB at any length."""
+    library, plots = plotly_js(), describe(estimate, log, summary)
     timeline, moments = plots.timeline, _replay.moments(estimate, log)
-    told = [("Read", read_line(summary["log"])), *choices_made(summary), *facts(summary)]
     data = {
         "time": timeline.range,
         "panels": [_panel(panel, timeline) for panel in plots.panels],
@@ -55,29 +57,42 @@ def html(estimate: Estimate, log: Log, summary: Summary, title: str) -> str:
         "frame": estimate.frame,
         "trueNorth": summary["true_north"],
         "headingCentre": plots.heading_centre,
+        "kind": as_text(vehicle_kind(summary) or ""),
     }
-    here = files(__package__)
-    return Template((here / "page.html").read_text("utf-8")).substitute(
-        title=_text(title),
-        style=(here / "page.css").read_text("utf-8"),
-        level=summary["verdict"],
-        headline=_text(timeline.retold(summary["headline"])),
-        warnings=_items(summary["warnings"], timeline),
-        facts="".join(f"<dt>{_text(label)}</dt><dd>{_text(timeline.retold(text))}</dd>" for label, text in told),
-        notes=_items(summary["notes"] or ["none"], timeline),
-        time_label=_text(timeline.label),
+    truth, calibrated = reference_name(log) == "truth", _table(calibration_rows(estimate, summary), timeline)
+    sections = {  # its label in the menu, its heading and its content
+        "difference": (
+            "Accuracy" if truth else "Autopilot",
+            "How far is vaa from the truth?" if truth else "Where does the onboard attitude differ?",
+            _disagreement(summary["agreement"], timeline) + _figures(plots, "difference"),
+        ),
+        "health": (
+            "Sensors",
+            "How did the sensors do?",
+            _table(sensor_rows(summary), timeline) + _figures(plots, "health"),
+        ),
+        "evidence": ("Evidence", "What is the estimate based on?", _figures(plots, "evidence")),
+        "calibration": ("Calibration", "What was calibrated?", calibrated and _CALIBRATED + calibrated),
+    }
+    sections = {name: section for name, section in sections.items() if section[2]}
+    return Template(resource("page.html")).substitute(
+        title=as_text(title),
+        source=as_text(source_line(summary)),
+        style=resource("page.css") + resource("overview.css"),
+        menu=" ".join(f'<a href="#{name}">{label}</a>' for name, (label, _, _) in sections.items()),
+        verdict=_overview.verdict(summary, timeline.retold),
+        findings=_overview.findings(summary, timeline.retold, timeline.origin),
+        facts=definitions([*facts(summary), *reading(summary)], timeline.retold),
+        notes=items(summary["notes"], timeline.retold),
+        events=_events(estimate, log, timeline),
+        time_label=as_text(timeline.label),
         reference=reference_name(log),
         motion=_figures(plots, "motion"),
-        disagreement=_text(timeline.retold(_disagreement(summary["agreement"]))),
-        difference=_figures(plots, "difference"),
-        evidence=_figures(plots, "evidence") or "<p>This method and log give nothing more to show.</p>",
-        health=_table(health_rows(summary), timeline) + _figures(plots, "health"),
-        calibration=_table(calibration_rows(estimate, summary), timeline)
-        or "<p>Nothing: this method has no model of the sensors.</p>",
+        sections="".join(f'<h2 id="{name}">{heading}</h2>\n{body}\n' for name, (_, heading, body) in sections.items()),
         version=__version__,
         data=json.dumps(data),
         library=library,
-        script="\n".join((here / name).read_text("utf-8") for name in _SCRIPTS),
+        script="\n".join(map(resource, _SCRIPTS)),
     )
 
 
@@ -87,38 +102,32 @@ def plotly_js() -> str:
     return (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
-def _text(text: str) -> str:
-    text = printable(text[: _LONGEST_TEXT + 1])
-    return escape(text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…", quote=False)
-
-
-def _items(texts: list[str], timeline: Timeline) -> str:
-    more = [f"and {len(texts) - _MOST_NOTES} more"] if len(texts) > _MOST_NOTES else []
-    return "".join(
-        f"<li>{_text(timeline.retold(text[: 2 * _LONGEST_TEXT]))}</li>" for text in [*texts[:_MOST_NOTES], *more]
-    )
-
-
-def _disagreement(agreement: dict[str, Any] | None) -> str:
-    if agreement is None:
-        return "The log holds no onboard attitude for this time, so there is nothing to compare with."
-    return " ".join(
+def _disagreement(agreement: dict[str, Any] | None, timeline: Timeline) -> str:
+    text = " ".join(
         f"{name.title()} differs by a median of {agreement[f'{name}_median_deg']:.1f}°, "
         f"and most at {agreement[f'{name}_max_at_s']:.1f} s, by {agreement[f'{name}_max_deg']:.1f}°."
         for name in ("tilt", "heading")
-        if agreement[f"{name}_max_deg"] is not None
+        if agreement and agreement[f"{name}_max_deg"] is not None
     )
+    return text and f"<p>{as_text(text, timeline.retold)}</p>"
+
+
+def _events(estimate: Estimate, log: Log, timeline: Timeline) -> str:
+    """The events as a list in a fold, as a finger cannot hover over their marks."""
+    rows = [
+        f'<li data-start="{(t := event.t - timeline.origin):.3f}" data-end="{t:.3f}">'
+        f'<button type="button">{t:.1f} s</button> {as_text(event.text[:_LABEL])}</li>'
+        for event in shown_events(estimate, log)
+    ]
+    more = len(log._origin.onboard.events) - len(rows)
+    heading = f"The autopilot's events ({len(rows)}{f' of {len(rows) + more}' * bool(more)})"
+    return f'<details><summary>{heading}</summary><ul class="events">{"".join(rows)}</ul></details>' if rows else ""
 
 
 def _table(rows: list[Row], timeline: Timeline) -> str:
-    def paragraphs(texts: list[str]) -> str:
-        return re.sub(
-            "`(.*?)`", r"<code>\1</code>", "".join(f"<p>{_text(timeline.retold(text))}</p>" for text in texts)
-        )
-
     cells = "".join(
-        f'<tr class="{row.state}"><th scope="row">{_text(row.name)}<small>{_STATES[row.state]}</small></th>'
-        f"<td>{paragraphs(row.values)}</td><td>{paragraphs(row.advice)}</td></tr>\n"
+        f'<tr><th scope="row">{as_text(row.name)}</th>'
+        f"<td>{'<br>'.join(as_text(value, timeline.retold) for value in row.values)}</td></tr>\n"
         for row in rows
     )
     return cells and f"<table>{cells}</table>"
@@ -126,9 +135,10 @@ def _table(rows: list[Row], timeline: Timeline) -> str:
 
 def _figures(plots: Plots, section: Section) -> str:
     def figure(panel: Panel) -> str:
-        unit = f" <span>({_text(panel.unit)})</span>" if panel.unit else ""
-        caption = f"<figcaption>{_text(panel.caption)}</figcaption>" if panel.caption else ""
-        return f'<figure><h3>{_text(panel.title)}{unit}</h3><div class="plot"></div>{caption}</figure>\n'
+        unit = f" <span>({as_text(panel.unit)})</span>" if panel.unit else ""
+        caption = f"<figcaption>{as_text(panel.caption)}</figcaption>" if panel.caption else ""
+        height = f' style="height: {60 + 20 * len(panel.levels)}px"' if panel.levels else ""
+        return f'<figure><h3>{as_text(panel.title)}{unit}</h3><div class="plot"{height}></div>{caption}</figure>\n'
 
     return "".join(figure(panel) for panel in plots.panels if panel.section == section)
 
@@ -138,7 +148,15 @@ def _panel(panel: Panel, timeline: Timeline) -> dict[str, Any]:
     for curve in panel.curves:
         group = curve.name or group
         traces.append({**_trace(curve, timeline), "legendgroup": group})
-    return {"traces": traces, "range": panel.y_range(), "leastSpan": panel.least_span, "levels": panel.levels}
+    return {
+        "traces": traces,
+        "range": panel.y_range(),
+        "leastSpan": panel.least_span,
+        "levels": panel.levels,
+        "subjects": panel.subjects,
+        "bands": [(start - timeline.origin, end - timeline.origin, colour) for start, end, colour in panel.bands],
+        "marks": [t - timeline.origin for t in panel.marks],
+    }
 
 
 def _trace(curve: Curve, timeline: Timeline) -> dict[str, Any]:
@@ -147,6 +165,7 @@ def _trace(curve: Curve, timeline: Timeline) -> dict[str, Any]:
     return {
         **style,
         **{part: {**style.get(part, {}), "color": curve.colour} for part in ("line", "marker")},
+        **({"text": [as_text(label[:_LABEL]) for label in curve.labels]} if curve.labels else {}),
         "name": curve.name,
         "showlegend": bool(curve.name),
         "x": _packed(t - timeline.origin, 32),

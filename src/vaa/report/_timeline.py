@@ -8,7 +8,7 @@ import numpy as np
 from vaa._base.arrays import Array
 
 _LARGE = 1e6  # s: from here, as on a clock that counts from an epoch, stamps are too long to be ticks
-_TIME = re.compile(r"\b(at|from|to|until|between|and|before|after|since) (-?\d{7,}(?:\.(\d+))?)\b")
+_TIME = re.compile(r"\b(at|from|to|until|between|and|before|after|since) (-?\d{7,}(?:\.(\d+))?)\b", re.IGNORECASE)
 
 
 class Timeline(NamedTuple):

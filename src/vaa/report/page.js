@@ -8,7 +8,7 @@ function unpack(key, value) {
 }
 
 const byId = (id) => document.getElementById(id);
-const { time, panels, moments, fixes, statuses, frame, trueNorth, headingCentre } = JSON.parse(byId("plots").textContent, unpack);
+const { time, panels, moments, fixes, statuses, frame, trueNorth, headingCentre, kind } = JSON.parse(byId("plots").textContent, unpack);
 const [slider, play] = [byId("slider"), byId("play")];
 const vector = (prefix, names, row) => [...names].map((name) => moments[prefix + name]?.[row] ?? NaN);
 const DEGREE = Math.PI / 180;
@@ -78,7 +78,19 @@ function seek(t) {
 
 function zoom(shown) {
   [slider.min, slider.max] = range = shown;
+  byId("whole").hidden = range[0] <= time[0] && range[1] >= time[1];
   seek(now);
+}
+
+// Zooms to a finding or an event, and scrolls to the plot that shows it best.
+function visit({ start, end, subject }) {
+  const margin = Math.max(0.3 * (end - start), 4);
+  const [from, to] = [Math.max(+start - margin, time[0]), Math.min(+end + margin, time[1])];
+  show(from < to ? [from, to] : [...time]);
+  seek(+start);
+  const about = panels.flatMap((panel, i) => (panel.subjects.includes(subject) ? [i] : []));
+  const best = (subject === "autopilot" ? about.at(-1) : about[0]) ?? 0; // the last is the difference between the two
+  plots[best].parentNode.scrollIntoView({ block: "center" });
 }
 
 let playing;
@@ -104,9 +116,11 @@ document.querySelector(".ghost").hidden = !moments.ow;
 document.querySelector(".course").hidden = !moments.vn;
 byId("north").hidden = trueNorth;
 byId("track").parentNode.hidden = !moments.pn;
-const drawVehicle = vehicleView(byId("vehicle"), euler(vector("q", "wxyz", 0))[2] - 35 * DEGREE);
+const drawVehicle = vehicleView(byId("vehicle"), facesOf(kind), euler(vector("q", "wxyz", 0))[2] - 35 * DEGREE);
 const drawTrack = moments.pn && trackView(byId("track"), moments, fixes, seek);
-const mark = drawPlots(panels, time, zoom, seek);
+const { mark, show, plots } = drawPlots(panels, time, zoom, seek);
+for (const item of document.querySelectorAll("[data-start]")) item.addEventListener("click", () => visit(item.dataset));
+byId("whole").addEventListener("click", () => show([...time]));
 slider.addEventListener("input", () => seek(+slider.value));
 play.addEventListener("click", toggle);
 const resized = new ResizeObserver(() => seek(now)); // the track's height also depends on the readout above it

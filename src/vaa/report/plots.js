@@ -16,24 +16,31 @@ function yRange(panel, traces, [start, end]) {
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 
-function plotLayout({ levels, range }, time, narrow) {
+function plotLayout({ levels, range, bands, marks }, time, narrow) {
+  const upright = { xref: "x", yref: "paper", y0: 0, y1: 1, layer: "below" };
+  const shapes = [ // a band's edge keeps it visible where it lasts only a moment
+    ...bands.map(([x0, x1, color]) => ({ ...upright, type: "rect", x0, x1, fillcolor: color, opacity: x1 > x0 ? 0.16 : 0.5, line: { color, width: 2 } })),
+    ...marks.map((x) => ({ ...upright, type: "line", x0: x, x1: x, line: { color: "#59616b", width: 1, dash: "dot" } })),
+  ];
   const axis = { gridcolor: "#e6e8eb", zeroline: false, exponentformat: "none" };
-  const ticktext = levels.map((level) => (narrow ? level.split(" ")[0].slice(0, 8) : level));
+  const ticktext = levels.map((level) => (narrow ? level.replace("filter ", "").split(" ")[0].slice(0, 9) : level));
   const names = levels.length ? { tickvals: [...levels.keys()], ticktext, tickfont: { size: 10 } } : { hoverformat: ".3f" };
   return {
-    margin: { l: narrow ? 50 : 96, r: narrow ? 8 : 34, t: 26, b: 22 },
+    margin: { l: narrow ? 56 : 96, r: narrow ? 8 : 34, t: 26, b: 22 },
     font: { family: "system-ui, sans-serif", size: narrow ? 10 : 12, color: "#3a414a" },
     xaxis: { ...axis, range: [...time], hoverformat: ".3f", ticksuffix: " s", showline: true, linecolor: "#b4bac2" },
     yaxis: { ...axis, ...names, range: [...range], fixedrange: true },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal" },
+    shapes,
     showlegend: true,
-    hovermode: "x unified",
+    hovermode: levels.length ? "closest" : "x unified",
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must still scroll the page
     modebar: { orientation: "v" },
   };
 }
 
-// Returns a function that marks a time in every plot. `zoomed` gets each new range, and `picked` a time that is clicked.
+// Returns the plots, and functions that mark a time in them and show a range.
+// `zoomed` gets each new range, and `picked` a time that is clicked.
 function drawPlots(panels, time, zoomed, picked) {
   const plots = [...document.querySelectorAll(".plot")];
   const cursors = plots.map((plot) => plot.parentNode.appendChild(document.createElement("div")));
@@ -80,5 +87,5 @@ function drawPlots(panels, time, zoomed, picked) {
       picked(shown[0] + ((event.clientX - left) / width) * (shown[1] - shown[0]));
     });
   });
-  return mark;
+  return { mark, show, plots };
 }

@@ -29,27 +29,8 @@ function outline(pen, points, { fill, stroke, width = 1, closed = true }) {
   if (stroke) pen.stroke();
 }
 
-// An aeroplane stands for any vehicle, as no other shape shows all three angles so plainly.
-const FACES = (() => {
-  const [hull, wing, glass, port, starboard] = [[0, 114, 178], [86, 170, 226], [25, 50, 75], [213, 60, 40], [0, 158, 115]];
-  const faces = [{ colour: hull, flat: true, points: [[-0.5, 0, -0.06], [-0.8, 0, -0.42], [-0.94, 0, -0.42], [-0.88, 0, -0.02]] }];
-  for (const side of [-1, 1]) {
-    const add = (colour, ...points) =>
-      faces.push({ colour, flat: colour !== hull && colour !== glass, points: points.map(([x, y, z]) => [x, side * y, z]) });
-    const ring = (x, r) => [[x, 0, -r], [x, r, 0], [x, 0, 0.8 * r]];
-    const rings = [ring(1, 0), ring(0.62, 0.1), ring(0.3, 0.135), ring(-0.22, 0.11), ring(-0.9, 0.025)];
-    rings.slice(1).forEach((aft, i) => {
-      for (const k of [0, 1]) add(i === 1 && k === 0 ? glass : hull, rings[i][k], rings[i][k + 1], aft[k + 1], aft[k]);
-    });
-    add(wing, [0.3, 0.135, 0], [-0.07, 0.84, 0], [-0.27, 0.84, 0], [-0.22, 0.11, 0]);
-    add(side < 0 ? port : starboard, [-0.07, 0.84, 0], [-0.15, 1, 0], [-0.28, 1, 0], [-0.27, 0.84, 0]);
-    add(wing, [-0.62, 0.06, 0], [-0.84, 0.4, 0], [-0.95, 0.4, 0], [-0.9, 0.025, 0]);
-  }
-  return faces;
-})();
-
 // Returns a function that draws a moment. The camera looks along `bearing` until it is dragged.
-function vehicleView(canvas, bearing) {
+function vehicleView(canvas, shape, bearing) {
   const FLOOR = 0.65;
   let elevation = 0.42;
   let last;
@@ -65,7 +46,7 @@ function vehicleView(canvas, bearing) {
       return [width / 2 + size * dot(p, right), height * 0.41 + size * dot(p, below)];
     };
     const onFloor = (angle, radius) => project([radius * Math.cos(angle), radius * Math.sin(angle), FLOOR]);
-    const posed = (attitude) => FACES.map((face) => ({ ...face, points: face.points.map((p) => rotate(attitude, p)) }));
+    const posed = (attitude) => shape.map((face) => ({ ...face, points: face.points.map((p) => rotate(attitude, p)) }));
 
     const marks = Array.from({ length: 72 }, (_, i) => (i * Math.PI) / 36);
     outline(pen, marks.map((angle) => onFloor(angle, 1.25)), { fill: "#eef1ee", stroke: "#b4bac2" });
@@ -89,12 +70,12 @@ function vehicleView(canvas, bearing) {
     const depth = ({ points }) => points.reduce((sum, p) => sum + dot(p, ahead), 0) / points.length;
     for (const { colour, points } of faces.sort((a, b) => depth(b) - depth(a))) {
       const normal = cross(minus(points[2], points[0]), minus(points[3], points[1]));
-      const light = 0.68 + (0.4 * Math.abs(dot(normal, [0.3, -0.4, 0.87]))) / Math.hypot(...normal);
+      const light = 0.68 + (0.4 * Math.abs(dot(normal, [0.3, -0.4, 0.87]))) / (Math.hypot(...normal) || 1);
       const fill = `rgb(${colour.map((value) => Math.round(value * light))})`;
       outline(pen, points.map(project), { fill, stroke: fill, width: 0.6 });
     }
-    for (const { points, flat } of ghost ? posed(ghost) : []) {
-      outline(pen, points.map(project), flat ? { stroke: "#e69f00", width: 1.3 } : { stroke: "#e69f0050" });
+    for (const { points, edged } of ghost ? posed(ghost) : []) {
+      outline(pen, points.map(project), edged ? { stroke: "#e69f00", width: 1.3 } : { stroke: "#e69f0050" });
     }
     pen.fillStyle = "#59616b";
     if (!known) pen.fillText(ghost ? "Heading unknown: only tilt is compared" : "Heading unknown", width / 2, height - 12);

@@ -23,7 +23,11 @@ def resumed(folder, text):
 
 def test_a_journal_of_version_1_gives_its_table(tmp_path):
     _table.write(str(tmp_path / "table.csv"), [(JOB, resumed(tmp_path, (STORED / "journal.jsonl").read_text()))])
-    assert (tmp_path / "table.csv").read_text("utf-8") == (STORED / "table.csv").read_text("utf-8")
+    (header, row), (old_header, old_row) = (
+        (each / "table.csv").read_text("utf-8").splitlines() for each in (tmp_path, STORED)
+    )
+    assert header.startswith(f"{old_header},")
+    assert row.rstrip('",') == old_row.rstrip('",')
 
 
 def test_a_newer_journal_is_not_used(tmp_path):

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from vaa._base.files import check_output, is_stream, same_file
+from vaa._base.files import check_output, is_own_output, is_stream, same_file, writing
 from vaa._run.batch import _table
 from vaa._run.batch._dask import ClusterLostError, on_dask
 from vaa._run.batch._discovery import Found, discover
@@ -38,6 +39,9 @@ class Tally(NamedTuple):
     failures: dict[str, str]
     passed_over: list[Path]
     verdicts: Counter[str]
+    worst: Counter[str]
+    """How many logs have each severity as their worst."""
+    index_page: str | None
 
 
 def run(paths: Sequence[str], plan: Plan, options: Options, progress: Callable[[str], object]) -> Tally:
@@ -77,8 +81,28 @@ def run(paths: Sequence[str], plan: Plan, options: Options, progress: Callable[[
 
     _table.write(plan.table, [(job, outcomes[job.name]) for job in jobs])
     failures = {job.name: outcome for job in jobs if isinstance(outcome := outcomes[job.name], str)}
-    verdicts = Counter(outcome["verdict"] for outcome in outcomes.values() if not isinstance(outcome, str))
-    return Tally(len(jobs), resumed, failures, passed_over, verdicts)
+    summaries = [outcome for outcome in outcomes.values() if not isinstance(outcome, str)]
+    verdicts = Counter(summary["verdict"] for summary in summaries)
+    worst = Counter(summary["findings"][0]["severity"] for summary in summaries if summary.get("findings"))
+    index = _write_index(plan.results, jobs, outcomes) if plan.reports and plan.results else None
+    return Tally(len(jobs), resumed, failures, passed_over, verdicts, worst, index)
+
+
+def _write_index(folder: str, jobs: list[Job], outcomes: dict[str, Outcome]) -> str:
+    """Write the page that lists the reports, and return its path. It replaces no report, and no file of the user's."""
+    from vaa.report import _index
+
+    reports = [Path(os.path.relpath(job.outputs.report or "", folder)).as_posix() for job in jobs]
+    names = (f"index{f'-{number}' * (number > 1)}.html" for number in count(1))
+    paths = (Path(folder, name) for name in names if name not in reports)
+    path = next(path for path in paths if not os.path.lexists(path) or is_own_output(path))
+    entries = [
+        _index.Entry(report.removesuffix(".html"), report, outcomes[job.name])
+        for job, report in zip(jobs, reports, strict=True)
+    ]
+    with writing(path) as file:
+        file.write(_index.html(entries).encode())
+    return str(path)
 
 
 def _jobs(logs: list[Found], paths: Sequence[str], plan: Plan, options: Options) -> list[Job]:

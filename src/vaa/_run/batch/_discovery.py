@@ -13,7 +13,7 @@ from vaa.io.readers._formats import recognise
 
 # A file with such a name was meant as a log. If it is none, that is a failure, and gets a row.
 _LOG_SUFFIXES = {".ulg", ".ulge", ".bin", ".tlog", ".bag", ".mcap", ".db3", ".npz", ".gz", ".xz", ".zst"}
-_TABLE_SUFFIXES = {".csv", ".tsv", ".parquet"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".parquet", ".gcsv"}
 _MAYBE_TABLES = {".txt", ".tab", ".dat", ".log", ".pq", ".gz", ".xlsx", ".mat", ".pos", ".nmea", ".nma", ".ubx"}
 _ULOG2CSV_IMU = re.compile(r"(.*_)(?:sensor_combined|vehicle_imu|sensor_gyro(?:_fifo)?)_\d+\.csv")
 

@@ -5,6 +5,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+from vaa._assess.summary import Summary, vehicle_kind
 from vaa._base.files import writing
 from vaa._base.text import inert
 from vaa._run.batch._workers import Job, Outcome
@@ -34,7 +35,8 @@ _FIGURES = {  # column: where it is in a summary
     "notes": ("notes",),
     "vaa_version": ("vaa_version",),
 }
-COLUMNS = ("log", "status", "error", *_FIGURES, "result")
+_TRIAGE = "date", "firmware", "vehicle", "worst_severity", "worst_subject", "worst_finding"
+COLUMNS = ("log", "status", "error", *_FIGURES, "result", *_TRIAGE)
 
 
 def write(path: str, outcomes: Sequence[tuple[Job, Outcome]]) -> None:
@@ -46,10 +48,17 @@ def write(path: str, outcomes: Sequence[tuple[Job, Outcome]]) -> None:
             row: dict[str, Any] = {"status": "failed", "error": outcome}
         else:
             figures = {column: _look_up(outcome, keys) for column, keys in _FIGURES.items()}
-            row = {"status": "ok", **figures, "result": job.outputs.table}
+            row = {"status": "ok", **figures, "result": job.outputs.table, **_triage(outcome)}
         table.writerow({column: _cell(value) for column, value in {"log": job.name, **row}.items()})
     with writing(path) as file:
         file.write(text.getvalue().encode())
+
+
+def _triage(summary: Summary) -> dict[str, Any]:
+    """A summary from an earlier release's journal has none of these."""
+    worst: dict[str, Any] = next(iter(summary.get("findings", ())), {})
+    source = summary.get("start_utc"), summary.get("autopilot", {}).get("firmware"), vehicle_kind(summary)
+    return dict(zip(_TRIAGE, (*source, *map(worst.get, ("severity", "subject", "text"))), strict=True))
 
 
 def _look_up(value: Any, keys: tuple[str, ...]) -> Any:
