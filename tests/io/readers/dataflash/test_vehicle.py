@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from tests.io.events import events
 from tests.io.readers.dataflash.test_firmware import FIX_T, IMU, PLACE, ROWS, V
-from tests.io.readers.dataflash.writer import Message, binary, core_status, gps, parameters, said, text
+from tests.io.readers.dataflash.writer import Message, binary, core_status, fmt, gps, parameters, said, text
 from tests.io.records import micros
 
 
@@ -68,6 +68,11 @@ def test_events(read, form):
     assert events(log, "reset") == [(t[1], "the filter reset its yaw")]
     assert events(log, "message")[1:] == [(t[0], "EKF check: error 2"), (t[2], "EKF check: resolved")]
     assert events(log, "lane") == [(FIX_T[4], "the autopilot switched to lane 1 of its filter")]
+
+
+def test_messages_whose_format_is_damaged_cost_only_themselves(read):
+    log = read(fmt(200, 5, "MSG", "Q?", "TimeUS,Message") + b"\xa3\x95\xc8ab" * 3 + binary([IMU]))
+    assert (len(log), log._origin.onboard.events) == (len(IMU.t), ())
 
 
 def test_a_photo_has_the_time_of_the_camera_s_signal_if_there_is_one(read):

@@ -99,7 +99,7 @@ def _events(messages: Messages, vehicle: str) -> list[Event]:
     events = []
     for rows in _whole(messages, "MODE", "ModeNum"):
         events += _vehicle.modes(stamps(rows), rows["ModeNum"], _vehicle.ARDUPILOT_MODES.get(vehicle, {}).get)
-    times = [when for table in messages.named("MSG") for when in stamps(table.whole()).tolist()]
+    times = [when for rows in _whole(messages, "MSG") for when in stamps(rows).tolist()]
     events += map(_vehicle.message, times, texts(messages, "MSG", "Message"))
     states = [(stamps(rows), rows["ArmState"]) for rows in _whole(messages, "ARM", "ArmState")]
     for rows in _whole(messages, "EV", "Id"):

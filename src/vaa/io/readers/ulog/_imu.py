@@ -73,15 +73,16 @@ def clipping(file: ULogFile, imu: Imu) -> Stream | None:
             return _stream(table, partial(_any_set, fields))
     statuses = file.rows("vehicle_imu_status", "timestamp", "gyro_device_id")
     for rows in statuses:
-        is_own = rows["gyro_device_id"][0] in ({device} if device else selected) and (device or len(selected) == 1)
+        is_own = {rows["gyro_device_id"][0]} == ({device} if device else selected)
         counts = [rows[name].sum(axis=1) for name in ("accel_clipping", "gyro_clipping") if rows.has(name, shape=(3,))]
-        if counts and (is_own or (len(statuses) == 1 and not imu.instance)):
+        is_only = len(statuses) == 1 and not imu.instance
+        if counts and (is_own or is_only):
             return count_rises(rows["timestamp"] / 1e6, np.sum(counts, axis=0), "vehicle_imu_status")
     return None
 
 
 def _any_set(fields: list[str], rows: Rows) -> tuple[Array, Array]:
-    return stamps(rows), np.sign(rows.stack(fields).max(axis=1, keepdims=True))
+    return stamps(rows), np.any([rows.records[name] for name in fields], axis=0).astype(float)[:, None]
 
 
 def _joint(table: Table, instance: int | None, decode: Callable[[Rows], tuple[Array, Array, Array]]) -> Imu:
