@@ -98,6 +98,8 @@ class Survey:
             notes.append(
                 f"heading or tilt is not known at {unknown} of {counted(len(rows), noun)}: see their status and σ"
             )
+        if rows._place is not None and (unaided := np.count_nonzero(writers.lacks_fixes(rows))):
+            notes.append(f"no fix backs the position at {unaided} of {counted(len(rows), noun)}: see their σ")
         if self._names and self._camera is None:
             notes.append("without --camera-mounting, the attitude is not the camera's, and --odm writes no angles")
         return rows, notes

@@ -7,14 +7,16 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from vaa._base import _rows, geodesy
+from vaa._base import _rows, geodesy, limits
 from vaa._base.arrays import Array, dense
 from vaa.log import Log
 
 HeightAbove = Literal["sea", "ellipsoid"]
 
 _NEAR = 200.0  # m. A fix that is further from the estimate is wild, or the estimate is lost.
+_STALE = 5.0  # s after a fix
 
 
 class _Anchors(NamedTuple):
@@ -86,6 +88,13 @@ class Place:
         """The height at which down is 0."""
         levels = self.geodetic[:, 2] + self.local[:, 2]
         return float(levels[np.argmax(np.isfinite(levels))])
+
+    def lacks_fixes(self, t: Array) -> NDArray[np.bool_]:
+        """For each time, whether it is well before the first fix that the estimate lies on, or long after the last."""
+        if (anchors := self.anchors) is None or not len(self.t):
+            return np.ones(len(t), bool)
+        age = t - anchors.t[_rows.locate(anchors.t, dense(t))]
+        return (age < -limits.MAX_DELAY) | (age > _STALE)
 
     def at(self, t: Array, position: Array) -> Array | None:
         """(N, 3) degrees, degrees and metres."""

@@ -88,6 +88,17 @@ def test_photos_are_points_and_names_stay_text(tmp_path, suffix, tag, children):
     assert [name.text for name in root.findall(".//{*}name")] == [shown, shown, "8"]
 
 
+def test_a_stretch_with_velocities_but_no_positions_lacks_fixes():
+    t = np.arange(400) / 10
+    fixes = t[(t >= 10) & (t <= 20)]
+    result = estimate(t, position=np.zeros((400, 3)))._located(placed(log(t), fixes, np.ones((len(fixes), 3))))
+    assert [(part.t[0], lacks) for part, lacks in _thinning.stretches(result)] == [
+        (0, True),
+        (8.5, False),
+        (25.1, True),
+    ]
+
+
 def test_a_long_track_keeps_a_bounded_number_of_points(monkeypatch):
     monkeypatch.setattr(_thinning, "_MOST_POINTS", 40)
     assert sum(len(part) for part, _ in _thinning.stretches(drive())) == 40 + 13  # and those at the ends and every 10 s

@@ -16,6 +16,7 @@ from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.io.writers import _formats, _odm
 from vaa.io.writers._odm import knows_attitude as knows_attitude
+from vaa.io.writers._thinning import lacks_fixes as lacks_fixes
 
 __all__: list[str] = []  # the files are public, and this code is not
 

@@ -55,7 +55,7 @@ def kml(estimate: Estimate, title: str) -> bytes:
 
 
 def gpx(estimate: Estimate, title: str) -> bytes:
-    """A point whose position comes from the IMU alone has the fix "none"."""
+    """A point that no fix backs has the fix "none"."""
     root = Element("gpx", xmlns="http://www.topografix.com/GPX/1/1", version="1.1", creator=f"vaa {__version__}")
     _filled(SubElement(root, "metadata"), name=title, desc=_HEIGHTS[estimate.height_above])
 

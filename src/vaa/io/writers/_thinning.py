@@ -16,10 +16,11 @@ Rows = NDArray[np.intp]
 
 
 def lacks_fixes(estimate: Estimate) -> NDArray[np.bool_]:
-    """For each row, whether its position comes from the IMU alone."""
-    if estimate.status is None:
-        return np.zeros(len(estimate), bool)
-    return np.isin(estimate.status, [Status.COASTING, Status.GRAVITY_ONLY])
+    """For each row, whether no fix of position backs it. The status alone misses where only velocities arrive."""
+    lacks = np.zeros(len(estimate), bool) if estimate._place is None else estimate._place.lacks_fixes(estimate.t)
+    return (
+        lacks if estimate.status is None else lacks | np.isin(estimate.status, [Status.COASTING, Status.GRAVITY_ONLY])
+    )
 
 
 def stretches(estimate: Estimate) -> list[tuple[Estimate, bool]]:
