@@ -14,3 +14,7 @@ MAX_DISTANCE = 1e8  # m
 MAX_HEADING = 1e4  # rad; it need not be wrapped
 MAX_FIELD = 1e30  # any unit
 MAX_LEVER_ARM = 1e3  # m
+
+# All that one read unpacks or allocates may take the larger of these.
+MAX_UNPACKED = 2 << 30  # bytes
+MAX_EXPANSION = 32  # times the size of the files that were given

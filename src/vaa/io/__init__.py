@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from vaa._base import budget
 from vaa._base.rotations import Frame
 from vaa.errors import InputError
 from vaa.io._recording import ReadOptions, Recording, VelocityFrame
@@ -120,7 +121,7 @@ def _load(paths: Sequence[Any], options: ReadOptions) -> Recording:
         raise InputError("give the path of each file as an argument of its own, as in vaa.read('imu.csv', 'gps.csv')")
     try:
         reader, files = choose_reader([Path(os.path.expanduser(path)) for path in paths])
-        with np.errstate(all="ignore"):  # damaged files hold any bit pattern
+        with budget.for_reading(files), np.errstate(all="ignore"):  # damaged files hold any bit pattern
             recording: Recording = import_module(f"vaa.io.readers.{reader}").read(files, options)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or paths[0]}: {error.strerror or error}") from error

@@ -18,6 +18,20 @@ Format = Literal["ulog", "dataflash", "tlog", "blackbox", "rosbag", "npz"] | Tab
 
 BLACKBOX_MARK = b"H Product:Blackbox flight data recorder"
 
+BOUNDED_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+"""With the others, Python unpacks a whole block into memory, whatever size the member declares."""
+POS_ROW = re.compile(
+    (
+        r"(?:\d{4}/\d\d/\d\d\s\d\d:\d\d:\d\d(?:\.\d+)?|[12]\d{3}_\d{1,6}\.\d+)"  # a date, or a week and its seconds
+        r"(?:(?:_-?WHOLE_WHOLE_\d+\.\d+){2}_-?\d+\.\d{4,}|(?:_-?\d+\.\d{4,}){3})"  # the position
+        r"_(?=[1-7]\b)WHOLE_WHOLE(?:_\d+\.\d+){3}"  # its quality, the number of satellites, and three σ
+        r"(?:_-?\d+\.\d+){5}(?:(?:_-?\d+\.\d+){9})?(?:_)?$"  # the covariances, the age, the ratio and any velocity
+    )
+    .replace("_", r"[\s,;]+")
+    .replace("WHOLE", r"\d{1,3}(?:\.0+)?")
+)
+"""A row of an RTKLIB solution."""
+
 _HEAD = 1 << 16  # bytes that recognition looks at
 _SUPPORTED = (
     "vaa reads PX4 ULog, ArduPilot DataFlash, MAVLink .tlog, Betaflight and INAV blackbox, ROS bags, MCAP, NPZ, "
@@ -33,7 +47,11 @@ _MAGIC: dict[bytes, Format] = {
     b"\x1f\x8b": "gzip",
 }
 _POS = re.compile(r'%[\s",;]*(?:GPST|UTC|JST)[\s",;]+(?:latitude|x-ecef|e-baseline)', re.IGNORECASE)
-_NMEA = re.compile(r"\$(?:G[A-Z]|BD|QZ|IN|PUBX)[A-Z]{0,3},[ -#%-~]*")
+_NMEA = re.compile(r"\$(?:(?:G[A-Z]|BD|QZ|IN)[A-Z]{3}|[A-Z]{2}(?:RMC|GGA|GLL)|PUBX),[ -#%-~]*")  # a receiver's
+_OTHER_SENTENCE = re.compile(
+    r"[$!][A-Z][A-Z\d]{2,9},[ -#%-~]*\*[\dA-Fa-f]{2}"
+)  # a maker's own, or another instrument's
+_COMMENT = re.compile(r"^[#%].*\n", re.MULTILINE)
 _BINARY_FMT = re.compile(rb"\A\xa3\x95\x80|\xa3\x95\x80..[A-Z][\w\0]{3}[A-Za-z\0]{16}", re.DOTALL)
 _TEXT_FMT = re.compile(r'^[ \t"]*FMT[ "]*[,;\t][ "]*\d+[ "]*[,;\t][ "]*\d+[ "]*[,;\t]', re.MULTILINE)
 
@@ -88,11 +106,11 @@ def _format(head: bytes, path: Path) -> Format:
         return "tlog"
     if _is_ubx(head):
         return "ubx"
-    if _POS.search(text):
+    uncommented = _COMMENT.sub("", text).strip("\x00")
+    if _POS.search(text) or any(POS_ROW.match(line.strip()) for line in uncommented.strip().split("\n", 3)[:3]):
         return "pos"
     is_text = len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096].rstrip("\x00"))) <= len(text[:4096]) // 50
-    sentences = _NMEA.findall(text)  # A receiver may mix them with binary messages, and a table may quote a few.
-    if sum(map(len, sentences)) > len(text.strip("\x00")) / 2 or (len(sentences) > 2 and not is_text):
+    if _is_nmea(uncommented, is_text):
         return "nmea"
     if is_text:
         return "text"
@@ -114,6 +132,12 @@ def text_encoding(head: bytes) -> str:
     if max(even, odd) > len(head[:400]) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8-sig"
+
+
+def _is_nmea(text: str, is_text: bool) -> bool:
+    """A receiver's sentences may stand among others, or among binary messages. A table may quote a few."""
+    rest, count = _NMEA.subn("", text)
+    return count > 0 and (len(_OTHER_SENTENCE.sub("", rest)) < len(text) / 2 or (count > 2 and not is_text))
 
 
 def _is_tlog(head: bytes) -> bool:
@@ -163,7 +187,7 @@ def _in_zip(path: Path) -> Format:
         return "xlsx"
     if cause := _foreign.by_members(names):
         raise InputError(f"{path} is {cause}")
-    if any(name.lower().endswith((".csv", ".tsv", ".txt", ".parquet", ".csv.gz", ".pos")) for name in names):
+    if any(name.lower().endswith((".csv", ".tsv", ".txt", ".parquet", ".csv.gz", ".pos", ".gcsv")) for name in names):
         return "zip"
     raise InputError(f"{path} is a zip archive: unpack it, and give the folder")
 

@@ -1,5 +1,8 @@
 """One short flight, as each program writes it. A writer gives a mapping from file names to their text."""
 
+import ast
+import re
+
 import numpy as np
 from numpy.testing import assert_allclose
 
@@ -66,6 +69,14 @@ def assert_positions(log, *, start=0.0, height=True, atol=0.02):
     assert_allclose(log.position, POSITION * [1, 1, 1 if height else np.nan], atol=atol)
 
 
+def assert_utc(recording, *, start=0.0, of_imu):
+    """The clock read `start` at EPOCH."""
+    t, seconds, _ = recording.utc
+    assert len(t) >= len(FIX_T) - 1
+    assert_allclose(seconds[:, 0] - EPOCH, t - start, rtol=0, atol=2e-6)
+    assert recording.utc_is_imu_time == of_imu
+
+
 def digits(values):
     """For `table`, where six decimals are too few."""
     return np.where(np.isnan(values), "", np.char.mod("%.10f", values))
@@ -73,6 +84,12 @@ def digits(values):
 
 def noted(log, text):
     return any(text in note for note in log.notes)
+
+
+def suggested(message):
+    """The option that a message ends with."""
+    name, value = re.findall(r"in Python, (\w+)=(\{.*?\})\)", message)[-1]
+    return {name: ast.literal_eval(value)}
 
 
 def with_units(t=T, time="Time (s)"):
@@ -171,3 +188,11 @@ def to_ecef(geodetic):
     across = (radius + geodetic[:, 2]) * np.cos(latitude)
     along = (radius * (1 - 0.00669437999014) + geodetic[:, 2]) * np.sin(latitude)
     return np.c_[across * np.cos(longitude), across * np.sin(longitude), along]
+
+
+_NORTH_EAST_UP = np.stack([to_ecef(GEODETIC + step) - to_ecef(GEODETIC - step) for step in np.diag([1e-3, 1e-3, 1])], 1)
+LOCAL_AXES = _NORTH_EAST_UP / np.linalg.norm(_NORTH_EAST_UP, axis=2, keepdims=True)
+ECEF_VELOCITY = np.einsum("ni,nij->nj", VELOCITY * [1, 1, -1], LOCAL_AXES)
+
+HEIGHT = 500 + 3 * FIX_T
+PRESSURE = 101325 * (1 - 0.0065 * HEIGHT / 288.15) ** 5.25588  # Pa, in the standard atmosphere

@@ -1,8 +1,5 @@
 """Which columns are taken for what: from the header, from options, and from a TOML file."""
 
-import ast
-import re
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -24,18 +21,13 @@ from tests.io.readers.tables.samples import (
     digits,
     noted,
     sparse,
+    suggested,
     table,
     ticks,
 )
 from vaa._base.rotations import to_euler
 
 FIXES = sparse(VELOCITY)
-
-
-def suggested(message):
-    """The option that a message ends with."""
-    name, value = re.findall(r"in Python, (\w+)=(\{.*?\})\)", message)[-1]
-    return {name: ast.literal_eval(value)}
 
 
 @pytest.mark.parametrize(
@@ -88,7 +80,7 @@ def test_named_columns_keep_their_own_axes_and_units(read):
 
 def test_no_header(read, refusal):
     text = table("", T, GYRO, ACCEL, FIXES).lstrip()
-    assert_flight(read(text, **suggested(refusal(text))))
+    assert_flight(read(text, **suggested(refusal(text))), fixes=None)  # too short to show that they are velocities
     assert "time=7 --column gyro=4,5,6 --column accel=1,2,3" in refusal(table("", ACCEL, GYRO, T).lstrip())
     assert_flight(read(text, columns={"time": 1, "gyro": "2,3,4", "accel": [5, 6, 7], "velocity": "8,9,10"}))
 

@@ -1,9 +1,12 @@
 """The headers in loggers.toml, each as its program spells them."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import vaa
 from tests.io.readers.tables.samples import (
     ACCEL,
     COURSE,
@@ -21,9 +24,11 @@ from tests.io.readers.tables.samples import (
     assert_positions,
     digits,
     held,
+    noted,
     table,
     ticks,
 )
+from vaa import metrics
 from vaa._base.rotations import from_rotation_vector, swap_attitude
 from vaa.io.readers.tables import _names, _sources, _units
 
@@ -35,7 +40,7 @@ CLOCK = [f"00:00:{t:05.2f}" for t in T]
 def test_every_unit_and_name_in_the_data_is_known():
     for logger in _sources._loggers():
         for quantity, unit in (logger.get("units", {}) | logger.get("guesses", {})).items():
-            assert _units.size(quantity, unit), (logger["name"], unit)
+            assert _units.size(quantity, re.sub(r"(1/)?\{\w+\}", "0.5", unit)), (logger["name"], unit)
         for name in logger.get("names", {}).values():
             assert not name or "\\" in name or _names.meaning(name).quantity, (logger["name"], name)
 
@@ -125,3 +130,60 @@ def test_xsens_worlds_and_increments(read, world, axes, velocity, attitude):
     text = table(",".join(["SampleTimeFine", *names]), ticks(T, 10**4), *increments, attitude)
     assert_flight(log := read(f"// Coordinate system: {world}\n{text}"))
     assert_allclose(np.abs((log.onboard_quaternion * QUATERNION).sum(axis=1)), 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("clock", ["Counter", "PacketCounter\tSampleTimeFine"])
+def test_xsens_counts_its_samples_at_the_stated_rate(read, clock):
+    header = f"{clock}\tAcc_X\tAcc_Y\tAcc_Z\tGyr_X\tGyr_Y\tGyr_Z"
+    counts = [(65500 + np.arange(len(T))) % 65536, ["NaN"] * len(T)][: len(clock.split())]
+    text = table(header, *counts, ACCEL * FLU, GYRO * FLU, separator="\t")
+    assert_flight(read(f"// Start Time: 0\n// Sample rate: 50.0Hz\n{text}"), start=1310, fixes=None)
+
+
+def test_a_counter_is_not_taken_for_milliseconds(read, refusal):
+    text = table("Counter,gx,gy,gz,ax,ay,az", 2552 + np.arange(len(T)), GYRO, ACCEL)
+    assert "may count samples" in refusal(text, columns={"time": "Counter"})
+    assert_flight(read(f"Sampling rate: 50 Hz\n{text}"), start=51.04, fixes=None)
+
+
+def test_a_real_xsens_export(shared):
+    result = vaa.run(shared / "devices" / "xsens_mt_counter.txt")
+    log = result.log
+    assert len(log) == 953
+    assert_allclose(np.diff(log.t), 0.02)
+    assert np.degrees(metrics.rms(metrics.tilt_error(result.estimate.quaternion, log.onboard_quaternion))) < 2
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_gyroflow_s_scales(read, record, separator):
+    above = "GYROFLOW IMU LOG\nversion,1.3\norientation,YxZ\ntscale,1.0e-4\ngscale,0.00000122\nascale,4.88e-07\n"
+    text = above + table(
+        "t,gx,gy,gz,ax,ay,az", ticks(T, 10**4), (GYRO / 1.22e-6).round(), (ACCEL / G / 4.88e-7).round()
+    )
+    files = {"clip.gcsv": text.replace(",", separator), "notes.txt": "windy"}
+    assert_flight(read(files), fixes=None)
+    assert not record(files).assumed & {"time", "gyro", "accel"}
+
+
+@pytest.mark.parametrize(
+    ("gyro", "accel"), [("gyroADC", "accSmooth"), ("gyroADC", "accADC"), ("gyroData", "accSmooth")]
+)
+def test_blackbox_explorer(read, gyro, accel):
+    sensors = ",".join(f'"{name}[{axis}]"' for name in (gyro, accel) for axis in range(3))
+    header = (
+        f'"loopIteration","time",{sensors},"GPS_numSat","GPS_coord[0]","GPS_coord[1]","GPS_speed","GPS_ground_course"'
+    )
+    satellites = np.where(FIX_T > 3.5, 99, 12)  # INAV makes up the last fixes
+    fixes = held(np.c_[satellites, GEODETIC[:, :2] * 1e7, SPEED * 100, COURSE * 10])
+    text = table(header, np.arange(len(T)), ticks(T, 10**6), DEGREES, ACCEL * FLU / G * 512, fixes)
+    log = read(
+        f'"Product","Blackbox flight data recorder by Nicholas Sherlock"\n"rollPID","45,80,30"\n"acc_1G",512\n{text}'
+    )
+    assert_allclose(np.c_[log.gyro, log.accel], np.c_[GYRO, ACCEL], atol=1e-5)
+    assert_allclose(log.velocity[:, :2], VELOCITY[FIX_T < 3.5, :2], atol=1e-5)
+
+
+def test_a_real_racebox_export(shared):
+    log = vaa.read(shared / "devices" / "racebox_mini.csv")
+    assert noted(log, "(Speed in racebox_mini.csv) has no course")
+    assert log._origin.built_in_antenna

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import sys
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,22 +11,34 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-from tests.io.readers.tables.samples import ACCEL, FIX_T, GYRO, IMU, VELOCITY, T, assert_flight, noted, sparse, table
-from vaa.io.readers.tables import _packed
+import vaa
+from tests.io.readers.tables.samples import (
+    ACCEL,
+    FIX_T,
+    GYRO,
+    IMU,
+    VELOCITY,
+    T,
+    assert_flight,
+    noted,
+    sparse,
+    suggested,
+    table,
+)
 
 NAMES, ROWS = f"{IMU},vn,ve,vd".split(","), np.c_[T, GYRO, ACCEL, sparse(VELOCITY)]
 TEXT = table(",".join(NAMES), ROWS)
 CELLS = [NAMES, *np.where(np.isnan(ROWS), None, ROWS).tolist()]
 
 
-def workbook(far=False, **sheets):
+def workbook(far=None, **sheets):
     book = openpyxl.Workbook()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
     if far:
-        sheet["XFD1048576"] = 1
+        sheet[far] = 1
     book.save(data := io.BytesIO())
     return data.getvalue()
 
@@ -52,12 +65,6 @@ def test_it_reads_like_its_text_under_any_name(read, name):
 def test_a_copy_beside_the_table_is_passed_over(read, name):
     assert_flight(log := read({"imu.csv": TEXT, name: PACKED[name]}))
     assert noted(log, f"passed over {name}")
-
-
-@pytest.mark.parametrize("name", PACKED)
-def test_the_limit_on_the_unpacked_size(refusal, monkeypatch, name):
-    monkeypatch.setattr(_packed, "LARGEST", len(PACKED[name]) + 100)
-    assert "when unpacked" in refusal({name: PACKED[name]})
 
 
 @pytest.mark.parametrize("name", PACKED)
@@ -93,8 +100,14 @@ def test_a_workbook_as_people_make_it(read):
     assert_flight(read({"log.xlsx": workbook(notes=[["windy"]], imu=imu, gps=fixes)}))
 
 
-def test_a_cell_far_from_the_rest(refusal):
-    assert "when unpacked" in refusal({"log.xlsx": workbook(far=True, log=CELLS)})
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the memory of a job")
+@pytest.mark.parametrize("cell", ["XFD1048576", "BH1048576"])
+def test_a_cell_far_from_the_rest(refusal, cell):
+    assert "delete the cells that lie far" in refusal({"log.xlsx": workbook(far=cell, log=CELLS)})
+
+
+def test_a_stray_cell_below_the_table(read):
+    assert_flight(read({"log.xlsx": workbook(far="M30000", log=CELLS)}))
 
 
 @pytest.mark.parametrize(
@@ -114,6 +127,25 @@ def test_a_matlab_matrix_with_no_names(read, refusal):
     files = {"log.mat": matlab(data=ROWS)}
     assert "--column gyro=2,3,4" in refusal(files)
     assert_flight(read(files, columns={"time": 1, "gyro": "2,3,4", "accel": "5,6,7", "velocity": "8,9,10"}))
+
+
+@pytest.mark.parametrize("width", [7, 10])
+def test_columns_by_number_are_not_joined_across_matrices(read, refusal, width):
+    reference = np.tile(FIX_T[:, None] + 100, width)
+    files = {"log.mat": matlab(imu=ROWS[:, :7], reference=reference)}
+    columns = {"time": 1, "gyro": "2,3,4", "accel": "5,6,7"}
+    assert "--column gyro=imu:2,3,4" in refusal(files, columns=columns)
+    assert_flight(read(files, columns=columns | {"gyro": "imu:2,3,4"}), fixes=None)
+    assert_flight(read(files, **suggested(refusal(files))), fixes=None)
+
+
+def test_real_increments_beside_a_reference(shared):
+    path = shared / "devices" / "psins_fog_mems.mat"
+    with pytest.raises(vaa.InputError) as caught:
+        vaa.read(path)
+    log = vaa.read(path, **suggested(str(caught.value)))
+    assert len(log) == 10001
+    assert np.median(np.linalg.norm(log.accel, axis=1)) == pytest.approx(9.8, abs=0.2)
 
 
 def test_a_matlab_file_with_no_numbers(refusal):

@@ -6,6 +6,7 @@ from tests.io.readers.tables import samples
 from tests.io.readers.tables.samples import (
     ACCEL,
     COURSE,
+    ECEF_VELOCITY,
     FIX_T,
     FLU,
     GEODETIC,
@@ -150,3 +151,33 @@ def test_unreadable_positions_cost_only_themselves(read, values, cause):
 
 def test_a_stated_scale(read):
     assert_positions(read(beside_imu("lat,lon,alt", GEODETIC * [1e6, 1e6, 1]), units={"latitude": 1e-6}))
+
+
+@pytest.mark.parametrize(
+    ("header", "places", "velocity"),
+    [
+        ("x,y,z,vx,vy,vz", to_ecef(GEODETIC), ECEF_VELOCITY),
+        ("x,y,z,vx,vy,vz", to_ecef(GEODETIC), VELOCITY),
+        ("lat,lon,alt,vx,vy,vz", GEODETIC, ECEF_VELOCITY),
+        ("lat,lon,alt,vx_ecef,vy_ecef,vz_ecef", GEODETIC, ECEF_VELOCITY),
+        ("ecef_x,ecef_y,ecef_z,ecef_vx,ecef_vy,ecef_vz", to_ecef(GEODETIC), ECEF_VELOCITY),
+    ],
+    ids=range(5),
+)
+def test_a_velocity_may_be_earth_centred(read, header, places, velocity):
+    log = read(
+        {"imu.csv": table(IMU, T, GYRO, ACCEL), "gps.csv": table(f"t,{header}", FIX_T, digits(places), velocity)}
+    )
+    assert_flight(log)
+    assert noted(log, "was turned") == (velocity is ECEF_VELOCITY)
+
+
+def test_an_earth_centred_velocity_needs_positions(read):
+    log = read(table(f"{IMU},vx_ecef,vy_ecef,vz_ecef", T, GYRO, ACCEL, held(ECEF_VELOCITY)))
+    assert_flight(log, fixes=None)
+    assert noted(log, "which needs positions")
+
+
+@pytest.mark.parametrize(("name", "datum"), [("alt", None), ("alt_msl", "sea"), ("height_ellipsoid", "ellipsoid")])
+def test_a_height_s_name_says_what_it_counts_from(record, name, datum):
+    assert record(table(f"{IMU},lat,lon,{name}", T, GYRO, ACCEL, digits(held(GEODETIC)))).height_above == datum

@@ -25,7 +25,6 @@ from tests.io.readers.tables.samples import (
     table,
     ticks,
 )
-from vaa.io.readers.tables import _packed
 
 
 def without(files, *names):
@@ -150,13 +149,11 @@ def test_zip_archive(read, folder):
     assert_flight(read({"walk.zip": zipped({folder + name: text for name, text in files.items()})}), fixes="2d")
 
 
-def test_zip_archives_that_are_refused(refusal, monkeypatch):
+def test_zip_archives_that_are_refused(refusal):
     text = table(IMU, T, GYRO, ACCEL)
     data = zipped({"log.csv": text})
     assert "several folders" in refusal(zipped({"a/log.csv": text, "b/log.csv": text}))
     assert "cannot be unpacked" in refusal(data[:500] + bytes(100) + data[600:])
-    monkeypatch.setattr(_packed, "LARGEST", 1000)
-    assert "unpack it" in refusal(data)
 
 
 def test_gravity_is_interpolated_over_a_spoiled_row(read):

@@ -1,6 +1,7 @@
 """A receiver's own file beside an IMU table. The messages are packed here by hand, after the makers' descriptions."""
 
 import gzip
+import re
 import struct
 import sys
 from datetime import UTC, datetime
@@ -16,17 +17,20 @@ import vaa
 from tests.io.readers.tables.samples import (
     ACCEL,
     COURSE,
+    ECEF_VELOCITY,
     EPOCH,
     FIX_T,
     GEODETIC,
     GYRO,
     IMU,
+    LOCAL_AXES,
     POSITION,
     SPEED,
     VELOCITY,
     T,
     assert_flight,
     assert_positions,
+    assert_utc,
     noted,
     table,
     to_ecef,
@@ -57,10 +61,7 @@ def rtklib(form="degrees", scale="GPST", weeks=False, separator=" "):
     elif form == "ecef":
         names = "x-ecef(m) y-ecef(m) z-ecef(m) Q ns sdx(m) sdy(m) sdz(m) sdxy(m) sdyz(m) sdzx(m) age(s) ratio"
         names += " vx(m/s) vy(m/s) vz(m/s) sdvx sdvy sdvz sdvxy sdvyz sdvzx"
-        places = to_ecef(GEODETIC)
-        axes = np.stack([to_ecef(GEODETIC + step) - to_ecef(GEODETIC - step) for step in np.diag([1e-3, 1e-3, 1])], 1)
-        axes /= np.linalg.norm(axes, axis=2, keepdims=True)
-        velocity = np.einsum("ni,nij->nj", NEU, axes)
+        places, velocity, axes = to_ecef(GEODETIC), ECEF_VELOCITY, LOCAL_AXES
         covariance = (axes[0].T * np.square(roots[:3]) @ axes[0])[[0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]]
         roots = np.sign(covariance) * np.sqrt(np.abs(covariance))
     lines = ["% program   : RTKPOST ver.2.4.3", "%", separator.join([f"%  {scale}  ", *names.split()])]
@@ -87,10 +88,32 @@ def nmea(kinds=("RMC", "GGA", "GST", "HDT"), start=EPOCH, lost=()):
             "GGA": f"{time},{where},4,12,0.8,{place[2]:.3f},M,28.0,M,,",
             "VTG": f"{course:.6f},T,,M,{knots:.6f},N,{speed * 3.6:.3f},K,A",
             "GST": f"{time},1.0,,,,0.02,0.02,0.05",
+            "GLL": f"{where},{time},A,A",
+            "GNS": f"{time},{where},AAN,12,0.8,{place[2]:.3f},28.0,,,V",
+            "ZDA": f"{time},{now:%d,%m,%Y},00,00",
             "HDT": "123.4,T",
         }
         lines += [sentence(f"GN{kind},{bodies[kind]}") for kind in kinds]
     return "".join(lines)
+
+
+def ubx_ecef(kinds):
+    """NAV-SOL has the week, and so has NAV-TIMEGPS."""
+    frames = []
+    rows = zip(
+        FIX_T, np.round(to_ecef(GEODETIC) * 100).astype(int), np.round(ECEF_VELOCITY * 100).astype(int), strict=True
+    )
+    for t, place, velocity in rows:
+        tow, position = struct.pack("<I", round((TOW + t) * 1000)), struct.pack("<3iI", *place, 2)
+        motion = struct.pack("<3iI", *velocity, 10)
+        payloads = {
+            "SOL": (0x06, tow + struct.pack("<ihBB", 0, WEEK, 3, 13) + position + motion + bytes(8)),
+            "POSECEF": (0x01, tow + position),
+            "VELECEF": (0x11, tow + motion),
+            "TIMEGPS": (0x20, tow + struct.pack("<ihbBI", 0, WEEK, 18, 7, 0)),
+        }
+        frames += [frame(*payloads[kind]) for kind in kinds]
+    return b"".join(frames)
 
 
 def frame(number, payload):
@@ -155,13 +178,81 @@ def test_the_imu_is_on_gps_time_or_the_time_of_day(record, track, start):
     assert recording.date.isoformat() == "2024-03-05"
 
 
+@pytest.mark.parametrize(("track", "datum"), [(rtklib, None), (nmea, "sea"), (ubx, "sea")])
+def test_a_track_dates_the_log(record, track, datum):
+    recording = record(beside_imu(track(), TOW))
+    assert_utc(recording, start=TOW, of_imu=False)
+    assert recording.height_above == datum
+
+
+def test_a_track_with_no_date_gives_none(record):
+    assert record(beside_imu(nmea(["GGA"]), 36000)).utc is None
+    assert record(beside_imu(ubx(old=True), TOW)).utc is None
+
+
+@pytest.mark.parametrize(("word", "datum"), [("ellipsoidal", "ellipsoid"), ("geodetic", "sea")])
+def test_rtklib_says_what_its_heights_count_from(record, word, datum):
+    assert record(beside_imu(f"% (lat/lon/height=WGS84/{word},Q=1:fix)\n{rtklib()}")).height_above == datum
+
+
+def test_rtklib_has_the_leap_seconds_of_its_year(record):
+    recording = record(beside_imu(rtklib().replace("2024/", "2014/"), TOW))
+    assert recording.utc.values[0, 0] == datetime(2014, 3, 5, 10, 0, 18 - 16, tzinfo=UTC).timestamp()
+
+
+@pytest.mark.parametrize("form", [{}, {"form": "dms"}, {"form": "enu"}, {"form": "ecef"}, {"weeks": True}], ids=str)
+def test_rtklib_without_its_header(read, form):
+    text = rtklib(**form).split("\n", 3)[3]
+    if form == {"form": "enu"}:
+        text = re.sub(r"(\.\d{4})\d{5}", r"\1", text)
+    text = re.sub(r" 1\.0+ +12\.0+ ", " 1 12 ", text)
+    log = read(beside_imu(text))
+    assert_positions(log, start=EPOCH)
+    assert_allclose(log.velocity, VELOCITY, atol=2e-4)
+    assert noted(log, "has no header")
+
+
+@pytest.mark.parametrize("period", [86400, 604800])
+@pytest.mark.parametrize("first", [0, 12])
+def test_the_imu_s_clock_starts_again(read, period, first):
+    """At midnight of UTC, or at the end of the GPS week. The track may begin after that."""
+    saturday = EPOCH + 4 * 86400 + 14 * 3600 - 2 - 18 * (period > 86400)
+    track = "".join(nmea(["RMC"], saturday).splitlines(True)[first:])
+    log = read({"imu.csv": table(IMU, (T + period - 2).round(6) % period, GYRO, ACCEL), "a.nmea": track})
+    assert_allclose(log.t - log.t[0], T, atol=1e-6)
+    assert_allclose(log.velocity_t - log.t[0], FIX_T[first:], atol=1e-6)
+
+
+def test_nmea_among_a_maker_s_own_sentences(read):
+    own = sentence("PASHR,204132.000,010.51,T,+00.39,-00.79,-00.84,0.151,0.075,0.555,1,0") * 10
+    text = "# Name: a receiver\n" + "".join(line + own for line in nmea(["RMC"]).splitlines(True))
+    assert_flight(read(beside_imu(text)), start=EPOCH, fixes="2d")
+
+
+@pytest.mark.parametrize("kinds", [["SOL"], ["POSECEF", "VELECEF", "TIMEGPS"]], ids="+".join)
+def test_ubx_in_earth_centred_axes(read, record, kinds):
+    log = read(files := beside_imu(ubx_ecef(kinds)))
+    assert_positions(log, start=EPOCH, atol=0.03)
+    assert_allclose(log.velocity, VELOCITY, atol=0.01)
+    assert_utc(record(files), start=EPOCH, of_imu=False)
+    assert log._origin.height_above == "ellipsoid"
+
+
+@pytest.mark.parametrize(("name", "count"), [("ubx_ecef_only.log", 39), ("nmea_oxts_pashr.log", 41)])
+def test_real_tracks(shared, name, count):
+    with pytest.raises(vaa.InputError, match=f"track of {count} fixes"):
+        vaa.read(shared / "devices" / name)
+
+
 def test_options_for_the_imu_leave_the_track_alone(read):
     files = {"imu.csv": table("", ACCEL, GYRO, (T + TOW) * 1000).lstrip(), "a.pos": rtklib()}
     log = read(files, columns={"time": 7, "gyro": "4,5,6", "accel": "1,2,3"}, units={"time": "ms"})
     assert_flight(log, start=TOW)
 
 
-@pytest.mark.parametrize("kinds", [("RMC", "GGA"), ("GGA", "VTG"), ("GGA", "RMC", "VTG", "GST")], ids="+".join)
+@pytest.mark.parametrize(
+    "kinds", [("RMC", "GGA"), ("GGA", "VTG"), ("GLL", "GNS", "VTG", "ZDA"), ("GGA", "RMC", "VTG", "GST")], ids="+".join
+)
 def test_nmea(read, kinds):
     assert_flight(log := read(beside_imu(nmea(kinds))), start=EPOCH, fixes="2d")
     assert_positions(log, start=EPOCH)
@@ -205,7 +296,7 @@ def test_a_gzipped_track(read):
 
 
 def test_a_track_alone(refusal):
-    assert "Add the file that holds them" in refusal({"a.pos": rtklib()})
+    assert "a receiver's track of 21 fixes" in refusal({"a.pos": rtklib()})
     assert "holds no fixes" in refusal({"a.ubx": frame(0x35, bytes(8)) * 9})
 
 

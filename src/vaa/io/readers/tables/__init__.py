@@ -5,16 +5,32 @@ that wrote it is added (`_sources`), columns are chosen (`_fields`), and only th
 frame that nothing states is listed in `Recording.assumed`, for the checks to settle from the motion.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
+from vaa._base.budget import OverBudgetError
 from vaa._base.rotations import from_euler, multiply
 from vaa.errors import InputError
 from vaa.io._recording import Assumption, ReadOptions, Recording, VelocityFrame
-from vaa.io.readers.tables import _fields, _files, _gnss, _imu, _positions, _sources, _spec, _units
-from vaa.io.readers.tables._fields import GIVEN, Field
+from vaa.io.readers.tables import (
+    _ecef,
+    _fields,
+    _files,
+    _further,
+    _gnss,
+    _imu,
+    _positions,
+    _sources,
+    _spec,
+    _suggest,
+    _units,
+    _utc,
+)
+from vaa.io.readers.tables._fields import GIVEN, Field, MissingColumnsError
 from vaa.io.readers.tables._loader import GYROS, Loader, joined
 from vaa.io.readers.tables._sources import Source
 from vaa.io.readers.tables._spec import Spec
@@ -24,10 +40,13 @@ from vaa.io.readers.tables._table import Table
 __all__ = ["read", "read_frames", "survey"]
 
 _PLACES = ("latitude", "position")
+_DATE = "the dates"
+_SPARE_PARTS = {"the further aids": _further.QUANTITIES, _DATE: ("utc_time", "week"), "the positions": _PLACES}
 _ASSUMPTIONS: dict[str, Assumption] = {
     **dict.fromkeys(GYROS, "gyro"),
     **dict.fromkeys(("accel", "linear_accel", "delta_velocity"), "accel"),
     **dict.fromkeys(("velocity", "speed"), "velocity"),
+    "position": "position",
 }
 
 
@@ -50,48 +69,85 @@ def read_frames(frames: Sequence[object], options: ReadOptions) -> Recording:
 def _recording(tables: list[Table], spec: Spec, options: ReadOptions, notes: list[str]) -> Recording:
     source = _sources.recognise(tables, options)
     offered = _fields.candidates(source.tables, spec)
-    unplaced = {quantity: [] if quantity in _PLACES else fields for quantity, fields in offered.items()}
+    if _further.take_named_height_as_barometric(offered, spec):
+        offered = _fields.candidates(source.tables, spec)
 
-    def attempt(offered: dict[str, list[Field]], *more: str) -> Recording:
-        recording = Recording(
+    def blank() -> Recording:
+        return Recording(
             format=source.name,
             velocity_delay=spec.velocity_delay,
             lever_arm=spec.lever_arm,
             frame=spec.frame or source.frame or "ned",
-            notes=[*notes, *source.notes, *more],
+            notes=[*notes, *source.notes],
             contents=[_fields.listing([table]) for table in tables],
         )
-        _add_streams(recording, source, offered, spec, options)
-        return recording
 
-    places = [found for quantity in _PLACES for found in offered[quantity]]
-    if any(spec.columns.get(quantity) == {} for quantity in _PLACES):  # as in --column position=none
-        return attempt(unplaced)
+    def read_with(columns: dict[str, str]) -> Recording:
+        tried = _spec.with_columns(spec, columns)
+        return _without_faulty_parts(blank, source, _fields.candidates(source.tables, tried), tried, options)
+
     try:
-        return attempt(offered)
-    except InputError as error:
-        if not places or any(found.rank == GIVEN for found in places):
+        return _without_faulty_parts(blank, source, offered, spec, options)
+    except MissingColumnsError as missing:
+        cure = _suggest.cure(missing, source.tables, offered, read_with)
+        if missing.quantity == "time":
+            raise InputError(cure) from None
+        return replace(blank(), imu_cure=cure)  # so that `vaa info` can still list what the tables hold
+
+
+def _without_faulty_parts(
+    blank: Callable[[], Recording], source: Source, offered: dict[str, list[Field]], spec: Spec, options: ReadOptions
+) -> Recording:
+    """What nobody asked for never makes a log unreadable. As little of it as will do is left out, with a note."""
+    if any(spec.columns.get(quantity) == {} for quantity in _PLACES):  # as in --column position=none
+        offered = offered | {quantity: [] for quantity in _PLACES}
+    spare = []
+    for part, quantities in _SPARE_PARTS.items():
+        ranks = {found.rank for quantity in quantities for found in offered[quantity]}
+        spare += [part] if GIVEN not in ranks and (ranks or part == _DATE) else []
+    errors: list[InputError] = []
+    for left_out in (parts for count in range(len(spare) + 1) for parts in combinations(spare, count)):
+        recording = blank()
+        recording.notes += [f"{' and '.join(left_out)} are left out, since {errors[0]}"] if left_out else []
+        kept: dict[str, list[Field]] = offered | {quantity: [] for part in left_out for quantity in _SPARE_PARTS[part]}
+        try:
+            _add_streams(recording, source, kept, spec, options, dated=_DATE not in left_out)
+        except OverBudgetError:
             raise
-        # Positions that nobody asked for never make a log unreadable. Any other fault is met again.
-        return attempt(unplaced, f"the positions are left out, since {error}")
+        except InputError as error:
+            errors.append(error)
+        else:
+            return recording
+    raise errors[-1]
 
 
 def _add_streams(
-    recording: Recording, source: Source, offered: dict[str, list[Field]], spec: Spec, options: ReadOptions
+    recording: Recording, source: Source, offered: dict[str, list[Field]], spec: Spec, options: ReadOptions, dated: bool
 ) -> None:
     tables, notes = source.tables, recording.notes
     chosen = _imu.choose(offered, options.imu, notes)
     for quantity in ("gyro", "accel"):
         if not chosen[quantity]:
-            recording.imu_cure = (
-                f"no {quantity} columns were recognised, and {_fields.listing(tables)}. Add the file that holds them, "
-                f"or name them, as in {_fields.naming(tables, quantity, 'X', 'Y', 'Z')}"
-            )
-            return
+            if all(table.is_track for table in tables):
+                recording.imu_cure = f"{_fields.listing(tables)}. Give the IMU's table beside it"
+                return
+            listed = _fields.listing(tables)
+            cause = f"no {quantity} columns were recognised, and {listed}. Add the file that holds them, or name them"
+            raise MissingColumnsError(cause, quantity, tables)
     receivers = _gnss.choose(offered, options.receiver)
     locators = _positions.choose(offered, receivers, options.receiver, notes)
     headings = [(found, _fields.beside(found, offered["heading_std"])) for found in offered["heading"]]
-    groups = (*chosen.values(), *receivers, *locators, *headings)
+    further = _further.choose(offered, notes)
+    fix_tables = [fields[0].table for fields in (*receivers, *locators, *headings) if fields[0]]
+    datings = _utc.choose(offered, [found.table for found in chosen["gyro"]] + fix_tables) if dated else []
+    groups = (
+        *chosen.values(),
+        *receivers,
+        *locators,
+        *headings,
+        *further.values(),
+        *(dating[:2] for dating in datings),
+    )
     wanted = list(dict.fromkeys(found for fields in groups for found in fields if found))
     loader = Loader(wanted, offered, notes)
 
@@ -103,12 +159,17 @@ def _add_streams(
     recording.heading = joined([_gnss.heading(*fields, loader) for fields in headings], offered["heading"])
     if not receivers:
         recording.gnss_cure = _gnss.cure(tables, offered, spec.velocity_frame or recording.frame)
+        if offered["speed"] and recording.position:
+            notes.append(f"only the positions are used, as {recording.gnss_cure}")
     if "accel" not in spec.units:
         aided = bool(recording.velocity or recording.position)
         if (source.accel_sign or _imu.phone_sign(recording.accel, aided, notes)) < 0:
             recording.accel = recording.accel._replace(values=-recording.accel.values)
     _add_riders(recording, source, chosen, loader)
+    _further.add(recording, further, fix_tables, loader)
+    recording.built_in_antenna = source.built_in_antenna and spec.lever_arm is None
     recording.date = loader.clock.day
+    _utc.add(recording, datings, fix_tables, loader, source, may_move_fixes=options.clock_offset is None)
     _list_assumptions(recording, source, loader, spec)
     if unused := [table.path.name for table in tables if all(found.table is not table for found in wanted)]:
         notes.append(f"nothing was used from {', '.join(unused[:8])}{', ...' * (len(unused) > 8)}")
@@ -131,10 +192,15 @@ def _add_aids(
     places = [_positions.positions(locator, loader, room, source, notes) for locator in locators]
     recording.position = joined([stream for stream, _ in places], [locator.main for locator in locators], "receiver")
     recording.geodetic = any(geodetic for _, geodetic in places)
+    recording.height_above = _positions.height_above(locators[0]) if recording.geodetic else None
+    has_own_axes = bool(receivers) and receivers[0].has_own_axes
+    if recording.velocity and not (has_own_axes or given or source.world):
+        is_named, beside_ecef = _ecef.is_named(receivers[0].main.headers), recording.geodetic and not latitudes
+        has_own_axes = _ecef.turn_velocity(recording, is_named=is_named, beside_ecef=beside_ecef)
     loose = []
     if recording.velocity:
-        recording.velocity_frame = "ned" if receivers[0].has_own_axes else world
-        loose.append(not receivers[0].has_own_axes)
+        recording.velocity_frame = "ned" if has_own_axes else world
+        loose.append(not has_own_axes)
     if recording.position and not recording.geodetic:
         recording.position_frame = "ned" if locators[0].has_own_axes else room
         recording.true_north = locators[0].has_true_north or loose == [False]
@@ -160,6 +226,8 @@ def _add_riders(recording: Recording, source: Source, chosen: dict[str, list[Fie
 def _list_assumptions(recording: Recording, source: Source, loader: Loader, spec: Spec) -> None:
     recording.assumed |= {_ASSUMPTIONS[found.quantity] for found in loader.unstated if found.quantity in _ASSUMPTIONS}
     recording.assumed |= loader.clock.assumed
+    if recording.geodetic:
+        recording.assumed.discard("position")
     if spec.frame:
         recording.assumed.discard("velocity_frame")
     elif source.loose_frame or not source.frame:

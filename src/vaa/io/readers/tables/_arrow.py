@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
+from vaa._base import budget
 from vaa.errors import InputError
 from vaa.io.readers.tables._column import Column
 from vaa.io.readers.tables._spec import Spec
-from vaa.io.readers.tables._table import Table
+from vaa.io.readers.tables._table import HeightDatum, Table
 
 _SAMPLE = 400  # rows
 _PIECE = 1 << 16  # rows
@@ -64,10 +65,14 @@ class ParquetTable(ArrowTable):
     def __init__(self, path: Path, spec: Spec) -> None:
         self.path = path
         with self._opened() as file:
+            groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+            budget.require(sum(group.total_byte_size for group in groups))
+            self._length = file.metadata.num_rows
             first = [next(file.iter_batches(_SAMPLE))] if file.metadata.num_rows else []
             super().__init__(path, spec, pa.Table.from_batches(first, file.schema_arrow))
 
     def _batches(self, places: list[int]) -> Iterator[list[Any]]:
+        budget.require(8 * self._length * len(places))
         names = [self._data.schema.names[place] for place in places]
         with self._opened() as file:
             for batch in file.iter_batches(_PIECE, columns=names):
@@ -80,6 +85,8 @@ class ParquetTable(ArrowTable):
         with self.path.open("rb") as handle:
             try:
                 yield parquet.ParquetFile(handle, pre_buffer=False, buffer_size=1 << 20)
+            except MemoryError:  # Arrow's own is an ArrowException too
+                raise
             except (pa.ArrowException, OSError, KeyError, UnicodeDecodeError, StopIteration) as error:
                 raise InputError(
                     f"{self.path.name} is a cut or damaged Parquet file ({str(error).strip()[:120]!r}): "
@@ -104,15 +111,18 @@ def from_frame(name: str, spec: Spec, frame: object) -> ArrowTable:
 def from_arrays(path: Path, spec: Spec, columns: Mapping[str, ArrayLike]) -> ArrowTable:
     """Columns of numbers. `pyarrow.array` is not used, since it imports pandas."""
     arrays = [np.asarray(column) for column in columns.values()]
+    budget.spend(8 * sum(map(len, arrays)))
     arrays = [np.ascontiguousarray(array, np.int64 if array.dtype.kind in "iu" else float) for array in arrays]
     cells = [pa.Array.from_buffers(pa.from_numpy_dtype(a.dtype), len(a), [None, pa.py_buffer(a)]) for a in arrays]
     return ArrowTable(path, spec, pa.Table.from_arrays(cells, list(columns)))
 
 
-def track(path: Path, spec: Spec, columns: Mapping[str, ArrayLike], damaged: Sequence[str]) -> ArrowTable:
+def track(
+    path: Path, spec: Spec, columns: Mapping[str, ArrayLike], damaged: Sequence[str], height_above: HeightDatum | None
+) -> ArrowTable:
     """A receiver's own record. Its format fixes its units, so those that the user states are for the other tables."""
     table = from_arrays(path, replace(spec, units={}), columns)
-    table.is_track = True
+    table.fix_count, table.height_above = np.size(columns["time (s)"]), height_above
     table.skipped += damaged
     return table
 

@@ -57,8 +57,8 @@ class Column:
             self.order = orders[0]
             if len(orders) > 1:
                 self.notes.append(
-                    f"{self.label}: the date in {cells[0]!r} was read as day/month, which shifts the stated start of "
-                    't but no result; for month/day, put date_order = "mdy" in a --config file'
+                    f"{self.label}: the date in {cells[0]!r} was read as day/month, which dates the result and "
+                    'changes nothing else; for month/day, put date_order = "mdy" in a --config file'
                 )
         firsts = sorted(value for cell in cells[:9] if (value := self._exact(cell)) is not None)
         middle = firsts[len(firsts) // 2] if firsts else 0

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import csv
 
+from vaa._base import budget
 from vaa.errors import InputError
 from vaa.io.readers._formats import text_encoding
 from vaa.io.readers.tables import _cells, _layout
@@ -21,6 +22,7 @@ from vaa.io.readers.tables._table import Table
 _HEAD = 1 << 18  # bytes that the layout is found from
 _PIECE = 1 << 23  # bytes parsed at a time
 _LONGEST_LINE = 1 << 18  # bytes
+_MENDED_LINE = 256  # bytes that a line takes while it is mended
 _NULLS = [
     pad + word for cell in _cells.MISSING for word in {cell, cell.upper(), cell.title(), "NaN"} for pad in ("", " ")
 ]
@@ -55,6 +57,9 @@ class TextTable(Table):
     def pieces(self, columns: Mapping[int, Column]) -> Iterator[dict[int, Any]]:
         self._require_matching_header()
         self.skipped.clear()
+        if rows := self._layout.rows:  # Refuse early what the first rows show to be far too long.
+            length = sum(len(cell) + 1 for row in rows for cell in row) / len(rows)
+            budget.require(2 * len(columns) * self.path.stat().st_size / length)
         for text in self._texts(columns):
             for batch in self._parse(text, columns).to_batches() if not text.isspace() else ():
                 yield dict(zip(columns, batch.columns, strict=True))
@@ -100,6 +105,7 @@ class TextTable(Table):
 
     def _mended(self, text: bytes) -> bytes:
         """The lines that are rows, each with the full number of cells."""
+        budget.spend(_MENDED_LINE * (text.count(b"\n") or text.count(b"\r")))
         separator = self._separator.encode()
         rows = [separator * (self._width - 1)]  # an empty row, as Arrow needs at least one
         for line in _joined(text.splitlines(), separator, self._width):

@@ -8,7 +8,8 @@ from pathlib import PurePath
 import numpy as np
 
 from vaa.errors import InputError
-from vaa.io.readers.tables import _cells, _names
+from vaa.io._recording import counted
+from vaa.io.readers.tables import _names
 from vaa.io.readers.tables._spec import Spec, column_option
 from vaa.io.readers.tables._table import Table
 from vaa.io.readers.tables._units import squash
@@ -18,6 +19,14 @@ GIVEN = -1  # the rank of columns that the user named
 
 class AmbiguityError(InputError):
     """Several columns could hold a quantity."""
+
+
+class MissingColumnsError(InputError):
+    """No column was recognised for a quantity that is needed. The message goes on with how to name one."""
+
+    def __init__(self, message: str, quantity: str, tables: Sequence[Table]) -> None:
+        super().__init__(message)
+        self.quantity, self.tables = quantity, tables
 
 
 @dataclass(eq=False)
@@ -40,6 +49,8 @@ class Field:
         axes = "".join(self.columns)
         if self.quantity in _names.IN_THE_WORLD:
             return axes.startswith(("ne", "xy"))
+        if self.quantity == "body_velocity":  # any axis may be unmeasured
+            return set(axes) <= set("xyz")
         return axes == ("wxyz" if self.quantity in _names.QUATERNIONS else "xyz" * (self.quantity in _names.VECTORS))
 
     @property
@@ -77,9 +88,15 @@ def choose(fields: Sequence[Field], option: str = "", choice: int | str | None =
         if not best:
             listed = "; ".join(f"{number}: {found}" for number, found in enumerate(complete))
             raise InputError(f"there is no {option} {choice!r}: the tables hold {listed}")
-    if len({tuple(map(squash, found.headers)) for found in best}) > 1 or len({f.table for f in best}) < len(best):
+    if len(set(map(_form, best))) > 1 or len({f.table for f in best}) < len(best):
         raise ambiguity(best, option)
     return best
+
+
+def _form(found: Field) -> tuple[object, ...]:
+    """What the parts of one recording share. The same numbers in tables of different shape are different things."""
+    table = found.table
+    return *map(squash, found.headers), (len(table.headers), table.part) if table.is_numbered else None
 
 
 def beside(main: Field, fields: Sequence[Field]) -> Field | None:
@@ -96,7 +113,7 @@ def ambiguity(fields: Sequence[Field], option: str = "") -> AmbiguityError:
     first = fields[0]
     names = first.headers
     if len({found.table for found in fields}) > 1:
-        names = [f"{first.table.path.name}:{name}" for name in names]
+        names = [address(first.table, [found.table for found in fields]) + names[0], *names[1:]]
     elif fields[1].headers == names:
         names = [str(index + 1) for index in first.columns.values()]
     either = f"--{option} 0, or " if option else ""
@@ -106,52 +123,21 @@ def ambiguity(fields: Sequence[Field], option: str = "") -> AmbiguityError:
     )
 
 
-def naming(tables: Sequence[Table], quantity: str, *stand_ins: str) -> str:
-    """How to name a quantity's columns, with the likeliest ones as the example."""
-    width = len(stand_ins)
-    for table in tables:
-        names = [header for header in table.headers[:200] if _names.within(header, quantity)]
-        if len(names) >= width:
-            return column_option(quantity, *names[:width])
-    for table in filter(_is_numbered, tables):
-        likely = {key: ",".join(str(index + 1) for index in run) for key, run in _likely_columns(table).items()}
-        if quantity in likely:
-            unnamed = {key: numbers for key, numbers in likely.items() if key not in table.spec.columns}
-            options = " ".join(f"--column {key}={numbers}" for key, numbers in unnamed.items())
-            return f"{options} (in Python, columns={unnamed})"
-    return column_option(quantity, *stand_ins)
+def names_holding(table: Table, quantity: str) -> list[str]:
+    """The columns whose names hold the quantity's among other words, as mpu_gyro_x does."""
+    return [header for header in table.headers[:200] if _names.within(header, quantity)]
 
 
-def _likely_columns(table: Table) -> dict[str, list[int]]:
-    """For a message: time rises, the accelerometer's length is the steadiest, and the gyro stands beside it."""
-    rest = list(range(min(len(table.headers), 40)))
-    time = max(rest, key=lambda index: rises(table, index))
-    rest.remove(time)
-
-    def unsteadiness(run: list[int]) -> float:
-        cells = [table.first_values(index) for index in run]
-        length = np.linalg.norm([axis[: min(map(len, cells))] for axis in cells], axis=0)
-        return float(np.nan_to_num(length.std() / length.mean(), nan=np.inf)) if len(length) else np.inf
-
-    if len(rest) < 6:
-        return {"time": [time]}
-    accel, gyro = sorted((rest[:3], rest[3:6]), key=unsteadiness)
-    return {"time": [time], "gyro": gyro, "accel": accel} | ({"velocity": rest[6:]} if len(rest) == 9 else {})
+def address(table: Table, others: Sequence[Table]) -> str:
+    """What to put before a column's name, so that it means only this table's."""
+    is_unique = table.part and all(other is table or other.part != table.part for other in others)
+    return f"{table.part if is_unique else table.path.name}:"
 
 
 def rises(table: Table, index: int) -> int:
     """How often a column rises in the first rows, or 0 if it falls too often to be a clock."""
     steps = np.diff(table.first_values(index, "time"))
     return int((steps > 0).sum()) if 10 * (steps < 0).sum() <= (steps > 0).sum() else 0
-
-
-def _is_numbered(table: Table) -> bool:
-    return table.headers[:2] == ["1", "2"]
-
-
-def is_filled(found: Field) -> bool:
-    cells = found.table.sample(found.index)
-    return any(cell.lower() not in _cells.MISSING for cell in cells)
 
 
 def _offered(table: Table, taken: set[int]) -> list[Field]:
@@ -214,10 +200,11 @@ def _find(table: Table, name: str, tables: Sequence[Table]) -> int | None:
     name = name.removeprefix("-")
     file, _, rest = name.partition(":")
     if rest and name not in table.headers:
-        if not (table.path.match(file or ".*") or table.path.stem.casefold() == PurePath(file).stem.casefold()):
+        is_file = table.path.match(file or ".*") or table.path.stem.casefold() == PurePath(file).stem.casefold()
+        if file and file not in (table.part, table.path.name) and (not is_file or _is_part(file, tables)):
             return None
         name = rest
-    elif name.isdecimal() and (table.is_track or (table.has("time") and any(map(_is_numbered, tables)))):
+    elif name.isdecimal() and (table.is_track or (table.has("time") and any(other.is_numbered for other in tables))):
         return None  # The number is meant for a table that needs it.
     for spelled in (str.strip, squash, lambda text: squash(_names.split_unit(text)[0])):
         found = [index for index, header in enumerate(table.headers) if spelled(header) == spelled(name) != ""]
@@ -231,11 +218,17 @@ def _find(table: Table, name: str, tables: Sequence[Table]) -> int | None:
     return int(name) - 1 if name.isdecimal() and len(name) < 6 and 0 < int(name) <= len(table.headers) else None
 
 
+def _is_part(name: str, tables: Sequence[Table]) -> bool:
+    return any(table.part and name in (table.part, table.path.name) for table in tables)
+
+
 def listing(tables: Sequence[Table]) -> str:
     """The tables' columns, short enough for a message."""
 
     def columns(table: Table) -> str:
-        if _is_numbered(table):
+        if table.fix_count is not None:
+            return f"a receiver's track of {counted(table.fix_count, 'fix', 'fixes')}, with {', '.join(table.headers)}"
+        if table.is_numbered:
             return f"{len(table.headers)} columns with no header, numbered from 1"
         return ", ".join(header[:40] for header in table.headers[:16]) + ", ..." * (len(table.headers) > 16)
 

@@ -8,9 +8,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import get_args
 
+from vaa._base.budget import OverBudgetError
 from vaa.errors import InputError
 from vaa.io.readers._formats import TableFormat, format_of
-from vaa.io.readers.tables import _packed
+from vaa.io.readers.tables import _packed, _tagged
 from vaa.io.readers.tables._csv import TextTable
 from vaa.io.readers.tables._loader import GYROS
 from vaa.io.readers.tables._spec import Spec
@@ -19,7 +20,7 @@ from vaa.io.readers.tables._units import squash
 
 _RESULT_COLUMNS = {"t", "qw", "qx", "qy", "qz", "rolldeg", "vnms"}
 _PLAIN = ("text", "parquet")
-_MODULES = {"parquet": "_arrow", "mat": "_matlab", "pos": "_rtklib", "nmea": "_receiver", "ubx": "_receiver"}
+_MODULES = {"parquet": "_arrow", "pos": "_rtklib", "nmea": "_receiver", "ubx": "_receiver"}
 _AIDS = ("velocity", "speed", "course", "latitude", "longitude", "position")
 
 
@@ -65,7 +66,7 @@ def _in_folder(folder: Path, spec: Spec, stack: ExitStack, notes: list[str]) -> 
         except NotATableError:
             continue
         except (InputError, ModuleNotFoundError) as error:
-            if is_track or not has_imu:
+            if is_track or not has_imu or isinstance(error, OverBudgetError):
                 raise
             notes.append(f"passed over {file.name}: {error}")
             continue
@@ -79,16 +80,23 @@ def _in_folder(folder: Path, spec: Spec, stack: ExitStack, notes: list[str]) -> 
 def open_tables(path: Path, spec: Spec, stack: ExitStack, notes: list[str], only_headers: bool = False) -> list[Table]:
     """The tables in one file. What is unpacked for them lasts as long as `stack`."""
     kind = format_of(path)
-    if kind in ("zip", "gzip", "xlsx"):
-        folder = Path(stack.enter_context(TemporaryDirectory()))
-        if kind == "gzip":
-            return open_tables(_packed.gunzip(path, folder, notes, only_headers), spec, stack, notes)
-        if kind == "zip":
-            return _in_folder(_packed.unzip(path, folder), spec, stack, notes)
-        tables: list[Table] = []
-        for sheet in _packed.sheets(path, folder):
+
+    def scratch() -> Path:
+        return Path(stack.enter_context(TemporaryDirectory()))
+
+    if kind == "gzip":
+        return open_tables(_packed.gunzip(path, scratch(), notes, only_headers), spec, stack, notes)
+    if kind == "zip":
+        return _in_folder(_packed.unzip(path, scratch()), spec, stack, notes)
+    tables: list[Table] = []
+    if kind == "xlsx":
+        for sheet in _packed.sheets(path, scratch()):
             with suppress(NotATableError):
                 tables.append(TextTable(sheet, replace(spec, encoding="utf-8")))
+    elif kind == "mat":
+        tables = import_module(f"{__package__}._matlab").tables(path, scratch(), spec)
+    elif kind == "text" and _tagged.is_tagged(path, spec):
+        tables = _tagged.tables(path, scratch(), spec, notes, only_headers)
     elif kind == "text":
         tables = [TextTable(path, spec)]
     elif kind in _MODULES:

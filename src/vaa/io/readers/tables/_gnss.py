@@ -76,9 +76,10 @@ def cure(tables: Sequence[Table], offered: dict[str, list[Field]], world: Veloci
     """What to do when no fixes were found."""
     if not offered["speed"]:
         axes = ("X", "Y", "Z") if world == "body" else _AXES[world].upper().split(", ")
+        named = [names[:3] for table in tables if len(names := _fields.names_holding(table, "velocity")) >= 3]
         return (
             "if a table holds a position or a velocity, name its columns, as in --column latitude=LAT "
-            f"--column longitude=LON, or {_fields.naming(tables, 'velocity', *axes)}"
+            f"--column longitude=LON, or {column_option('velocity', *(named[0] if named else axes))}"
         )
     speed = offered["speed"][0]
     heading = next((header for header in speed.table.headers if "head" in header.lower()), "NAME")
@@ -152,7 +153,7 @@ def has_fix(status: Array, found: Field | None, source: Source) -> NDArray[np.bo
     name = squash(found.headers[0]) if found else ""
     if name.endswith("fixtype") or ((status == 3).any() and not name.endswith("quality")):
         return ~((status < 3) | np.isin(status, source.no_fix))
-    return ~(status <= 0)
+    return ~((status <= 0) | np.isin(status, source.no_fix))
 
 
 def _direction(angles: Array, found: Field, phone: bool) -> Array:

@@ -12,10 +12,8 @@ from vaa.errors import InputError
 from vaa.io._recording import Stream, counted
 from vaa.io.readers.tables import _fields
 from vaa.io.readers.tables._fields import AmbiguityError, Field
-from vaa.io.readers.tables._loader import GYROS, Loader, filled, joined, without_held_rows
+from vaa.io.readers.tables._loader import ACCELEROMETERS, GYROS, Loader, filled, joined, without_held_rows
 from vaa.io.readers.tables._spec import column_option, unit_option
-
-_ACCELEROMETERS = ("accel", "delta_velocity", "linear_accel")
 
 
 def choose(offered: dict[str, list[Field]], choice: int | str | None, notes: list[str]) -> dict[str, list[Field]]:
@@ -27,7 +25,7 @@ def choose(offered: dict[str, list[Field]], choice: int | str | None, notes: lis
         rivals = beside if any(found.complete for found in beside) else fields
         return _fields.choose(rivals, "imu", choice if len(rivals) > 1 else None)
 
-    chosen["accel"] = with_the_gyro(_first_kind(offered, _ACCELEROMETERS))
+    chosen["accel"] = with_the_gyro(_first_kind(offered, ACCELEROMETERS))
     is_linear = chosen["accel"] and chosen["accel"][0].quantity == "linear_accel"
     chosen["gravity"] = with_the_gyro(offered["gravity"]) if is_linear else []
     for quantity in ("gyro", "accel"):

@@ -1,6 +1,7 @@
 """Loading the chosen fields, each table in one pass, as streams in SI units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -19,11 +20,12 @@ from vaa.io.readers.tables._table import Table
 from vaa.io.repair._clock import spread
 
 GYROS = ("gyro", "delta_angle", "delta_quaternion")
+ACCELEROMETERS = ("accel", "delta_velocity", "linear_accel")
 _NO_VALUE = (-99, -999, -9999, -99999, 9999, 99999, 65535)  # what loggers write for a missing speed
 _PLACES = ("latitude", "longitude", "height", "position_std", "height_std")  # `_positions` settles their units
 _FLAGS = ("fix", "north_south", "east_west")
 _GNSS = ("velocity", "speed", "course", "velocity_std", "position", "heading", "heading_std", *_PLACES, *_FLAGS)
-_NEEDED = (*GYROS, "accel", "linear_accel", "delta_velocity")
+_NEEDED = (*GYROS, *ACCELEROMETERS)
 _ALIKE = {  # whose --unit holds for a quantity that has none of its own
     **dict.fromkeys(("linear_accel", "gravity", "delta_velocity"), "accel"),
     **{"delta_angle": "gyro", "speed": "velocity", "longitude": "latitude"},
@@ -31,7 +33,7 @@ _ALIKE = {  # whose --unit holds for a quantity that has none of its own
 _ACCURACIES = {"velocity_std": ("velocity", "speed"), "heading_std": ("heading",)}
 _INSTANCES = ("i", "instance", "imu", "imuid", "deviceid", "devicename", "sensorid")  # these tell IMUs apart
 _COARSE = 0.09  # s between stamps that many rows share
-_PACKETS = 1 << 16  # where Xsens' PacketCounter starts again
+_PACKETS = 1 << 16  # where a 16-bit counter of samples, as Xsens has, starts again
 
 
 class Loader:
@@ -46,6 +48,7 @@ class Loader:
         """The fields whose unit nothing gives."""
         self.assumed: dict[str, str] = {}
         """The unit taken for each quantity that had none."""
+        self.imu_tables = {found.table for found in wanted if found.quantity in _NEEDED}
         for table in dict.fromkeys(found.table for found in wanted):
             self._load(table, [found for found in wanted if found.table is table])
 
@@ -58,7 +61,7 @@ class Loader:
 
     def _load(self, table: Table, fields: list[Field]) -> None:
         clocks = self._clocks(table, fields)
-        table.notes = []
+        table.notes = [*table.standing_notes]
         every = [*fields, *clocks, *self._nanoseconds(clocks[0])]
         sizes = {found: [self._size(found, index) for index in found.columns.values()] for found in every}
         columns = {index: table.column(index, found.quantity) for found in every for index in found.columns.values()}
@@ -76,21 +79,28 @@ class Loader:
             column, counts, unit = columns[found.columns[""]], arrays[found].reshape(-1), sizes[found][0]
             if found is clocks[0] and every[-1].quantity == "nanoseconds":
                 counts, unit = counts + loaded[-1][:, 0] / 1e9, 1.0
-            if _units.squash(found.headers[0]) == "packetcounter":
+            if _units.squash(found.headers[0]) in ("packetcounter", "counter"):
                 known = np.isfinite(counts)
-                counts[known] = np.unwrap(counts[known], period=_PACKETS)
+                if counts[known].max(initial=0) < _PACKETS:
+                    counts[known] = np.unwrap(counts[known], period=_PACKETS)
             unit = unit if column.kind == "number" else 1e-9
-            return Stamps(counts, column.origin, unit, column.label, column.kind, table.is_track)
+            return Stamps(counts, column.origin, unit, column.label, column.kind, table.is_track, found.headers[0])
 
         t = self.clock.seconds(stamps(clocks[0]))
         if not len(t):
             self._notes.append(f"{table.path.name} has a header but no rows")
-        fix_t = self._fix_times(t, stamps(clocks[1]), clocks[1]) if len(clocks) > 1 else t
+        own_t = fix_t = self._fix_times(t, stamps(clocks[1]), clocks[1]) if len(clocks) > 1 else t
         if slow:
             fix_t = (_spread_if_coarse(t) if fix_t is t else fix_t)[fix_rows]
             if thinned := len(t) - len(fix_rows):
                 self._notes.append(f"GNSS: passed over {counted(thinned, 'row')} that were empty or held a fix")
         for found in fields:
+            if found.quantity == "utc_time":  # `_utc` settles its unit
+                counts = arrays[found] + columns[found.index].origin
+                if found.index == clocks[0].index and every[-1].quantity == "nanoseconds":
+                    counts += loaded[-1] / 1e9
+                self._streams[found] = Stream(own_t if found.index == clocks[-1].index else t, counts, str(found))
+                continue
             self._to_si(found, arrays[found], sizes[found])
             source = f"{found}, stamped by {clocks[0].headers[0]}" if found.quantity in GYROS else str(found)
             self._streams[found] = Stream(fix_t if found.quantity in _GNSS else t, arrays[found], source)
@@ -105,17 +115,16 @@ class Loader:
         own = {}
         for quantity in ("time", "velocity_time"):
             offered = [found for found in self._offered[quantity] if found.table is table]
-            own[quantity] = [found for found in offered if _fields.is_filled(found)] or offered
+            own[quantity] = [found for found in offered if table.is_filled(found.index)] or offered
         has_fixes = any(found.quantity in _GNSS for found in fields)
         if has_fixes and own["velocity_time"] and own["velocity_time"][0].rank == _fields.GIVEN:
             only_fixes = all(found.quantity in _GNSS for found in fields)
             return ([] if only_fixes else _fields.choose(own["time"])) + own["velocity_time"]
-        time = _fields.choose(_finest(own["time"]) or _finest(own["velocity_time"]))
+        dates = [replace(found, quantity="time") for found in self._offered["utc_time"] if found.table is table]
+        time = _fields.choose(_finest(own["time"]) or _finest(own["velocity_time"]) or dates)
         if not time:
-            raise InputError(
-                f"no time column was recognised, and {_fields.listing([table])}: "
-                f"name it, as in {_fields.naming([table], 'time', table.headers[0])}"
-            )
+            cause = f"no time column was recognised, and {_fields.listing([table])}: name it"
+            raise _fields.MissingColumnsError(cause, "time", [table])
         beside_imu = has_fixes and own["time"] and any(found.quantity in GYROS for found in fields)
         return time + (own["velocity_time"][:1] if beside_imu else [])
 
@@ -133,7 +142,7 @@ class Loader:
         stated = found.table.spec.units
         given = stated.get(quantity) or stated.get(_ALIKE.get(quantity, ""))
         unit = "" if _units.is_counts(found.table.units[index]) else found.table.units[index]
-        if given or quantity not in _units.EXAMPLES:
+        if given or quantity not in _units.EXAMPLES or quantity == "utc_time":
             return given or 1.0
         size = _units.size(quantity, unit)
         if unit and size is None and not (quantity.endswith("time") and ":" in "".join(found.table.sample(index)[:5])):
@@ -164,7 +173,7 @@ class Loader:
         for other, factor in self._factors.items():
             if other.table is found.table and other.quantity in _ACCURACIES.get(found.quantity, ()):
                 return factor
-        if found.quantity in _PLACES:
+        if found.quantity in (*_PLACES, "pressure"):
             return 1.0
         unit = found.table.guesses.get(found.quantity) or _units.EXAMPLES[found.quantity][0]
         if unit == "rad" and found.quantity != "delta_angle" and (beyond := np.abs(values[np.abs(values) > 6.3])).size:

@@ -2,15 +2,11 @@
 
 import os
 import pickle
-import subprocess
-import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
-
-import numpy as np
 
 from vaa._base.extras import require
 from vaa.errors import InputError
@@ -22,29 +18,26 @@ from vaa.io.readers.tables._table import NotATableError, Table
 _HEADER = 128  # bytes
 _COMPRESSED = 15  # the type of a variable's tag
 _WIDEST = 500  # columns
-_LOAD = """
-import pickle, sys, scipy.io
-pickle.dump(scipy.io.loadmat(sys.argv[1], appendmat=False, simplify_cells=True), sys.stdout.buffer, 5)
-"""
 
 Columns = dict[str, Any]
 
 
-def tables(path: Path, spec: Spec) -> list[Table]:
-    variables = _variables(path)
+def tables(path: Path, folder: Path, spec: Spec) -> list[Table]:
+    """`folder` is for temporary files."""
     structs: dict[str, Columns] = {}
-    structs[""] = _columns(variables, structs)
+    structs[""] = _columns(_variables(path, folder), structs)
     groups: dict[tuple[str, int], Columns] = defaultdict(dict)
     for struct, columns in structs.items():
         for name, column in columns.items():
             groups[struct, len(column)][name] = column
     found: list[Table] = []
     for (struct, length), columns in groups.items():
-        if len({name.partition("[")[0] for name in columns}) == 1 and len(columns) > 4:  # a table as one matrix
-            columns = {str(place + 1): column for place, column in enumerate(columns.values())}
+        part = struct or f"{length}_rows"
+        if len(names := {name.partition("[")[0] for name in columns}) == 1 and len(columns) > 4:  # a whole table
+            part, columns = names.pop(), {str(place + 1): column for place, column in enumerate(columns.values())}
         if len(columns) > 1:
-            label = path.name if len(groups) == 1 else f"{path.name} {struct} ({length} rows)".replace("  ", " ")
-            found.append(from_arrays(path.with_name(label), spec, columns))
+            found.append(from_arrays(path.with_name(f"{path.name} {part}") if len(groups) > 1 else path, spec, columns))
+            found[-1].part = part
     if not found:
         raise NotATableError(
             "holds no vectors or matrices of numbers: save a MATLAB table as a struct, with "
@@ -53,19 +46,19 @@ def tables(path: Path, spec: Spec) -> list[Table]:
     return found
 
 
-def _variables(path: Path) -> dict[str, Any]:
-    """SciPy's reader can crash on a damaged file, so it runs in a process of its own."""
+def _variables(path: Path, folder: Path) -> dict[str, Any]:
+    """SciPy's reader can crash on a damaged file, or allocate what it claims, so it runs in a process of its own."""
     require("scipy", "scipy", f"Reading {path.name}")
     with path.open("rb") as file:
         size = _unpacked_size(file)
-    cause = "a variable is not whole"
-    if size is not None:
-        _packed.require_small(path, size, "save only the variables needed")
-        child = subprocess.run([sys.executable, "-P", "-c", _LOAD, path], capture_output=True, check=False)
-        if not child.returncode:
-            return pickle.loads(child.stdout)
-        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:80] or "SciPy crashed on it"
-    raise InputError(f"{path} is a cut or damaged .mat file ({cause}): save it again")
+    try:
+        if size is None:
+            raise _packed.JobError("a variable is not whole")
+        _packed.run_job("variables", path, folder, size)
+    except _packed.JobError as error:
+        raise InputError(f"{path} is a cut or damaged .mat file ({error}): save it again") from None
+    with (folder / "variables").open("rb") as file:
+        return pickle.load(file)
 
 
 def _columns(variables: Mapping[str, Any], structs: dict[str, Columns]) -> Columns:
@@ -78,7 +71,7 @@ def _columns(variables: Mapping[str, Any], structs: dict[str, Columns]) -> Colum
                 structs[name + "'" * (name in structs)] = inner
             else:
                 columns |= {f"{name}.{key}": column for key, column in inner.items()}
-        elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and not name.startswith("_"):
+        elif not name.startswith("_"):
             if value.ndim == 1 and len(value) > 4:
                 columns[name] = value
             elif value.ndim == 2 and min(value.shape) <= _WIDEST and max(value.shape) > 4:

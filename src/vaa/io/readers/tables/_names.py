@@ -33,8 +33,9 @@ _TIME = "(?:t|ts|time|timestamp|stamp)"
 _SIGMA = "(?:std|stddev|sd|sigma|acc|accuracy|uncertainty)"
 _LATITUDE = "(?:lat|latitude)"
 _LONGITUDE = "(?:lon|lng|long|longitude)"
-_HEIGHT = "(?:alt|altitude|height|elevation|ele|hgt|hmsl)(?:a?msl|ellipsoid|wgs84)?"
+_HEIGHT = "(?:alt|altitude|height|elevation|ele|hgt|hmsl)(?:a?msl|ellipsoid|ellipsoidal|wgs84)?"
 _PLACE = "(?:field|receiver|pos|position)?"
+_BAROMETER = r"(?:baro|barometer|barometric|bmp\d{0,3})"
 _SIDE = "(?:dir|direction|hem|hemisphere|ref)"
 
 # For each quantity, its names from the best to the least telling.
@@ -44,29 +45,33 @@ _STEMS = {
         "(?:field)?headerstamp(?:secs?)?|secondselapsed",
         f"imu{_TIME}|{_TIME}imu|time|timestamp|stamp|secs?|seconds|millis|micros|nanos|sampletimefine",
         "ts?",  # T may be a temperature
-        f"(?:elapsed|rel|relative|sample|sensor|boot|unix|epoch|system|log|up|index|sim|rtc){_TIME}|elapsed|epoch"
+        f"(?:elapsed|rel|relative|sample|sensor|boot|unix|epoch|sys|system|log|up|index|sim|rtc){_TIME}|elapsed|epoch"
         f"|{_TIME}(?:sincestart|elapsed|rel|sample|boot|unix|epoch)|zeit|temps|tiempo|tempo",
         f"datetime|utc|(?:utc|iso|local){_TIME}|{_TIME}(?:utc|iso|local)",
         "date",
     ),
     "velocity_time": (f"(?:{_GNSS}|vel|velocity|fix){_TIME}|{_TIME}(?:{_GNSS}|vel|velocity|fix)|tv",
-                      f"{_RECEIVER}i?tow"),
+                      f"(?:time)?{_RECEIVER}(?:i?tow|sow|timeofweek|secondsofweek|weekseconds)"),
+    "utc_time": (f"{_GNSS}(?:utc{_TIME}?|{_TIME}utc|datetime)",),
+    "week": (f"(?:time)?{_RECEIVER}week(?:no|num|number)?",),
     "gyro": (
         f"{_SENSOR}(?:(?:gyr|gyro|gyros|gyroscope)\\d??|g|w|wrss|omega|rate|(?:rotation|rot)rate"
         "|(?:angular|ang)(?:velocity|vel|rate|speed))",
-        "bodyaxisrate",
+        "bodyaxisrate|uncalgyro",
     ),
-    "accel": (f"{_SENSOR}(?:(?:total)?{_ACCELERATION}\\d??|a|arss|specificforce)", f"{_SENSOR}f"),
+    "accel": (f"{_SENSOR}(?:(?:total)?{_ACCELERATION}\\d??|a|arss|specificforce)", f"{_SENSOR}f|uncalaccel"),
     "linear_accel": (f"{_SENSOR}(?:linear|lin|user|free){_ACCELERATION}",),
     "gravity": ("grav|gravity",),
     "delta_angle": (f"{_SENSOR}(?:(?:d|del|delta|δ)(?:theta|θ|ang|angle)|(?:angle|theta)(?:inc|increment))",),
     "delta_quaternion": ("dq|deltaq",),
     "delta_velocity": (f"{_SENSOR}(?:(?:d|del|delta|δ)(?:v|vel|velocity)|(?:vel|velocity)(?:inc|increment))",),
-    "magnetometer": (f"{_SENSOR}(?:(?:mag|magn|magnetometer|magnetic|magneticfield|magfield|compass)\\d??|m)",),
+    "magnetometer": (f"{_SENSOR}(?:(?:mag|magn|magnetometer|magnetic|magneticfield|magfield|compass)\\d??|m)",
+                     "uncalmag"),
     "velocity": (
         f"(?:{_GNSS}|receiver){_VELOCITY}(?:ned|enu)?|{_VELOCITY}{_GNSS}",
         f"(?:ned|enu)?{_VELOCITY}(?:ned|enu)?",
         "(?:field)?(?:twist)+linear",
+        f"{_RECEIVER}(?:ecef{_VELOCITY}|{_VELOCITY}ecef)",
     ),
     "speed": (f"{_GNSS}(?:ground)?(?:speed|spd|vel|velocity)|groundspeed|gspeed|sog|speedoverground",
               "speed|spd|vel|velocity"),
@@ -92,6 +97,11 @@ _STEMS = {
     "heading_std": (f"{_RECEIVER}heading{_SIGMA}",),
     "velocity_std": (f"{_RECEIVER}(?:{_VELOCITY}{_SIGMA}|(?:std|sigma){_VELOCITY}|sacc|svariance)",),
     "fix": (f"{_RECEIVER}fixtype", f"{_GNSS}(?:fix|status|valid)|fix|{_RECEIVER}fixquality"),
+    "baro_height": (f"(?:{_BAROMETER}|pressure){_HEIGHT}|{_HEIGHT}{_BAROMETER}",),
+    "pressure": (f"(?:field)?(?:{_BAROMETER}|air|static|abs|absolute|fluid|atmospheric)?(?:pressure|press)(?:abs)?",),
+    "airspeed": ("trueairspeed|tas", "airspeed|aspd", "(?:indicated|calibrated)airspeed|ias"),
+    "wheel_speed": (f"(?:wheel|odo|odometer|encoder){_VELOCITY}|{_VELOCITY}(?:wheel|odo)",),
+    "body_velocity": (f"(?:body|dvl){_VELOCITY}|{_VELOCITY}(?:body|dvl)",),
     "attitude": (f"{_ONBOARD}(?:q|quat|quatq|quaternion|orientation|qrs)",),
     "euler": (_ONBOARD,),
     "": ("",),
@@ -105,6 +115,7 @@ _AXES = {
     "gyro": f"{_XYZ}|roll|pitch|yaw",
     **dict.fromkeys(("velocity", "position"), "north|east|down|up|[neduxyz0-3]"),
     **dict.fromkeys(QUATERNIONS, "[wxyz0-3]"),
+    "body_velocity": _XYZ,
     "euler": "roll|pitch|yaw",
     "": "[xyz]",
 }
@@ -130,6 +141,7 @@ def meaning(header: str) -> Meaning | None:
     name, unit = split_unit(header)
     name = _BODY_RATES.get(squash(name)) or squash(name)
     name = re.sub(f"^({_GNSS})(north|east|down|up)(velocity|vel|speed)", r"\1\3\2", name)
+    name = re.sub(f"^({_VELOCITY}[xyz])(body|dvl|ecef)", r"\2\1", name)
     for old, new in _RENAMED.items():
         name = new + name.removeprefix(old) if name.startswith(old) else name
     for quantity, rank, pattern in _patterns(name):

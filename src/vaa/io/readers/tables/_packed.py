@@ -1,24 +1,35 @@
-"""Unpacking zip archives, gzip files and workbooks into a folder, up to a stated size."""
+"""Unpacking zip archives, gzip files and workbooks into a folder, within the read's budget."""
 
-import csv
 import gzip
-import re
+import json
+import os
+import subprocess
+import sys
 import zipfile
 import zlib
-from datetime import timedelta
 from pathlib import Path, PurePath, PurePosixPath
-from shutil import copyfileobj
 
+from vaa._base import budget
 from vaa._base.extras import require
 from vaa.errors import InputError
+from vaa.io.readers._formats import BOUNDED_ZIP_METHODS
+from vaa.io.readers.tables import _jobs
 
-LARGEST = 2 << 30  # bytes, unpacked
-
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".parquet", ".pq", ".gz", ".xlsx", ".mat", "")
+_TABLES = (".csv", ".gcsv", ".tsv", ".tab", ".txt", ".dat", ".log", ".parquet", ".pq", ".gz", ".xlsx", ".mat", "")
 _TRACKS = (".pos", ".nmea", ".nma", ".ubx")
 _PIECE = 1 << 20  # bytes
-_CELL = 32  # bytes that calamine takes for each cell of the rectangle around a sheet's data
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+# A job in a process of its own may take this much memory, and this many bytes more for each that its file declares.
+_JOB_MEMORY, _JOB_EXPANSION = 256 << 20, 48
+_OUT_OF_MEMORY = (b"MemoryError", b"memory allocation", b"Cell limit exceeded", b"File too large")
+
+
+class JobError(Exception):
+    """A job failed. The message is the last line that it printed."""
+
+
+class JobMemoryError(JobError):
+    """A job asked for far more memory than the size of its file explains."""
 
 
 def is_listed(path: PurePath) -> bool:
@@ -26,9 +37,24 @@ def is_listed(path: PurePath) -> bool:
     return path.suffix.lower() in _TABLES + _TRACKS and path.name[:1] not in ("", ".", "~")
 
 
-def require_small(path: Path, size: int, cure: str) -> None:
-    if size > LARGEST:
-        raise InputError(f"{path} holds over {LARGEST >> 30} GiB when unpacked: {cure}")
+def run_job(job: str, path: Path, folder: Path, declared: int, *arguments: object) -> None:
+    """Run one of `_jobs` in a process of its own. `declared` is the size that the file says it has when unpacked."""
+    budget.spend(declared)
+    explained = _JOB_MEMORY + _JOB_EXPANSION * declared
+    memory = int(min(explained, declared + budget.left()))
+    child = subprocess.run(
+        [sys.executable, "-P", _jobs.__file__, job, path, folder, str(memory)],
+        input=json.dumps(arguments).encode(),
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path)), "RUST_BACKTRACE": "0"},
+        capture_output=True,
+        check=False,
+    )
+    if child.returncode:
+        if any(words in child.stderr for words in _OUT_OF_MEMORY):
+            budget.require(explained - declared)  # It may have been the budget that stopped it.
+            raise JobMemoryError("it claims far more memory than its data needs")
+        raise JobError(child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:80] or "its reader crashed")
+    budget.spend(int(child.stdout.split()[-1]))
 
 
 def unzip(path: Path, folder: Path) -> Path:
@@ -36,16 +62,19 @@ def unzip(path: Path, folder: Path) -> Path:
     try:
         with zipfile.ZipFile(path) as archive:
             names = {entry: PurePosixPath(entry.filename.replace("\\", "/")) for entry in archive.infolist()}
-            names = {entry: name for entry, name in names.items() if name.suffix and is_listed(name)}
-            top = min((len(name.parts) for name in names.values()), default=0)
-            names = {entry: name for entry, name in names.items() if len(name.parts) == top}
-            if len({name.parent for name in names.values()}) > 1:
-                raise InputError(f"{path} holds several folders of tables: unpack it, and give one")
-            require_small(path, sum(entry.file_size for entry in names), "unpack it, and give the folder")
-            for entry, name in names.items():
-                with archive.open(entry) as source, (folder / name.name.replace(":", "_")).open("wb") as target:
-                    copyfileobj(source, target)
-    except _DAMAGE as error:
+        names = {entry: name for entry, name in names.items() if name.suffix and is_listed(name)}
+        top = min((len(name.parts) for name in names.values()), default=0)
+        names = {entry: name for entry, name in names.items() if len(name.parts) == top}
+        if len({name.parent for name in names.values()}) > 1:
+            raise InputError(f"{path} holds several folders of tables: unpack it, and give one")
+        size = sum(entry.file_size for entry in names)
+        targets = {entry.filename: name.name.replace(":", "_") for entry, name in names.items()}
+        if all(entry.compress_type in BOUNDED_ZIP_METHODS for entry in names):
+            budget.spend(size)
+            _jobs.members(path, folder, targets)
+        else:
+            run_job("members", path, folder, size, targets)
+    except (*_DAMAGE, JobError) as error:
         raise InputError(f"{path} cannot be unpacked ({str(error)[:80]}): unpack it, and give the folder") from None
     return folder
 
@@ -56,7 +85,7 @@ def gunzip(path: Path, folder: Path, notes: list[str], only_start: bool) -> Path
     with gzip.open(path) as source, unpacked.open("wb") as target:
         try:
             while (data := source.read1(_PIECE)) and not (only_start and target.tell() > _PIECE):
-                require_small(path, target.tell() + len(data), "unpack it first")
+                budget.spend(len(data))
                 target.write(data)
         except EOFError:
             notes.append(f"{path.name} is cut short: read what lies before the cut")
@@ -66,38 +95,19 @@ def gunzip(path: Path, folder: Path, notes: list[str], only_start: bool) -> Path
 
 
 def sheets(path: Path, folder: Path) -> list[Path]:
-    """Write each sheet of a workbook as text, so that titles, units and odd cells are read as they are in a CSV."""
-    calamine = require("python_calamine", "excel", f"Reading {path.name}")
-    files: list[Path] = []
+    """Each sheet of a workbook as a text file. Calamine holds the whole rectangle around a sheet's cells in memory."""
+    require("python_calamine", "excel", f"Reading {path.name}")
     try:
-        require_small(path, _workbook_size(path), "save it as CSV")
-        with path.open("rb") as handle:  # By its path, calamine would go by the ending of the name.
-            workbook = calamine.CalamineWorkbook.from_filelike(handle)
-        for name in workbook.sheet_names:
-            sheet = workbook.get_sheet_by_name(name)
-            if sheet.height:
-                label = path.name if len(workbook.sheet_names) == 1 else re.sub(r"[^\w -]", "_", name)[:60]
-                files.append(folder / (f"{label} {len(files)}" if (folder / label).exists() else label))
-                with files[-1].open("w", encoding="utf-8", newline="") as target:
-                    csv.writer(target, delimiter="\t").writerows(map(_text, row) for row in sheet.iter_rows())
-    except (*_DAMAGE, calamine.CalamineError) as error:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        run_job("sheets", path, folder, size)
+    except JobMemoryError:
+        raise InputError(
+            f"{path} takes far more memory when unpacked than its data needs: delete the cells that lie far from the "
+            "table, or save it as CSV"
+        ) from None
+    except (*_DAMAGE, JobError) as error:
         raise InputError(f"{path} is a damaged workbook ({str(error)[:80]}): save it again, or as CSV") from None
+    files = sorted(folder.glob("*/*"))
+    budget.spend(sum(file.stat().st_size for file in files))
     return files
-
-
-def _workbook_size(path: Path) -> int:
-    """Its text, or its sheets in memory if those are larger, as they are where one cell lies far from the rest."""
-    with zipfile.ZipFile(path) as archive:
-        sizes = [sum(entry.file_size for entry in archive.infolist())]
-        for name in archive.namelist():
-            with archive.open(name) as part:
-                if last := re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"', part.read(4096)):
-                    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last[1])))
-                    sizes.append(width * int(last[2]) * _CELL)
-    return max(sizes)
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
-    return repr(cell.total_seconds()) if isinstance(cell, timedelta) else " ".join(str(cell).split())

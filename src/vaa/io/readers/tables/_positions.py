@@ -1,5 +1,6 @@
 """Positions from a table's columns: latitude, longitude and height, or metres in a local frame."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from vaa.io.readers.tables._gnss import Receiver
 from vaa.io.readers.tables._loader import Loader
 from vaa.io.readers.tables._sources import Source
 from vaa.io.readers.tables._spec import column_option, unit_option
+from vaa.io.readers.tables._table import HeightDatum
 
 _HIGHEST = 5e4  # m: whole numbers above this are in mm
 
@@ -116,7 +118,7 @@ def positions(
     geodetic = locator.longitude is not None
     if geodetic:
         values = np.column_stack([values, height])
-    elif geodetic := _ecef.is_ecef(values):
+    elif geodetic := _ecef.is_ecef(values, is_named=_ecef.is_named(locator.main.headers)):
         values = _ecef.to_geodetic(values)
         notes.append(f"the position ({name}) is taken as Earth-centred (ECEF)")
     else:
@@ -130,6 +132,16 @@ def positions(
         notes.append(f"position: dropped {counted(int((~valid).sum()), 'row')} with no valid fix")
     valid &= ~_gnss.is_padding(values[:, :2], "position", notes)
     return Stream(main.t[rows][valid], np.column_stack([values, std, height_std])[valid], name), geodetic
+
+
+def height_above(locator: Locator) -> HeightDatum | None:
+    """What the heights of geodetic positions count from, by the column's name or else by what wrote the table."""
+    if not locator.longitude:  # They were Earth-centred.
+        return "ellipsoid"
+    name = _units.squash(locator.height.headers[0]) if locator.height else ""
+    if re.search("ellipsoid|wgs84", name):
+        return "ellipsoid"
+    return "sea" if re.search("msl|sealevel", name) else locator.main.table.height_above
 
 
 def _degrees(coordinates: Array, found: Field, notes: list[str]) -> tuple[Array, bool]:

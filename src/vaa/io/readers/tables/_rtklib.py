@@ -8,17 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
+from vaa._base import budget, gps_time
 from vaa._base.arrays import Array
 from vaa.errors import InputError
-from vaa.io.readers._formats import text_encoding
-from vaa.io.readers.tables import _cells, _ecef, _gps_time
+from vaa.io.readers._formats import POS_ROW, text_encoding
+from vaa.io.readers.tables import _cells, _ecef
 from vaa.io.readers.tables._arrow import track
 from vaa.io.readers.tables._spec import Spec
-from vaa.io.readers.tables._table import NotATableError, Table
+from vaa.io.readers.tables._table import HeightDatum, NotATableError, Table
 
 _HEADER = re.compile(r'%[\s",;]*(gpst|utc|jst)[\s",;]+((?:latitude|x-ecef|e-baseline).*)')
 _DATE = re.compile(r"(\d{4})[/-](\d\d?)[/-](\d\d?)[\st]+(\d\d?):(\d\d):")
 _APART = str.maketrans(';|"', "   ")
+_EXPANSION = 4  # bytes of memory for each of the file
 _JST = 9 * 3600  # s ahead of UTC
 
 Columns = dict[str, Array]
@@ -27,7 +29,10 @@ Columns = dict[str, Array]
 def tables(path: Path, spec: Spec) -> list[Table]:
     with path.open("rb") as file:
         encoding = spec.encoding or text_encoding(file.read(400))
+    budget.spend(_EXPANSION * path.stat().st_size)
     scale, decimal_commas, rows = "", False, array("d")
+    height_above: HeightDatum | None = None
+    notes = []
     names: list[str] = []
     damaged: list[str] = []
     with path.open(encoding=encoding, errors="replace") as lines:
@@ -37,7 +42,13 @@ def tables(path: Path, spec: Spec) -> list[Table]:
                 if names and (scale, names) != (header[1], _names(header[2])):
                     raise InputError(f"{path} joins solutions of different forms: give each as a file of its own")
                 scale, names, decimal_commas = header[1], _names(header[2]), "," not in line
-            elif names and line and not line.startswith(("%", "#")):
+                continue
+            if line.startswith("%") and (datum := re.search("/(ellipsoidal|geodetic)", line)):
+                height_above = "ellipsoid" if datum[1] == "ellipsoidal" else "sea"
+            if not names and POS_ROW.match(line):
+                scale, names = "gpst", _names(_likely_header(line))
+                notes.append(f"{path.name} has no header: read as RTKLIB's GPS time, {names[0]} and so on")
+            if names and line and not line.startswith(("%", "#")):
                 row = _row(line.replace(",", "." if decimal_commas else " ").translate(_APART), len(names))
                 rows.extend(row)
                 damaged += [] if row else [line[:40]]
@@ -47,9 +58,28 @@ def tables(path: Path, spec: Spec) -> list[Table]:
         raise NotATableError("is an RTKLIB file with no solution in it: process the observations again")
     t, *values = np.frombuffer(rows).reshape(-1, len(names) + 1).T
     if scale == "gpst":
-        t = t - _gps_time.leap_seconds(float(np.median(t)))
+        t = gps_time.to_utc(0, t - gps_time.EPOCH)
     columns = _columns(dict(zip(names, values, strict=True)), path)
-    return [track(path, spec, {"time (s)": t - _JST * (scale == "jst"), **columns}, damaged)]
+    height_above = "ellipsoid" if "x-ecef" in names else height_above
+    table = track(path, spec, {"time (s)": t - _JST * (scale == "jst"), **columns}, damaged, height_above)
+    table.standing_notes += notes
+    return [table]
+
+
+def _likely_header(line: str) -> str:
+    """RTKLIB writes degrees with 9 decimals, metres with 4, and degrees, minutes and seconds as three numbers."""
+    cells = line.replace(",", " ").translate(_APART).split()[2:]
+    if len(cells) in (17, 26):
+        place, axes = "latitude(d') longitude(d') height", "neu"
+    elif np.linalg.norm(_numbers(cells[:3])) > 6e6:
+        place, axes = "x-ecef y-ecef z-ecef", "xyz"
+    elif len(cells[0].partition(".")[2]) > 4:
+        place, axes = "latitude longitude height", "neu"
+    else:
+        place, axes = "e-baseline n-baseline u-baseline", "enu"
+    parts = [*axes, axes[:2], axes[1:], axes[2] + axes[0]]
+    velocity = [*(f"v{axis}" for axis in axes), *(f"sdv{part}" for part in parts)] if len(cells) > 20 else []
+    return " ".join([place, "q ns", *(f"sd{part}" for part in parts), "age ratio", *velocity])
 
 
 def _names(header: str) -> list[str]:
@@ -68,7 +98,7 @@ def _row(line: str, width: int) -> list[float]:
             start, cells = datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp(), line[date.end() :].split()
         else:
             week, *cells = line.split()
-            start = _gps_time.EPOCH + int(week) * _gps_time.WEEK
+            start = gps_time.EPOCH + int(week) * gps_time.WEEK
         return [start + float(cells[0]), *_numbers(cells[1:])] if len(cells) == width + 1 else []
     except (ValueError, OverflowError):
         return []

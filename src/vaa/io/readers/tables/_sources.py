@@ -17,19 +17,24 @@ from vaa.io._recording import ReadOptions, WorldFrame
 from vaa.io.readers._formats import text_encoding
 from vaa.io.readers.tables import _names, _units
 from vaa.io.readers.tables._spec import unit_option
+from vaa.io.readers.tables._stamps import is_counter
 from vaa.io.readers.tables._table import Table
 from vaa.io.readers.tables._units import squash
 
 _PX4_FILE = re.compile(r"(.*?)_?(sensor_combined|vehicle_gps_position|vehicle_gnss|sensor_gps|sensor_gnss"
-                       r"|vehicle_magnetometer|vehicle_attitude|vehicle_local_position)_\d+")  # fmt: skip
+                       r"|vehicle_magnetometer|vehicle_attitude|vehicle_local_position|vehicle_air_data"
+                       r"|airspeed)_\d+")  # fmt: skip
 _PX4_RECEIVERS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")
-_SENSOR_LOGGER_FILES = ("gyroscope", "totalacceleration", "accelerometer", "gravity", "magnetometer", "location")
+_SENSOR_LOGGER_FILES = ("gyroscope", "totalacceleration", "accelerometer", "gravity", "magnetometer", "location",
+                        "barometer")  # fmt: skip
+_RATE = re.compile(r"(?:sampl\w*|update|output|data)[ _]?(?:rate|freq\w*)\W*([1-9]\d*(?:[.,]\d+)?)\W*hz", re.IGNORECASE)
+_FACTS = ("frame", "loose_frame", "no_fix", "phone", "weeks_of_utc", "built_in_antenna")
 _SENSORS = ("gyro", "accel", "linear_accel", "gravity", "magnetometer", "velocity", "position")
 
 
 @dataclass
 class Source:
-    """The program that wrote the tables. loggers.toml explains `frame`, `loose_frame`, `no_fix` and `phone`.
+    """The program that wrote the tables. loggers.toml explains the attributes that are not listed here.
 
     Attributes:
         tables: those worth reading.
@@ -43,6 +48,8 @@ class Source:
     loose_frame: bool = False
     no_fix: Sequence[int] = ()
     phone: bool = False
+    weeks_of_utc: bool = False
+    built_in_antenna: bool = False
     world: WorldFrame | None = None
     accel_sign: int = 1
     notes: list[str] = field(default_factory=list)
@@ -52,16 +59,20 @@ def recognise(tables: list[Table], options: ReadOptions) -> Source:
     """Name the source, and complete the tables' meanings and units with what it is known to write."""
     for table in tables:
         _name_bare_axes(table)
+        if "baro" in (table.part or table.path.stem).lower() and not table.has("latitude", "baro_height"):
+            _rename(table, "height", "baro_height")
     source = Source("table", tables)
     for logger in _loggers():
         if own := _written_by(logger, tables):
-            facts = {key: logger[key] for key in ("frame", "loose_frame", "no_fix", "phone") if key in logger}
+            facts = {key: logger[key] for key in _FACTS if key in logger}
             source = Source(logger["name"], tables, **facts)
             if refine := {"ulog2csv": _ulog2csv, "Sensor Logger": _sensor_logger, "Xsens": _xsens}.get(source.name):
                 refine(source, own, options)
             for table in own:
                 _apply(logger, table)
             break
+    for table in tables:
+        _count_at_the_stated_rate(table)
     for option in ("velocity", "position"):
         if getattr(options, f"onboard_{option}") and source.name != "ulog2csv":
             source.notes.append(f"ignored onboard_{option}: in a table, choose the {option} by naming its columns")
@@ -70,7 +81,9 @@ def recognise(tables: list[Table], options: ReadOptions) -> Source:
 
 @cache
 def _loggers() -> list[dict[str, Any]]:
-    return tomllib.loads(resources.files(__package__).joinpath("loggers.toml").read_text("utf-8"))["logger"]
+    loggers = tomllib.loads(resources.files(__package__).joinpath("loggers.toml").read_text("utf-8"))["logger"]
+    named = {logger["name"]: logger for logger in loggers}
+    return [named.get(logger.get("like"), {}) | logger for logger in loggers]
 
 
 def _has_names(table: Table, choices: Sequence[Sequence[str]]) -> bool:
@@ -99,7 +112,7 @@ def _apply(logger: Mapping[str, Any], table: Table) -> None:
         for pattern, template in logger.get("names", {}).items():
             if match := re.fullmatch(pattern, name):
                 meaning = _names.meaning(match.expand(template))
-                if not meaning or meaning.quantity != "time" or set(table.sample(index)) != {""}:
+                if not meaning or meaning.quantity != "time" or table.is_filled(index) or not table.sample(index):
                     renamed[index] = meaning
                     table.units[index] = table.units[index] or (meaning.unit if meaning else "")
                     table.negated |= {index} if template.startswith("-") else set()
@@ -107,8 +120,18 @@ def _apply(logger: Mapping[str, Any], table: Table) -> None:
     for index, meaning in enumerate(table.meanings):
         table.meanings[index] = meaning = renamed.get(index, None if meaning and meaning[:2] in taken else meaning)
         if meaning and not table.units[index]:
-            table.units[index] = logger.get("units", {}).get(meaning.quantity, "")
-    table.guesses = logger.get("guesses", {})
+            table.units[index] = _filled_in(logger.get("units", {}).get(meaning.quantity, ""), table.preamble)
+    table.guesses, table.height_above = logger.get("guesses", {}), logger.get("height_above")
+
+
+def _filled_in(unit: str, preamble: str) -> str:
+    """A unit such as "{gscale} rad/s" or "1/{acc_1G} g" with its number from above the header, or else ""."""
+    if not (template := re.fullmatch(r"(1/)?\{(\w+)\} (.*)", unit)):
+        return unit
+    line = re.search(rf'(?mi)^\W*{template[2]}[\s"]*[,;=\t][\s"]*(\d*[.,]?\d+(?:e[+-]?\d+)?)', preamble)
+    if not line or not (number := float(line[1].replace(",", "."))):
+        return ""
+    return f"{1 / number if template[1] else number!r} {template[3]}"
 
 
 def _rename(table: Table, old: str, new: str | None) -> None:
@@ -123,7 +146,7 @@ def _name_bare_axes(table: Table) -> None:
     bare = {meaning.axis: index for index, meaning in enumerate(table.meanings) if meaning and not meaning.quantity}
     if "".join(sorted(bare)) not in ("xyz", "xy", "den", "enu", "en") or "w" in map(squash, table.headers):
         return
-    words = re.findall(r"[A-Za-z]+", table.path.stem)
+    words = re.findall(r"[A-Za-z]+", table.part or table.path.stem)
     phrases = ["".join(words[first:last]) for first in range(len(words)) for last in range(len(words), first, -1)]
     named = [quantity for phrase in phrases if (quantity := _names.quantity_named(phrase)) in _SENSORS]
     unit = table.units[min(bare.values())]
@@ -147,7 +170,7 @@ def _ulog2csv(source: Source, own: list[Table], options: ReadOptions) -> None:
         receivers = [topic for topic in receivers if topic.startswith("sensor")][:1] or receivers[:1]
     onboard = [aid for aid in ("velocity", "position") if getattr(options, f"onboard_{aid}")]
     receivers = [] if options.onboard_velocity else receivers
-    wanted = ["sensor_combined", "vehicle_magnetometer", "vehicle_attitude", *receivers]
+    wanted = ["sensor_combined", "vehicle_magnetometer", "vehicle_attitude", "vehicle_air_data", "airspeed", *receivers]
     wanted += ["vehicle_local_position"] if onboard else []
     prefixes = tuple(table.path.stem.rpartition("sensor_combined")[0] for table in own if topics[table] == wanted[0])
     source.tables, source.world = [], "ned"
@@ -199,19 +222,28 @@ def _metadata(folder: Path) -> dict[str, str]:
 
 
 def _xsens(source: Source, own: list[Table], options: ReadOptions) -> None:
-    """The lines above the header give the world's axes, and the rate at which packets are counted."""
+    """The lines above the header give the world's axes, and show the unit of its clock."""
     for table in own:
         names = [squash(header) for header in table.headers]
         if world := re.search(r"Coordinate system: *(ENU|NED|NWU)", table.preamble):
             source.world = cast(WorldFrame, world[1].lower())
             source.frame, source.loose_frame = ("ned", True) if source.world == "ned" else ("enu", False)
-        if "sampletimefine" in names and any(table.sample(index := names.index("sampletimefine"))):
-            if not ("//" in table.preamble or table.units[index] or "time" in {*table.spec.units, *table.spec.columns}):
-                raise InputError(
-                    f"{table.label(index)} has lost the lines above it that show its unit: give --unit time=us for "
-                    f"an Xsens DOT, and otherwise {unit_option('time', '10000Hz')}"
-                )
-        elif "packetcounter" in names and (rate := re.search(r"Update Rate: *([\d.]+) ?Hz", table.preamble)):
-            index = names.index("packetcounter")
-            table.meanings[index] = _names.Meaning("time", "", "", "packetcounter", 0)
-            table.units[index] = f"{rate[1]} Hz"
+        if "sampletimefine" not in names or not table.is_filled(index := names.index("sampletimefine")):
+            continue
+        if not ("//" in table.preamble or table.units[index] or "time" in {*table.spec.units, *table.spec.columns}):
+            raise InputError(
+                f"{table.label(index)} has lost the lines above it that show its unit: give --unit time=us for "
+                f"an Xsens DOT, and otherwise {unit_option('time', '10000Hz')}"
+            )
+
+
+def _count_at_the_stated_rate(table: Table) -> None:
+    """A counter of samples has the rate that stands above the header. It is the clock of a table that has no other."""
+    rate = _RATE.search(table.preamble)
+    counters = [index for index, header in enumerate(table.headers) if is_counter(header)]
+    if not (rate and counters):
+        return
+    table.units[counters[0]] = f"{rate[1].replace(',', '.')} Hz"
+    clocks = [index for index, meaning in enumerate(table.meanings) if meaning and meaning.quantity == "time"]
+    if not any(map(table.is_filled, clocks)):
+        table.meanings[counters[0]] = _names.Meaning("time", "", "", "counter", 0)

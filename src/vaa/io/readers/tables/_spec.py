@@ -5,7 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -20,6 +20,8 @@ from vaa.io.readers.tables import _names, _units
 _VERSION = 1
 _KEYS = ("version", "frame", "columns", "units", "decimal", "date_order", "encoding", "velocity_delay", "lever_arm",
          "velocity_frame")  # fmt: skip
+_OTHER_KEYS = {"utc": "utc_time", "baro": "baro_height", "barometer": "baro_height"}
+_FEWEST_AXES = {"velocity": 2, "position": 2, "body_velocity": 1}
 _LARGEST_FILE = 1 << 20  # bytes
 
 
@@ -44,10 +46,18 @@ def unit_option(quantity: str, unit: str) -> str:
 
 
 def column_option(quantity: str, *names: str) -> str:
-    """How to name columns, for a message."""
-    listed = ",".join(names)
-    argument = f"{quantity}={listed}" if re.fullmatch(r"[\w.,:-]*", listed) else f'"{quantity}={listed}"'
-    return f"--column {argument} (in Python, columns={{{quantity!r}: {listed!r}}})"
+    """How to name one quantity's columns, for a message."""
+    return column_options({quantity: ",".join(names)})
+
+
+def column_options(columns: dict[str, str]) -> str:
+    arguments = (f"{quantity}={names}" for quantity, names in columns.items())
+    quoted = (argument if re.fullmatch(r"[\w.,:=-]*", argument) else f'"{argument}"' for argument in arguments)
+    return f"--column {' --column '.join(quoted)} (in Python, columns={columns})"
+
+
+def with_columns(spec: Spec, columns: Mapping[str, str]) -> Spec:
+    return replace(spec, columns=spec.columns | _columns(columns))
 
 
 def from_options(options: ReadOptions) -> Spec:
@@ -109,7 +119,7 @@ def _encoding(name: Any) -> str | None:
 def _quantity(option: str, key: Any) -> tuple[str, str]:
     """A key is a quantity or one of its axes, in any spelling that a header may use."""
     meaning = _names.meaning(str(key))
-    if quantity := _names.quantity_named(str(key)):
+    if quantity := _OTHER_KEYS.get(str(key).lower()) or _names.quantity_named(str(key)):
         return quantity, ""
     if meaning and meaning.quantity:
         return meaning.quantity, meaning.axis
@@ -129,7 +139,7 @@ def _columns(given: Mapping[str, Any]) -> dict[str, dict[str, str]]:
             axes = [str(place) for place in range(len(names))]
         else:
             axes = [axis] if axis else list("wxyz" if quantity in _names.QUATERNIONS else "xyz")
-        if len(names) not in (0, len(axes)) and not (quantity in _names.IN_THE_WORLD and not axis and len(names) == 2):
+        if names and not min(_FEWEST_AXES.get(quantity, len(axes)), len(axes)) <= len(names) <= len(axes):
             raise InputError(f"columns: {key} needs {len(axes)} ({', '.join(axes)}), not {value!r}")
         columns.setdefault(quantity, {}).update(zip(axes, names, strict=False))
     return columns

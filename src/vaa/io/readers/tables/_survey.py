@@ -5,6 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from vaa._base import budget
 from vaa.errors import InputError
 from vaa.io._recording import ReadOptions
 from vaa.io.readers._formats import format_of
@@ -17,7 +18,9 @@ _SENSORS = {
     **dict.fromkeys(("accel", "delta_velocity"), "accel"),
     **dict.fromkeys(("velocity", "speed"), "velocity"),
     **dict.fromkeys(("latitude", "position"), "position"),
-    **{quantity: quantity for quantity in ("magnetometer", "attitude", "euler")},
+    **dict.fromkeys(("baro_height", "pressure"), "height"),
+    **dict.fromkeys(("body_velocity", "wheel_speed"), "body_velocity"),
+    **{quantity: quantity for quantity in ("magnetometer", "attitude", "euler", "airspeed")},
 }
 
 
@@ -27,14 +30,16 @@ def survey(files: Sequence[Path], options: ReadOptions) -> tuple[dict[Path, set[
     tables: dict[Path, list[Table]] = {}
     holds: dict[Path, set[str]] = {}
     for file in files:
-        with suppress(Exception), ExitStack() as stack:  # No one file may end a batch: its worker will report it.
+        # No one file may end a batch: its worker will report it.
+        with suppress(Exception), budget.for_reading([file]), ExitStack() as stack:
             if format_of(file) in ("pos", "nmea", "ubx"):
                 holds[file] = {"velocity", "position"}
             else:
                 tables[file] = _files.open_tables(file, spec, stack, [], only_headers=True)
     is_export = False
     with suppress(InputError):
-        is_export = _sources.recognise([table for own in tables.values() for table in own], options).phone
+        source = _sources.recognise([table for own in tables.values() for table in own], options)
+        is_export = source.phone and not any(table.part for table in source.tables)  # A tagged file is a whole log.
     for file, own in tables.items():
         holds[file] = set()
         if not is_export:

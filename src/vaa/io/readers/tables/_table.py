@@ -4,16 +4,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from vaa._base import budget
 from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.io._recording import counted
-from vaa.io.readers.tables import _names
+from vaa.io.readers.tables import _cells, _names
 from vaa.io.readers.tables._column import Column
 from vaa.io.readers.tables._spec import Spec
+
+HeightDatum = Literal["sea", "ellipsoid"]
 
 _KEPT_WHOLE = 1 << 18  # rows
 
@@ -33,10 +36,15 @@ class Table(ABC):
         guesses: the likeliest unit of a quantity, where the program that wrote the table has several.
         negated: the columns that this program is known to write with the opposite sign.
         skipped: the start of each damaged line or message.
-        is_track: it is a receiver's own record, with each fix once, and stamped in seconds of UTC.
+        fix_count: the number of its rows, if it is a track.
+        standing_notes: what was assumed in opening it. `notes` adds what the last load found.
+        part: which of a file's tables it is, by the name of its variable or the tag of its rows.
+        height_above: what its heights count from, where the program that wrote it shows that.
     """
 
-    is_track = False
+    fix_count: int | None = None
+    part = ""
+    height_above: HeightDatum | None = None
 
     def __init__(self, path: Path, spec: Spec, headers: list[str], units: Sequence[str], preamble: str = "") -> None:
         self.path, self.spec, self.headers, self.preamble = path, spec, headers, preamble
@@ -48,6 +56,7 @@ class Table(ABC):
         self.guesses: Mapping[str, str] = {}
         self.negated: set[int] = set()
         self.skipped: list[str] = []
+        self.standing_notes: list[str] = []
         self.notes: list[str] = []
 
     @abstractmethod
@@ -69,6 +78,20 @@ class Table(ABC):
             values = np.array([column.number(cell) for cell in self.sample(index)])
             return values[np.isfinite(values)]
         return np.empty(0)
+
+    @property
+    def is_track(self) -> bool:
+        """Whether it is a receiver's own record, with each fix once, and stamped in seconds of UTC."""
+        return self.fix_count is not None
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether it has no header."""
+        return self.headers[:2] == ["1", "2"]
+
+    def is_filled(self, index: int) -> bool:
+        """Whether any of a column's first cells holds a value."""
+        return any(cell.lower() not in _cells.MISSING for cell in self.sample(index))
 
     def has(self, *quantities: str) -> bool:
         """Whether the name of some column stands for one of these."""
@@ -118,6 +141,7 @@ class _Rows:
         self._array, self._count = np.empty((0, width)), 0
 
     def append(self, columns: Sequence[Array]) -> None:
+        budget.spend(8 * len(columns) * len(columns[0]))
         first, self._count = self._count, self._count + len(columns[0])
         if self._count > len(self._array):
             self._array.resize((self._count + self._count // 16, len(columns)), refcheck=False)

@@ -57,31 +57,39 @@ _COORDINATE = {  # in degrees
     **{f"(?:deg)?1?e{power}(?:deg)?": 10.0**-power for power in (5, 6, 7, 9)},
     "semicircles?": 180 / 2**31,
 }
+_PRESSURE = {"pa|pascals?": 1.0, "hpa|mbar|mb|millibars?": 100.0, "kpa": 1e3, "bar": 1e5, "inhg": 3386.389}
 _COUNTS = "lsb|counts?|ticks|raw"
-_FIELD = {"[unm]?t|(?:micro|nano)?tesla|m?(?:g|ga|gauss)|au": 1.0}  # only the direction is used
+_FIELD = {"[unm]?t|(?:micro|nano)?t(?:esla)?|m?(?:g|ga|gauss)|au": 1.0}  # only the direction is used
+
+_CLOCKS = ("time", "velocity_time", "utc_time")
+_SPEEDS = ("velocity", "speed", "velocity_std", "delta_velocity", "airspeed", "wheel_speed", "body_velocity")
+_LENGTHS = ("position", "height", "position_std", "height_std", "baro_height")
 
 _SPELLINGS = {
-    **dict.fromkeys(("time", "velocity_time"), _TIME),
+    **dict.fromkeys(_CLOCKS, _TIME),
+    "pressure": _PRESSURE,
     "gyro": _RATE,
     **dict.fromkeys(("accel", "linear_accel", "gravity"), _ACCELERATION),
-    **dict.fromkeys(("velocity", "speed", "velocity_std", "delta_velocity"), _SPEED),
+    **dict.fromkeys(_SPEEDS, _SPEED),
     **dict.fromkeys(("course", "euler", "heading", "heading_std", "delta_angle"), _ANGLE),
     **dict.fromkeys(("latitude", "longitude"), _COORDINATE),
-    **dict.fromkeys(("position", "height", "position_std", "height_std"), _LENGTH),
+    **dict.fromkeys(_LENGTHS, _LENGTH),
     "magnetometer": _FIELD,
     "": _RATE | _ACCELERATION | _FIELD | _LENGTH,  # a bare x, y or z
 }
 EXAMPLES = {
-    **dict.fromkeys(("time", "velocity_time"), ("s", "ms", "us", "ns")),
+    **dict.fromkeys(_CLOCKS, ("s", "ms", "us", "ns")),
+    "pressure": ("Pa", "hPa", "kPa"),
     "gyro": ("rad/s", "deg/s"),
     **dict.fromkeys(("accel", "linear_accel", "gravity"), ("m/s^2", "g", "mg")),
-    **dict.fromkeys(("velocity", "speed", "velocity_std", "delta_velocity"), ("m/s", "cm/s", "km/h", "kn")),
+    **dict.fromkeys(_SPEEDS, ("m/s", "cm/s", "km/h", "kn")),
     **dict.fromkeys(("course", "euler", "heading", "heading_std", "delta_angle"), ("rad", "deg")),
     **dict.fromkeys(("latitude", "longitude"), ("deg", "degE7", "rad")),
-    **dict.fromkeys(("position", "height", "position_std", "height_std"), ("m", "mm", "ft")),
+    **dict.fromkeys(_LENGTHS, ("m", "mm", "ft")),
 }
 """For each quantity that has a unit, some to suggest. The first is the one that vaa works in."""
 
+_WITH_FACTOR = re.compile(r"(\d*\.?\d+(?:[eE]-\d\d?)?)[ *]*([^\d.].*)")
 _SYMBOLS = str.maketrans({"â": "", "μ": "u", "°": "deg", "ω": "omega", "\ufffd": "?"})  # â: UTF-8 read as Latin-1
 
 
@@ -105,6 +113,6 @@ def size(quantity: str, unit: str) -> float | None:
     spelled = squash(unit)
     if quantity.endswith("time") and (rate := re.fullmatch(r"\s*([1-9]\d*\.?\d*) ?hz\s*", unit, re.IGNORECASE)):
         return 1 / float(rate[1])  # the column counts samples
-    if (part := re.fullmatch(r"(0\.0*[1-9]\d*|1e-\d\d?)[ *]*([^\d.].*)", unit)) and (whole := size(quantity, part[2])):
+    if (part := _WITH_FACTOR.fullmatch(unit)) and (whole := size(quantity, part[2])):
         return float(part[1]) * whole
     return next((value for key, value in _SPELLINGS.get(quantity, {}).items() if re.fullmatch(key, spelled)), None)
