@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -96,3 +98,27 @@ def test_damage(read, tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(vaa.InputError, match="cut or damaged"):
             vaa.read(path)
+
+
+FURTHER = {"height_t": FIX_T, "height": -POSITION[:, 2], "airspeed_t": T, "airspeed": T + 20, "heading_axis": [0, 1, 0]}
+FURTHER |= {"body_velocity_t": FIX_T, "body_velocity": VELOCITY * [1, 1, np.nan]}
+
+
+@pytest.mark.parametrize("frame", ["ned", "enu"])
+def test_further_aids_mean_what_they_do_in_a_log(read, frame):
+    log, direct = read(**FURTHER, frame=frame), vaa.Log(**ARRAYS, **FURTHER, frame=frame, check=False)
+    for name in FURTHER:
+        assert_array_equal(getattr(log, name), getattr(direct, name))
+
+
+def test_a_saved_flight_keeps_its_further_aids(tmp_path):
+    flight = replace(FLIGHT, log=FLIGHT.log.replace(**FURTHER))
+    flight.save(tmp_path / "log.npz")
+    log = vaa.read(tmp_path / "log.npz")
+    for name, values in FURTHER.items():
+        assert_array_equal(getattr(log, name), values)
+
+
+def test_other_arrays_under_the_names_of_further_aids_do_no_harm(read):
+    assert_flight(log := read(height=np.ones(7), airspeed_t=T, airspeed=GYRO, heading_axis="x"))
+    assert noted(log, "not used: the arrays height")

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from vaa._base import arrays, limits
+from vaa._base import arrays, budget, limits
 from vaa._base.rotations import check_frame, swap_heading
 from vaa.errors import InputError
 from vaa.io._recording import ReadOptions, Recording, Stream
+from vaa.io.readers._formats import BOUNDED_ZIP_METHODS
 from vaa.io.readers._stated import apply_units
 
 _VERSION = 1
+_MOST_NOTES = 1000
 _ALIASES = {
     "mag_t": "magnetometer_t",
     "mag": "magnetometer",
@@ -30,17 +32,23 @@ _STREAMS = {  # for each array: its stamps and its width
     "onboard_quaternion": ("onboard_t", 4),
     "position": ("position_t", 3),
     "heading": ("heading_t", 1),
+    "height": ("height_t", 1),
+    "airspeed": ("airspeed_t", 1),
+    "body_velocity": ("body_velocity_t", 3),
 }
+_FURTHER = ("height", "airspeed", "body_velocity")  # An older file may hold anything under these names.
 _ACCURACIES = {"velocity": 1, "position": 2, "heading": 1}  # how many columns each has
 _KNOWN = {*_STREAMS, *(stamps for stamps, _ in _STREAMS.values())}
 _KNOWN |= {f"{name}_std" for name in _ACCURACIES}
-_KNOWN |= {"velocity_delay", "lever_arm", "notes", "frame", "format", "version"}
+_KNOWN |= {"velocity_delay", "lever_arm", "heading_axis", "notes", "frame", "format", "version"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, ValueError, EOFError, RuntimeError, MemoryError)
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     try:
         return _recording(*_load(paths[0]), options)
+    except budget.OverBudgetError:
+        raise
     except InputError as error:
         raise InputError(f"{paths[0].name}: {error}") from None
 
@@ -53,14 +61,25 @@ def _load(path: Path) -> tuple[dict[str, Any], list[str]]:
             names = {_ALIASES.get(name, name): name for name in archive.files}
             names |= {name: name for name in archive.files if name in names}
             named = {}
+            sizes = {entry.filename.removesuffix(".npy"): _size(entry) for entry in archive.zip.infolist()}
+            budget.spend(sum(sizes[name] for key, name in names.items() if key in _KNOWN))
             for key, name in names.items():
                 if key in _KNOWN:
                     named[key] = np.asarray(archive[name])
+                    budget.spend(0 if named[key].dtype == float else 8 * named[key].size)  # to convert it
             return named, [name for name in archive.files if name not in {names[key] for key in named}]
+    except InputError:
+        raise
     except _DAMAGE as error:
         if "allow_pickle" in str(error):
             raise InputError(f"{name} holds pickled objects, which are never loaded: save it as numbers") from None
         raise InputError(f"the file is cut or damaged ({str(error)[:120]!r}): copy or write it again") from None
+
+
+def _size(entry: zipfile.ZipInfo) -> int:
+    if entry.compress_type not in BOUNDED_ZIP_METHODS:
+        raise InputError("it is compressed in a way that NumPy does not write: save it again with numpy.savez")
+    return entry.file_size
 
 
 def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -> Recording:
@@ -73,11 +92,18 @@ def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -
     for name in ("position", "heading"):  # Without their own stamps they may be anything, such as the truth.
         if f"{name}_t" not in named and named.pop(name, None) is not None:
             others.append(name)
-    streams = {name: _stream(named, name, stamps) for name in _STREAMS}
+    streams: dict[str, Stream | None] = dict.fromkeys(_STREAMS)
+    for name in _STREAMS:
+        try:
+            streams[name] = _stream(named, name, stamps)
+        except InputError as error:
+            if name not in _FURTHER:
+                raise
+            others.append(f"{name} ({error})")
     frame, heading = options.frame or check_frame(str(named.get("frame", "ned"))), streams["heading"]
     if heading and frame == "enu":
         heading = heading._replace(values=np.column_stack([swap_heading(heading.values[:, 0]), heading.values[:, 1:]]))
-    notes = [str(note) for note in np.ravel(named.get("notes", []))]
+    notes = [str(note) for note in np.ravel(named.get("notes", []))[:_MOST_NOTES]]
     if others:
         notes.append(f"not used: the arrays {', '.join(others[:16])}")
     delay = np.squeeze(named.get("velocity_delay", 0.0))
@@ -88,6 +114,10 @@ def _recording(named: dict[str, Any], others: list[str], options: ReadOptions) -
         velocity=streams["velocity"],
         position=streams["position"],
         heading=heading,
+        heading_axis=named.get("heading_axis"),
+        height=streams["height"],
+        airspeed=streams["airspeed"],
+        body_velocity=streams["body_velocity"],
         magnetometer=streams["magnetometer"],
         onboard=streams["onboard_quaternion"],
         velocity_delay=arrays.number("velocity_delay", delay, -limits.MAX_DELAY, limits.MAX_DELAY),

@@ -1,9 +1,11 @@
 """Bags of the sample flight, written with rosbags."""
 
 import re
+import struct
 from functools import cache
 
 import numpy as np
+import pyarrow as pa
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -110,3 +112,34 @@ def _message(store, message_type, given):
 
 def _snake(name):
     return re.sub("(?<=[a-z])([A-Z])", r"_\1", name).lower()
+
+
+def mcap(records):
+    """A file that is packed by hand, with an IMU on channel 1, for what rosbags cannot write."""
+    magic = b"\x89MCAP0\r\n"
+    schema = mcap_record(3, b"\1\0" + _strings(b"sensor_msgs/msg/Imu", b"ros2msg", b""))
+    channel = mcap_record(4, b"\1\0\1\0" + _strings(b"/imu", b"cdr", b"") + b"padding")
+    return b"".join(
+        [magic, mcap_record(1, _strings(b"ros2", b"")), schema, channel, records, mcap_record(2, bytes(20)), magic]
+    )
+
+
+def mcap_record(code, body):
+    return struct.pack("<BQ", code, len(body)) + body
+
+
+def mcap_chunk(records, codec, padding=b""):
+    packed = pa.compress(records, codec, asbytes=True) if codec else records
+    head = struct.pack("<16xQ4x", len(records)) + _strings(codec.encode()) + struct.pack("<Q", len(packed))
+    return mcap_record(6, head + packed + padding)
+
+
+def mcap_messages(rows):
+    values = np.zeros(37)
+    values[[3, 13, 27]] = 1, 0.001, 9.8
+    bodies = (b"\0\1\0\0" + struct.pack("<iI", 1, row * 10**7) + _strings(b"imu\0") + values.tobytes() for row in rows)
+    return b"".join(mcap_record(5, struct.pack("<HIQQ", 1, 0, 10**9, 10**9) + body) for body in bodies)
+
+
+def _strings(*words):
+    return b"".join(struct.pack("<I", len(word)) + word for word in words)

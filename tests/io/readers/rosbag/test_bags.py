@@ -7,7 +7,20 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rosbags.highlevel import AnyReader
 
 import vaa
-from tests.io.readers.rosbag.bags import ENU_QUATERNION, LATENCY, imu, twist, ublox, write, wxyz, xyz
+from tests.io.readers.rosbag.bags import (
+    ENU_QUATERNION,
+    LATENCY,
+    imu,
+    mcap,
+    mcap_chunk,
+    mcap_messages,
+    mcap_record,
+    twist,
+    ublox,
+    write,
+    wxyz,
+    xyz,
+)
 from tests.io.readers.tables.samples import (
     ENU_VELOCITY,
     EPOCH,
@@ -215,3 +228,23 @@ def test_a_journal_left_by_a_crash_is_noted(tmp_path):
     bag = write(tmp_path / "bag", "sqlite3", TOPICS)
     (bag / "bag.db3-wal").write_bytes(bytes(4096))
     assert noted(vaa.read(bag), "still in bag.db3-wal")
+
+
+@pytest.mark.parametrize("name", ["test run_0.mcap", "it's [1], b.mcap"])
+def test_a_file_s_name_may_hold_anything(tmp_path, name):
+    bag = write(tmp_path / "bag", "mcap", {"/imu": imu()})
+    (bag / "bag.mcap").rename(bag / name)
+    (bag / "metadata.yaml").write_text((bag / "metadata.yaml").read_text().replace("bag.mcap", name))
+    assert not noted(vaa.read(bag), "lacks")
+
+
+@pytest.mark.parametrize("codec", ["", "zstd", "lz4"])
+def test_mcap_s_private_records_and_padding_are_passed_over(tmp_path, codec):
+    private = mcap_record(0x80, b"hello")
+    first, second = (
+        mcap_chunk(private + mcap_messages(rows), codec, b"\5" * 40) for rows in (range(50), range(50, 99))
+    )
+    (tmp_path / "log.mcap").write_bytes(mcap(first + private + second))
+    log = vaa.read(tmp_path / "log.mcap")
+    assert len(log) == 99
+    assert not noted(log, "damaged")

@@ -6,7 +6,10 @@ from rosbags.interfaces import Nodetype
 
 from tests.io.readers.rosbag.bags import typestore
 from vaa.io.readers.rosbag import _plans, _records
-from vaa.io.readers.rosbag._types import IMU, KEPT, PX4_GPS
+from vaa.io.readers.rosbag._types import IMU, KEPT, PX4_GPS, PX4_ODOMETRY, SYNONYMS
+
+OLD = (PX4_GPS, PX4_ODOMETRY, "px4_msgs/msg/VehicleGpsPosition")
+NEWEST = ("px4_msgs/msg/SensorGnss", "px4_msgs/msg/VehicleGnss")
 
 
 def random_message(store, kind, rng):
@@ -30,8 +33,18 @@ def random_message(store, kind, rng):
     return store.types[kind](**fields)
 
 
-def looked_up(value, path):
+def looked_up(message, paths):
+    values = [
+        _followed(getattr(message, "receiver", message) if path != "usable" else message, path)
+        for path in paths.split("|")
+    ]
+    return next((value for value in values if not np.isnan(value)), np.nan)
+
+
+def _followed(value, path):
     for part in path.split("."):
+        if value is np.nan:
+            break
         if part.isdigit():
             value = value[int(part)]
         else:
@@ -41,21 +54,23 @@ def looked_up(value, path):
 
 
 def decoded(kind, definition, is_ros1, messages):
-    sink = _records.Sink(_plans.plans(kind, definition, is_ros1), _plans.width(kind), is_ros1, bytes)
+    width = _plans.width(SYNONYMS.get(kind, kind))
+    sink = _records.Sink(_plans.plans(kind, definition, is_ros1), width, is_ros1, bytes)
     _records.sqlite_messages([(0, 1_500_000_000, bytes(data)) for data in messages], {0: sink})
-    return np.frombuffer(sink.take()).reshape(-1, _plans.width(kind))
+    return np.frombuffer(sink.take()).reshape(-1, width)
 
 
 @pytest.mark.parametrize("encoding", ["ros1", "cdr", "big-endian cdr"])
-@pytest.mark.parametrize("kind", KEPT)
-def test_every_kept_field_equals_rosbags(kind, encoding):
+@pytest.mark.parametrize(("kind", "px4"), [*((kind, 15) for kind in [*KEPT, *NEWEST]), *((kind, 13) for kind in OLD)])
+def test_every_kept_field_equals_rosbags(kind, px4, encoding):
     is_ros1, rng = encoding == "ros1", np.random.default_rng(0)
-    store = typestore(is_ros1)
+    store = typestore(is_ros1, px4)
     serialise = store.serialize_ros1 if is_ros1 else store.serialize_cdr
     options = {} if is_ros1 else {"little_endian": encoding == "cdr"}
     messages = [serialise(random_message(store, kind, rng), kind, **options) for _ in range(12)]
     theirs = [(store.deserialize_ros1 if is_ros1 else store.deserialize_cdr)(data, kind) for data in messages]
-    expected = [[1.5, *(looked_up(each, path) for path in " ".join(KEPT[kind].values()).split())] for each in theirs]
+    paths = " ".join(KEPT[SYNONYMS.get(kind, kind)].values()).split()
+    expected = [[1.5, *(looked_up(each, path) for path in paths)] for each in theirs]
     definition = store.generate_msgdef(kind, ros_version=1 if is_ros1 else 2)[0]
     np.testing.assert_array_equal(decoded(kind, definition, is_ros1, messages), expected)
     assert len(decoded(kind, definition, is_ros1, [data[:-1] for data in messages])) == 0

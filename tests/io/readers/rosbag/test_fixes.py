@@ -13,6 +13,7 @@ from tests.io.readers.tables.samples import (
     ACCEL,
     COURSE,
     EPOCH,
+    FIX_ROWS,
     FIX_T,
     GEODETIC,
     GYRO,
@@ -23,7 +24,7 @@ from tests.io.readers.tables.samples import (
     T,
     noted,
 )
-from vaa._base.rotations import swap_world
+from vaa._base.rotations import from_euler, multiply, rotate, swap_world
 from vaa.io._recording import ReadOptions
 from vaa.io.readers import rosbag
 
@@ -108,15 +109,21 @@ def test_receivers(tmp_path, name, kind):
     assert_allclose(log.heading, [np.pi / 2] * (COUNT - 3) * (name == "GPSRAW"))
 
 
-@pytest.mark.parametrize(("kind", "version"), [("sqlite3", 14), ("sqlite3", 15), ("sqlite3", 17), ("mcap", 99)])
+@pytest.mark.parametrize(
+    ("kind", "version"), [("sqlite3", 13), ("sqlite3", 14), ("sqlite3", 15), ("sqlite3", 17), ("mcap", 99)]
+)
 def test_px4(tmp_path, kind, version):
-    log = vaa.read(bag := saved(tmp_path, kind, PX4, px4=version))
+    topics = PX4
+    if version == 13:  # It has other names for its topics, and no state of spoofing.
+        topics = {f"/fmu/{name.rpartition('/')[2]}/out": topic for name, topic in PX4.items()}
+        topics["/fmu/vehicle_gps_position/out"] = changed(topics["/fmu/vehicle_gps_position/out"], fix_type=FIX_TYPE)
+    log = vaa.read(bag := saved(tmp_path, kind, topics, px4=version))
     assert_allclose(np.column_stack([log.t - EPOCH, log.gyro, log.accel]), np.column_stack([T, GYRO, ACCEL]), atol=1e-5)
     assert_allclose(log.onboard_quaternion, QUATERNION, atol=1e-6)
     assert_allclose(log.heading, np.pi / 2)
     assert_fixes(log)
     raised = {flag: stream.values.sum() for flag, stream in rosbag.read([bag], ReadOptions()).flags.items()}
-    assert raised == {"clipping": 0, "jamming": 0, "spoofing": 1}
+    assert raised == {"clipping": 0, "jamming": 0} | ({"spoofing": 1} if version > 13 else {})
 
 
 def test_an_unknown_layout_is_not_guessed(tmp_path):
@@ -192,3 +199,78 @@ def test_a_pose_of_unknown_origin_is_used_only_when_named(read):
     topics = {"/robot/pose": TRACKERS["/vrpn_client_node/RigidBody1/pose"]}
     assert noted(read(topics), "/robot/pose, name it with --receiver")
     assert_allclose(read(topics, receiver="/robot/pose").position, POSITION)
+
+
+@pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
+@pytest.mark.parametrize("selected", [False, True])
+def test_px4_s_newest_receiver_topics(tmp_path, kind, selected):
+    gnss = topic(
+        "px4_msgs/msg/SensorGnss",
+        {"eph": 2, "epv": 3, "speed_accuracy": 0.2, "vel_ned_valid": True},
+        **{"latitude": LATITUDE, "longitude": LONGITUDE, "altitude_msl": HEIGHT, "fix_type": FIX_TYPE},
+        **dict(zip(("vel_north", "vel_east", "vel_down"), VELOCITY.T, strict=True)),
+        timestamp=whole(FIX_T + EPOCH, 1e6),
+    )
+    if selected:
+        gnss = topic("px4_msgs/msg/VehicleGnss", {"usable": True}, receiver=gnss[2])
+    assert_fixes(vaa.read(saved(tmp_path, kind, {"/imu": imu(), "/fmu/out/sensor_gnss": gnss})))
+
+
+def test_px4_gives_the_line_of_its_antennas(tmp_path):
+    name = "/fmu/out/vehicle_gps_position"
+    log = vaa.read(saved(tmp_path, "mcap", PX4 | {name: changed(PX4[name], heading_offset=[np.pi / 2] * COUNT)}))
+    assert_allclose(log.heading_axis, [0, 1, 0], atol=1e-6)
+
+
+def test_an_odometry_that_resets_its_frame(tmp_path):
+    later, turn = FIX_T[:, None] > 2, from_euler([0, 0, np.pi / 2])
+    attitude = np.where(later, multiply(turn, QUATERNION[FIX_ROWS]), QUATERNION[FIX_ROWS])
+    position = np.where(later, rotate(turn, POSITION) + 50, POSITION)
+    poses = changed(odometry(pose_frame=2), q=attitude, position=position, reset_counter=whole(later[:, 0], 1))
+    topics = {"/fmu/out/sensor_combined": PX4["/fmu/out/sensor_combined"], "/fmu/in/vehicle_visual_odometry": poses}
+    assert_allclose(vaa.read(saved(tmp_path, "mcap", topics)).position, POSITION, atol=0.3)
+
+
+def test_a_time_of_week_runs_on_past_saturday_night(read):
+    assert_fixes(read({"/navpvt": changed(RECEIVERS["NavPVT"], i_tow=whole((FIX_T - 2).round(3) % 604800, 1e3))}))
+
+
+AHEAD = 7200  # s by which the receiver's own time is ahead of the computer's
+NOON = {"year": 2024, "month": 3, "day": 5, "hour": 12, "valid": 7}
+OWN_TIMES = {
+    "NavPVT": {
+        "/navpvt": changed(
+            RECEIVERS["NavPVT"],
+            **{name: [value] * COUNT for name, value in NOON.items()},
+            sec=whole(FIX_T, 1),
+            nano=whole(FIX_T - np.rint(FIX_T), 1e9),
+        )
+    },
+    "SensorGps": {
+        "/gps": changed(PX4["/fmu/out/vehicle_gps_position"], time_utc_usec=whole(FIX_T + EPOCH + AHEAD, 1e6))
+    },
+    "GPSFix": {"/extended_fix": changed(RECEIVERS["GPSFix"], time=FIX_T + EPOCH + AHEAD)},
+    "TimeReference": {
+        "/fix": fix(),
+        "/time_reference": topic(
+            "sensor_msgs/msg/TimeReference",
+            {},
+            time_ref=[{"sec": EPOCH + AHEAD + ms // 1000, "nanosec": ms % 1000 * 10**6} for ms in whole(FIX_T, 1e3)],
+        ),
+    },
+    "stamps": {"/fix": fix(ahead=AHEAD)},
+}
+
+
+@pytest.mark.parametrize("name", OWN_TIMES)
+def test_the_receiver_s_own_time_dates_the_bag(read, name):
+    origin = read(OWN_TIMES[name])._origin
+    assert_allclose(origin.utc[1] - origin.utc[0], AHEAD, rtol=0, atol=1e-5)
+    assert not origin.utc_is_imu_time
+    assert origin.height_above == {"NavPVT": "sea", "SensorGps": "sea", "GPSFix": None}.get(name, "ellipsoid")
+
+
+def test_otherwise_the_imu_s_stamps_date_it(read):
+    origin = read({"/fix": fix()})._origin
+    assert_allclose(*origin.utc, rtol=0)
+    assert origin.utc_is_imu_time

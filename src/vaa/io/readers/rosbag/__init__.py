@@ -1,21 +1,19 @@
 """ROS 1 bags, ROS 2 bags and MCAP files.
 
 `_files` walks the records, and `_records` decodes the messages of `_types` by `_plans` into `_topics`. From those,
-`_imu` and `_aids` choose, with what `_fixes` knows of each type and `_drivers` of each driver.
+`_imu`, `_aids`, `_further` and `_utc` choose, with what `_fixes` knows of each type and `_drivers` of each
+driver.
 """
 
-import datetime
 from collections.abc import Sequence
 from pathlib import Path
 
 from vaa.io._recording import ReadOptions, Recording, counted
 from vaa.io.readers._stated import apply_units
-from vaa.io.readers.rosbag import _aids, _imu, _topics
+from vaa.io.readers.rosbag import _aids, _further, _imu, _topics, _utc
 from vaa.io.readers.rosbag._clock import Clock
 
 __all__ = ["read"]
-
-_YEARS = (1.2e9, 4e9)  # s: a clock outside these counts from power-on, or is a simulator's
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
@@ -33,8 +31,9 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Recording:
     clock = Clock(imu, notes)
     if imu:
         _imu.add(recording, topics, imu, clock, options)
-        if _YEARS[0] < imu.recorded[0] < _YEARS[1]:
-            recording.date = datetime.datetime.fromtimestamp(imu.recorded[0], datetime.UTC).date()
-    _aids.add(recording, topics, clock, options)
+    fixes = _aids.add(recording, topics, clock, options)
+    if imu:
+        _further.add(recording, [topic for topic in topics if topic not in fixes], imu, clock)
+        _utc.add(recording, topics, imu, fixes, clock)
     apply_units(recording, options)
     return recording

@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 
+from vaa._base.rotations import swap_body
 from vaa.errors import InputError
 from vaa.io._recording import ReadOptions, Recording, Stream, counted
+from vaa.io.readers._odometry import in_one_frame
 from vaa.io.readers.rosbag import _fixes, _topics
 from vaa.io.readers.rosbag._clock import Clock
 from vaa.io.readers.rosbag._drivers import habit
@@ -20,10 +22,13 @@ _TRACKER = re.compile(  # motion capture, and odometry from a camera or a lidar
     r"|(?<![a-z])(?:vio|lio|vo|zed[imx]?)(?![a-z])",
     re.IGNORECASE,
 )
-_AUTOPILOT = re.compile(r"(?:local|global)_position/(?!raw|gp_)|(?:^|/)ap/.*filtered$|/out/vehicle_odometry")
+_AUTOPILOT = re.compile(
+    r"(?:local|global)_position/(?!raw|gp_)|(?:^|/)ap/.*filtered$|/out/vehicle_odometry|/vehicle_odometry/out"
+)
 
 
-def add(recording: Recording, topics: list[Topic], clock: Clock, options: ReadOptions) -> None:
+def add(recording: Recording, topics: list[Topic], clock: Clock, options: ReadOptions) -> list[Topic]:
+    """Return the topics that were used."""
     topics = [topic for topic in topics if "velocity" in topic or "position" in topic]
     velocity, position = _choose(topics, options, recording.notes)
     recording.gnss_cure = "record the receiver's NavSatFix, and its velocity, such as fix_velocity, gps_vel or vel"
@@ -35,10 +40,11 @@ def add(recording: Recording, topics: list[Topic], clock: Clock, options: ReadOp
         _add_position(recording, position, clock, options)
     if velocity and recording.velocity_frame == "body" and not (position or options.velocity_frame):
         raise InputError(
-            f"{habit(velocity).note}, and so cannot aid, and the bag has no positions: record the NavSatFix too, or "
-            "give --velocity-frame body for roll and pitch alone"
+            f"{habit(velocity).note}, and so gives no heading, and the bag has no positions: record the NavSatFix "
+            "too, or give --velocity-frame body for roll and pitch alone"
         )
     recording.true_north = all(_knows_north(topic) for topic in (velocity, position) if topic)
+    return [topic for topic in (velocity, position) if topic]
 
 
 def _choose(topics: list[Topic], options: ReadOptions, notes: list[str]) -> tuple[Topic | None, Topic | None]:
@@ -107,7 +113,8 @@ def _is_own(topic: Topic) -> bool:
 
 def _knows_north(topic: Topic) -> bool:
     if topic.kind == PX4_ODOMETRY:
-        return not _is_tracker(topic) and bool((topic["frames"][:, 0] == 1).all())
+        pose_frame, _, old_frame = topic["frames"].T  # NED has another number since PX4 1.14
+        return not _is_tracker(topic) and bool(((pose_frame == 1) | (old_frame == 0)).all())
     return topic.kind in RECEIVERS or "position" not in topic or bool(_AUTOPILOT.search(topic.name))
 
 
@@ -147,12 +154,17 @@ def _add_velocity(recording: Recording, topic: Topic, topics: list[Topic], clock
     recording.flags |= {flag: Stream(t, raised, topic.name) for flag, raised in fixes.flags.items()}
     if fixes.heading is not None and (rows := has_fix & np.isfinite(fixes.heading[:, 0])).any():
         recording.heading = Stream(t, fixes.heading, topic.name).take(rows)
+        if fixes.heading_axis is not None:
+            recording.heading_axis = fixes.heading_axis if recording.frame == "ned" else swap_body(fixes.heading_axis)
 
 
 def _add_position(recording: Recording, topic: Topic, clock: Clock, options: ReadOptions) -> None:
     fixes = _fixes.of(topic)
     assert fixes.position is not None
     stream = Stream(clock.times(topic, trusting=options.clock_offset is not None), fixes.position, topic.name)
+    if "resets" in topic and not recording.velocity and (gyro := recording.gyro):
+        gyro = gyro if recording.frame == "ned" else gyro._replace(values=swap_body(gyro.values))
+        stream = in_one_frame(stream, topic["attitude"], topic["resets"][:, 0], gyro, recording.notes)
     if fixes.has_fix is not None and not fixes.has_fix.all():
         stream = stream.take(fixes.has_fix)
         if not recording.velocity:
@@ -160,6 +172,7 @@ def _add_position(recording: Recording, topic: Topic, clock: Clock, options: Rea
                 f"GNSS: dropped {counted(int((~fixes.has_fix).sum()), 'message')} with no usable fix"
             )
     recording.position, recording.geodetic = stream, topic.kind in RECEIVERS
+    recording.height_above = fixes.height_above
     stated = None if options.velocity_frame == "body" or recording.velocity else options.velocity_frame
     recording.position_frame = (
         stated or fixes.frame or ("enu" if _AUTOPILOT.search(topic.name) else options.frame or "enu")

@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vaa._base import budget
 from vaa.io.readers.rosbag import _plans, _records
 from vaa.io.readers.rosbag._records import Sink
 from vaa.io.readers.rosbag._types import KEPT, SYNONYMS
@@ -18,6 +19,7 @@ from vaa.io.readers.rosbag._types import KEPT, SYNONYMS
 Bytes = bytes | mmap.mmap
 
 _LARGEST_CHUNK = 1 << 29  # bytes, unpacked
+_RECORD = 512  # bytes of the budget for each record that Python handles, which bounds the time of a walk
 _MAPPED = 1 << 24  # bytes of a file that are kept in memory
 _ROS1_MARK = re.compile(rb"\x04\0\0\0op=[\x02\x05\x07]")
 _MCAP_MARK = re.compile(rb"\x06.{4}\0{4}.{20}\0{4}.{4}(?:\x04\0\0\0zstd|\x03\0\0\0lz4|\0{4})|\x05.{2}\0{6}", re.DOTALL)
@@ -26,10 +28,14 @@ _MCAP_MAGIC = b"\x89MCAP0\r\n"
 
 class Channel(NamedTuple):
     topic: str
-    kind: str
-    """As ROS 2 spells it: sensor_msgs/msg/Imu."""
+    spelled: str
+    """Its type, as ROS 2 spells it: sensor_msgs/msg/Imu."""
     is_ros1: bool
     definition: str = ""
+
+    @property
+    def kind(self) -> str:
+        return SYNONYMS.get(self.spelled, self.spelled)
 
 
 class Walk:
@@ -75,6 +81,7 @@ class Walk:
     def _ros1(self, data: Bytes, *, in_chunk: bool = False) -> None:
         place = 0 if in_chunk else len(b"#ROSBAG V2.0\n")
         while (place := _records.ros1_messages(data, min(place, len(data)), self.sinks)) < len(data):
+            budget.spend(_RECORD)
             if (record := _ros1_record(data, place)) is None:
                 self.fault, place = "a record is not whole", _next_ros1_record(data, place)
                 continue
@@ -103,6 +110,7 @@ class Walk:
     def _mcap(self, data: Bytes, *, in_chunk: bool = False) -> None:
         place = 0 if in_chunk else len(_MCAP_MAGIC)
         while (place := _records.mcap_messages(data, min(place, len(data)), self.sinks)) < len(data):
+            budget.spend(_RECORD)
             code, start = data[place], place + 9
             end = start + _integer(data[place + 1 : start])
             if code == 2 and not in_chunk and data[end : end + 8] == _MCAP_MAGIC:
@@ -110,10 +118,13 @@ class Walk:
             if code == 6 and not in_chunk and _MCAP_MARK.match(data, place):
                 codec = _string(data, start + 28)
                 first = start + 40 + len(codec)
-                if codec:
-                    self._mcap(self._chunk(data[first:end], codec), in_chunk=True)
-                place = end if codec else first
-            elif 0 < code < 16 and code != 6 and end <= len(data):
+                last = first + _integer(data[first - 8 : first])
+                is_padded = first < last < end <= len(data)
+                if codec or is_padded:
+                    records = data[first : last if is_padded else end]
+                    self._mcap(self._chunk(records, codec) if codec else records, in_chunk=True)
+                place = end if codec or is_padded else first  # A plain chunk's length may never have been filled in.
+            elif code not in (0, 6) and end <= len(data):  # Unknown records are to be passed over.
                 if code in (3, 4, 5):
                     self._mcap_record(code, data[start:end])
                 place = end
@@ -167,13 +178,14 @@ def _unpacked(data: bytes, codec: bytes) -> tuple[bytes, bool]:
         with suppress(pa.ArrowException, OSError):
             stream = pa.CompressedInputStream(pa.BufferReader(data), codec.decode())
             while (fits := len(pieces) * size < _LARGEST_CHUNK) and (piece := stream.read(size)):
+                budget.spend(len(piece))
                 pieces.append(piece)
             return b"".join(pieces), fits
     return b"".join(pieces), False
 
 
 def _sink(channel: Channel) -> Sink:
-    plans = _plans.plans(channel.kind, channel.definition, channel.is_ros1)
+    plans = _plans.plans(channel.spelled, channel.definition, channel.is_ros1)
     return Sink(plans, _plans.width(channel.kind), channel.is_ros1, lambda data: _unpacked(data, b"zstd")[0])
 
 
@@ -227,4 +239,4 @@ def _text(data: bytes) -> str:
 
 def _kind(name: str) -> str:
     parts = name.split("/")
-    return SYNONYMS.get(kind := f"{parts[0]}/msg/{parts[-1]}", kind)
+    return f"{parts[0]}/msg/{parts[-1]}"

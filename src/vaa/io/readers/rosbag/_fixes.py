@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vaa._base import gps_time
 from vaa._base.arrays import Array
 from vaa._base.rotations import rotate
 from vaa.io._recording import Flag, WorldFrame
@@ -21,6 +23,7 @@ class Fixes:
     """A row for each message, with the columns that a `Recording` has.
 
     Attributes:
+        utc: the receiver's own time, in seconds since 1970.
         has_fix: None if the messages do not say.
         frame: the axes of the velocity and of a position in metres, where the type fixes them.
     """
@@ -28,6 +31,9 @@ class Fixes:
     velocity: Array | None = None
     position: Array | None = None
     heading: Array | None = None
+    heading_axis: Array | None = None
+    utc: Array | None = None
+    height_above: Literal["sea", "ellipsoid"] | None = None
     has_fix: NDArray[np.bool_] | None = None
     frame: WorldFrame | None = None
     flags: dict[Flag, Array] = field(default_factory=dict)
@@ -75,7 +81,7 @@ def _over_ground(speed: Array, degrees: Array, down: Array, std: Array) -> Array
 
 def _nav_sat_fix(topic: Topic) -> Fixes:
     """A status of -2 is one that the driver never set."""
-    return Fixes(position=_position(topic), has_fix=topic["status"][:, 0] != -1)
+    return Fixes(position=_position(topic), has_fix=topic["status"][:, 0] != -1, height_above="ellipsoid")
 
 
 def _gps_fix(topic: Topic) -> Fixes:
@@ -83,12 +89,22 @@ def _gps_fix(topic: Topic) -> Fixes:
     down = -climb if np.nan_to_num(climb).any() else np.full(len(climb), np.nan)
     velocity = _over_ground(speed, track, down, error / 2)  # The error is at 95 %.
     has_fix = topic["status"][:, 0] >= 0
-    return Fixes(velocity=velocity if speed.any() else None, position=_position(topic), has_fix=has_fix, frame="ned")
+    # Drivers count `time` from 1970, from 1980 or from the start of the week. Only the first is near the recorder's.
+    utc = np.where(np.abs(topic["utc"][:, 0] - topic.recorded) < gps_time.DAY, topic["utc"][:, 0], np.nan)
+    return Fixes(
+        velocity=velocity if speed.any() else None, position=_position(topic), utc=utc, has_fix=has_fix, frame="ned"
+    )
 
 
 def _nav_pvt(topic: Topic) -> Fixes:
     fix_type, flags = topic["status"].T
+    year, month, day, hour, minute, second, nanosecond, valid = np.nan_to_num(topic["utc"]).T
+    months = np.clip(12 * (year - 1970) + month - 1, 0, 12_000).astype(int).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(float) + day - 1
+    utc = days * gps_time.DAY + 3600 * hour + 60 * minute + second + nanosecond / 1e9
     return Fixes(
+        utc=np.where(valid % 4 == 3, utc, np.nan),  # The lowest bits vouch for the date and the time.
+        height_above="sea",
         velocity=topic["velocity"] / 1e3,
         position=topic["position"] / [1e7, 1e7, 1e3, 1e3, 1e3],
         has_fix=np.isin(fix_type, (3, 4)) & (flags % 2 == 1),
@@ -103,6 +119,7 @@ def _gps_raw(topic: Topic) -> Fixes:
         velocity=_over_ground(speed, course, np.full(len(speed), np.nan), topic["velocity"][:, 2] / 1e3),
         position=topic["position"] / [1e7, 1e7, 1e3, 1e3, 1e3],
         heading=np.where((yaw > 0) & (yaw <= 36000), np.radians(yaw / 100), np.nan),
+        height_above="sea",
         has_fix=topic["status"][:, 0] >= 3,
         frame="ned",
     )
@@ -110,7 +127,7 @@ def _gps_raw(topic: Topic) -> Fixes:
 
 def _px4_gps(topic: Topic) -> Fixes:
     """In spite of its name, s_variance_m_s is a standard deviation."""
-    fix_type, has_velocity = topic["status"].T
+    fix_type, has_velocity, usable = topic["status"].T
     position, old = topic["position"].copy(), topic["old_position"] / [1e7, 1e7, 1e3]
     position[:, :3] = np.where(np.isnan(old), position[:, :3], old)
     jamming, (spoofing, authentication) = topic["jamming"][:, 0], topic["spoofing"].T
@@ -120,11 +137,16 @@ def _px4_gps(topic: Topic) -> Fixes:
     if jamming.any():
         flags["jamming"] = (jamming >= 2)[:, None].astype(float)
     is_invalid = (has_velocity == 0) & has_velocity.any()  # Some simulators never set it.
+    offsets = topic["heading_offset"][np.isfinite(topic["heading_offset"])]
+    bearing = np.median(offsets) if len(offsets) else 0.0
     return Fixes(
+        heading_axis=np.array([np.cos(bearing), np.sin(bearing), 0.0]),
+        utc=(topic["utc"][:, 0] - np.nan_to_num(topic["utc"][:, 1])) / 1e6,
+        height_above="sea",
         velocity=np.where(is_invalid[:, None], np.nan, topic["velocity"]),
         position=position,
         heading=topic["heading"] if topic["heading"][:, 0].any() else None,  # Some drivers leave it at 0, not NaN.
-        has_fix=(fix_type >= 3) & (fix_type < 8) & ~spoofed,  # 8 is extrapolated
+        has_fix=(fix_type >= 3) & (fix_type < 8) & ~spoofed & (usable != 0),  # 8 is extrapolated
         frame="ned",
         flags=flags,
     )

@@ -53,7 +53,7 @@ def add(recording: Recording, topics: list[Topic], imu: Topic, clock: Clock, opt
 
     filters = [topic for topic in topics if imu.name == f"{topic.name}_raw"]
     if imu.kind == PX4_IMU:
-        filters = [topic for topic in topics if topic.kind == PX4_ATTITUDE and topic.namespace == imu.namespace]
+        filters = [topic for topic in topics if topic.kind == PX4_ATTITUDE and _vehicle(topic) == _vehicle(imu)]
     for source in [topic for topic in (imu, *filters) if "onboard" in topic and habit(topic).attitude]:
         if _is_measured(source, "onboard") and source["onboard"][:, 1:].any():  # No filter: zeros, or the identity.
             onboard = _stream(source, "onboard", clock, notes)
@@ -64,6 +64,11 @@ def add(recording: Recording, topics: list[Topic], imu: Topic, clock: Clock, opt
         field = _stream(source, "magnetometer", clock, notes)
         is_turned = not options.frame and _frame(source) != frame
         recording.magnetometer = field._replace(values=swap_body(field.values)) if is_turned else field
+
+
+def _vehicle(topic: Topic) -> str:
+    """PX4 has /fmu/out/sensor_combined, and had /fmu/sensor_combined/out up to 1.13."""
+    return topic.name.removesuffix("/out").rpartition("/")[0]
 
 
 def _sizes(stream: Stream) -> Array:

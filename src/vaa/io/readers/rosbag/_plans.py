@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from itertools import islice
 
 from vaa.io.readers.rosbag._records import Plan
-from vaa.io.readers.rosbag._types import KEPT, ROS1_HEADER, STANDARD, VERSIONS
+from vaa.io.readers.rosbag._types import KEPT, ROS1_HEADER, STANDARD, SYNONYMS, VERSIONS
 
 _PADDING = 3  # bytes that may follow a message
 _MOST_FIELDS, _DEEPEST, _LONGEST_KEPT = 2000, 8, 36
@@ -32,9 +32,9 @@ def width(kind: str) -> int:
 
 
 @lru_cache(maxsize=64)
-def plans(kind: str, definition: str, is_ros1: bool) -> list[Plan]:
+def plans(spelled: str, definition: str, is_ros1: bool) -> list[Plan]:
     """By the bag's own definition, as a .msg file with those of its parts after it, or else by the known layouts."""
-    if kind not in KEPT:
+    if (kind := SYNONYMS.get(spelled, spelled)) not in KEPT:
         return []
     types = STANDARD | ({"Header": ROS1_HEADER} if is_ros1 else {})
     if (name := kind.rpartition("/")[2]) in STANDARD:
@@ -43,7 +43,7 @@ def plans(kind: str, definition: str, is_ros1: bool) -> list[Plan]:
     with suppress(ValueError):
         given = dict(zip(parts[::2], map(_layout, parts[1::2]), strict=True))
         return [_plan(kind, _layout(own), types | given)]
-    return [_plan(kind, layout, types) for layout in VERSIONS[kind]]
+    return [_plan(kind, layout, types) for layout in VERSIONS.get(spelled, VERSIONS[kind])]
 
 
 def _layout(definition: str) -> str:
@@ -51,7 +51,8 @@ def _layout(definition: str) -> str:
 
 
 def _plan(kind: str, layout: str, types: Mapping[str, str]) -> Plan:
-    kept = {_squashed(name): column for column, name in enumerate(" ".join(KEPT[kind].values()).split(), 1)}
+    fields = enumerate(" ".join(KEPT[kind].values()).split(), 1)
+    kept = {_squashed(name): column for column, names in fields for name in names.split("|")}
     steps: list[tuple[str, int, int, int]] = []
     for name, primitive, count in islice(_fields(layout, types, ""), _MOST_FIELDS):
         letter, size = _PRIMITIVES[primitive]
@@ -84,4 +85,5 @@ def _fields(layout: str, types: Mapping[str, str], prefix: str) -> Iterator[tupl
 
 
 def _squashed(name: str) -> str:
-    return name.replace("_", "").lower()
+    """PX4's VehicleGnss holds a SensorGnss under the name receiver."""
+    return name.removeprefix("receiver.").replace("_", "").lower()

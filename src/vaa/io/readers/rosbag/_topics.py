@@ -6,17 +6,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
-from shutil import copyfileobj
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from vaa._base import budget, gps_time
 from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.io._recording import counted
 from vaa.io.readers.rosbag import _plans
 from vaa.io.readers.rosbag._files import Walk
 from vaa.io.readers.rosbag._types import KEPT, VERSIONS
+
+_PIECE = 1 << 18  # bytes
+_LISTED_FILE = re.compile(
+    r"""(?:path:|- (?! *\{|path:)|[\[,]) *['"]?([^\n]{1,255}?\.(?:mcap|db3))\b"""
+)  # in metadata.yaml
 
 
 @dataclass(eq=False)
@@ -45,7 +50,9 @@ class Topic:
         """The messages' own times, in seconds."""
         if "stamp" in self:
             return self["stamp"][:, 0] + self["stamp"][:, 1] / 1e9
-        return self["microseconds"][:, 0] / 1e6 if "microseconds" in self else self["milliseconds"][:, 0] / 1e3
+        if "microseconds" in self:
+            return self["microseconds"][:, 0] / 1e6
+        return np.unwrap(self["milliseconds"][:, 0] / 1e3, period=gps_time.WEEK)  # a time of week
 
     @property
     def namespace(self) -> str:
@@ -112,7 +119,8 @@ def _files(path: Path, notes: list[str]) -> list[Path]:
         return [path]
     names = {file.name for file in path.iterdir() if re.search(r"\.(?:mcap|db3)(?:\.zstd)?$", file.name)}
     names -= {f"{name}.zstd" for name in names}  # Playing a compressed bag leaves it unpacked beside itself.
-    listed = re.findall(r"([^\s/\\'\"]+\.(?:mcap|db3))\b", (path / "metadata.yaml").read_text("utf-8", "replace"))
+    index = (path / "metadata.yaml").read_text("utf-8", "replace")
+    listed = [re.split(r"[/\\]", name)[-1] for name in _LISTED_FILE.findall(index)]
     if missing := sorted(set(listed) - {name.removesuffix(".zstd") for name in names}):
         notes.append(f"the bag lacks {counted(len(missing), 'file')} that metadata.yaml lists, such as {missing[0]}")
     return [path / name for name in sorted(names) if not name.startswith(".")]
@@ -128,7 +136,10 @@ def _walked(file: Path) -> Walk:
     with TemporaryDirectory() as folder, file.open("rb") as source:
         with (plain := Path(folder, "bag")).open("wb") as target:
             try:
-                copyfileobj(pa.CompressedInputStream(source, "zstd"), target)
+                stream = pa.CompressedInputStream(source, "zstd")
+                while piece := stream.read(_PIECE):
+                    budget.spend(len(piece))
+                    target.write(piece)
             except OSError as error:
                 if error.errno:  # of the disk, and not of the data
                     raise
@@ -138,9 +149,10 @@ def _walked(file: Path) -> Walk:
 
 
 def _topics(walk: Walk) -> Iterator[Topic]:
-    for key, (name, kind, is_ros1, _) in walk.channels.items():
-        sink = walk.sinks[key]
+    for key, channel in walk.channels.items():
+        name, kind, is_ros1, sink = channel.topic, channel.kind, channel.is_ros1, walk.sinks[key]
         topic = Topic(name, kind, sink.count, np.frombuffer(sink.take()).reshape(-1, _plans.width(kind)))
+        budget.spend(topic.rows.nbytes)
         if "stamp" in topic and sink.first:  # In both encodings, the header's frame_id begins at byte 12.
             length = int.from_bytes(sink.first[12:16], "little" if is_ros1 or sink.first[1] else "big")
             topic.frame_id = sink.first[16 : 16 + length].decode(errors="replace").strip("\0/")
