@@ -14,9 +14,10 @@ PathLike = str | os.PathLike[str]
 
 STDOUT = "/dev/stdout"  # names standard output on every system
 
-_OWN_STARTS = (  # of a result as CSV, TSV and TUM, and of a batch's table
+_OWN_STARTS = (  # of a result as CSV, TSV and TUM, of a batch's table, and of the places of photos
     *(b"t,qw,qx,qy,qz,roll_deg,", b"t\tqw\tqx\tqy\tqz\troll_deg\t", b'# {"format": "vaa-estimate"'),
     b"log,status,error,verdict,",
+    b"EPSG:4326\n",
 )
 IMAGES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 _READ_BACK = ".npz", ".txt"  # results that the reader of a folder does not pass over
@@ -54,7 +55,7 @@ def is_own_output(file: Path) -> bool:
 
             with ZipFile(file) as archive:
                 return {"qw.npy", "metadata.npy"} <= set(archive.namelist())
-        return head.startswith(_OWN_STARTS) or b'content="vaa ' in head
+        return head.startswith(_OWN_STARTS) or b'content="vaa ' in head or b'creator="vaa ' in head
     return False
 
 

@@ -97,7 +97,7 @@ def _checked(sources: Sequence[Any], options: Options) -> tuple[Log, list[Check]
                 "give a Log, or paths, or pandas, polars or Arrow tables, each as an argument of its own, "
                 f"not {' and '.join(type(source).__name__ for source in sources) or 'nothing'}; arrays go into vaa.Log"
             )
-        log, checks = io.load(sources, io.read_options(**options.reader), delay)
+        log, checks, _ = io.load(sources, io.read_options(**options.reader), delay)
     elif len(sources) > 1 or options.reader:
         raise InputError("a Log is already read: give it alone, and without the options of vaa.read")
     else:

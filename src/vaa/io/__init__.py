@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vaa._base import budget
 from vaa._base.rotations import Frame
+from vaa._checks.findings import Finding
 from vaa.errors import InputError
-from vaa.io._recording import ReadOptions, Recording, VelocityFrame
+from vaa.io._recording import ReadOptions, Recording, Stream, VelocityFrame
 from vaa.io.readers._formats import choose_reader
-from vaa.io.repair._assemble import Assembled, assemble, assemble_with_findings, summarise
+from vaa.io.repair._assemble import assemble, assemble_with_findings, summarise
 from vaa.log import Log
 
 __all__ = ["read"]
 
 _Path = str | os.PathLike[str]
+
+
+class Loaded(NamedTuple):
+    log: Log
+    findings: list[Finding]
+    """What the checks found and could not mend."""
+    other_imus: dict[str, Callable[[], tuple[Stream, Stream]]]
+    """For each IMU that was not read, a function that reads its gyro and its accelerometer."""
 
 
 def read(
@@ -77,7 +86,7 @@ def read(
     return load(paths, options).log
 
 
-def load(sources: Sequence[Any], options: ReadOptions, delay: float | None = None) -> Assembled:
+def load(sources: Sequence[Any], options: ReadOptions, delay: float | None = None) -> Loaded:
     """Read files, or tables in memory. `delay` is one that the user holds."""
     recording = _load(sources, options)
     try:
@@ -86,7 +95,7 @@ def load(sources: Sequence[Any], options: ReadOptions, delay: float | None = Non
         raise InputError(f"{', '.join(Path(name).name or name for name in names(sources))}: {error}") from None
     if not (recording.assumed or options.units or options.frame or options.velocity_frame):  # the format fixes them
         findings = [found if found.kind in ("clock", "delay") else found._replace(option="") for found in findings]
-    return Assembled(log, findings)
+    return Loaded(log, findings, recording.other_imus)
 
 
 def names(sources: Sequence[Any]) -> list[str]:
