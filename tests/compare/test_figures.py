@@ -19,11 +19,11 @@ def with_std(std, **columns):
 
 
 def test_each_error_gets_its_own_figure():
-    found = compare(table(roll_deg=3, yaw_deg=-4, vn=0.3, vd=0.4, pn=5, pe=T % 0.2 * 20), table(pn=0.01, pe=0))
+    found = compare(table(roll_deg=3, yaw_deg=-4, vn=0.3, vd=0.4, pn=5, pe=3), table(pn=1, pe=0))
     assert [found.summary[f"{name}_rms_deg"] for name in ("tilt", "heading")] == pytest.approx([3, 4])
     assert np.degrees(found.heading) == pytest.approx(-4)
     assert found.summary["velocity_rms_m_s"] == pytest.approx(0.5)
-    assert found.summary["position_rms_m"] > 5 > found.summary["position_rms_about_mean_m"]
+    assert found.summary["position_rms_m"] == pytest.approx(5)
     assert (found.summary["misleading_s"], found.summary["std"]) == (None, {})
 
 
@@ -56,6 +56,14 @@ def test_the_sparser_ones_stamps_are_scored_and_gaps_are_left_out():
     found = compare(table(T[(T < 20) | (T > 30)]), table(), start=10, end=50)
     assert found.summary["rows"] == 300
     assert found.summary["notes"] == ["101 of 401 times lie in gaps of the estimate, and were not scored"]
+
+
+def test_the_origin_is_moved_only_on_request():
+    estimate, reference = table(pn=5 + 0.1 * np.sin(T), pe=3), table(pn=1, pe=0)
+    assert "--align origin" in compare(estimate, reference).summary["warnings"][0]
+    found = compare(estimate, reference, align="origin").summary
+    assert found["origin_offset_m"] == pytest.approx([4, 3, 0], abs=0.01)
+    assert found["position_rms_m"] == pytest.approx(0.1 / 2**0.5, abs=0.01)
 
 
 def test_errors_that_look_like_conventions_get_a_hint():

@@ -1,7 +1,8 @@
 """The offset of a reference's clock and of its mounting, found from the body's rates alone.
 
 The rotation of a body over a short interval, in its own axes, does not depend on the world frame. An estimator's error
-of tilt or heading is a rotation of the world, so it cannot enter a fit of these rates, and stays in the score.
+of tilt or heading is a rotation of the world, so it cannot enter a fit of these rates, and stays in the score. Only an
+error that stays fixed in the body through every turn is the same as a mounting.
 """
 
 from typing import NamedTuple
@@ -117,7 +118,7 @@ def _windows(estimate: Trajectory, reference: Trajectory) -> list[float]:
 
 
 def _trust(trajectory: Trajectory, t: Array, window: float) -> Array:
-    """A weight for each window. It is small while an estimator still searches, as its corrections then look like turns."""
+    """A weight for each window: small while an estimator still searches, as its corrections then look like turns."""
     if trajectory.attitude_std is None:
         return np.ones(len(t))
     variance = np.nan_to_num(np.sum(trajectory.attitude_std**2, axis=1), nan=np.pi**2)

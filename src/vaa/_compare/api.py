@@ -19,7 +19,7 @@ from vaa._compare.errors import Errors
 from vaa._compare.trajectory import Trajectory
 from vaa.errors import InputError
 
-ALIGNMENTS = ("time", "mounting", "heading")
+ALIGNMENTS = ("time", "mounting", "heading", "origin")
 _FORMAT = {"format": "vaa-comparison", "version": 1}
 _NOTHING_MOVED = {
     "time_offset_s": 0.0,
@@ -28,6 +28,7 @@ _NOTHING_MOVED = {
     "mounting_rotation_deg": [0.0, 0.0, 0.0],
     "mounting_std_deg": None,
     "heading_offset_deg": 0.0,
+    "origin_offset_m": [0.0, 0.0, 0.0],
 }
 
 
@@ -64,9 +65,10 @@ def compare(
         estimate: an `Estimate` or a `Result`; the name of a result file, a TUM or EuRoC file, or a table of times and
             attitudes; such a table in memory; or a `Log` or a log's file, for its onboard attitude.
         reference: likewise.
-        align: any of "time", "mounting" and "heading". Only the reference is moved, and the summary says how far.
-            Time and mounting are fitted to the body's rates alone, so they absorb none of the estimate's error.
-            "heading" takes out the mean error of heading, for a reference whose north is arbitrary.
+        align: any of "time", "mounting", "heading" and "origin". Only the reference is moved, and the summary says
+            how far. Time and mounting are fitted to the body's rates alone, so the estimate's errors stay in the score.
+            "heading" and "origin" take out the mean errors of heading and position, for a reference whose north or
+            origin is arbitrary.
         start: the first time to score, in seconds on the estimate's clock. The alignment of time and mounting uses
             all the rows.
         end: the last time to score.
@@ -96,7 +98,7 @@ def compare(
         )
         scored = rival if rival.typical_error < scored.typical_error / 2 else scored
 
-    t = scored.errors.claims.t
+    t, figures = scored.errors.claims.t, scored.errors.figures()
     paths = [os.fspath(each) if isinstance(each, str | os.PathLike) else None for each in (estimate, reference)]
     summary = {
         **_FORMAT,
@@ -106,11 +108,11 @@ def compare(
         "rows": len(t),
         "start_s": float(t[0]),
         "end_s": float(t[-1]),
-        **scored.errors.figures(),
+        **figures,
         "aligned": list(request.align),
         **scored.moved,
         "notes": scored.notes,
-        "warnings": scored.warnings + _hints(scored.errors, request),
+        "warnings": scored.warnings + _hints(scored.errors, figures, request),
     }
     return Comparison(summary, scored.errors)
 
@@ -130,6 +132,9 @@ def _score(estimate: Trajectory, reference: Trajectory, request: _Request) -> _S
     if "heading" in request.align:
         moved["heading_offset_deg"] = float(np.degrees(errors.mean_heading))
         errors = Errors.between(estimate, reference.moved(world=np.array([0, 0, errors.mean_heading])), t)
+    if "origin" in request.align and errors.position is not None:
+        moved["origin_offset_m"] = errors.mean_position.tolist()
+        errors = errors._replace(position=errors.position - errors.mean_position)
     return _Scored(errors, moved, notes, warnings)
 
 
@@ -207,14 +212,14 @@ def _compared_times(estimate: Trajectory, reference: Trajectory, request: _Reque
     return t[covered]
 
 
-def _hints(errors: Errors, request: _Request) -> list[str]:
+def _hints(errors: Errors, figures: dict[str, Any], request: _Request) -> list[str]:
     """Errors that are more likely to come from conventions than from the estimator."""
     if np.median(errors.tilt) > np.radians(20):
         cure = "give --reference-frame" if "mounting" in request.align else "try --align mounting, or --reference-frame"
         return [f"tilt differs by so much that the two probably have different axes: {cure}"]
-    offset = errors.mean_heading
-    if abs(offset) > max(np.radians(5), 5 * np.median(np.abs(rotations.wrap(errors.heading - offset)))):
-        return [
-            f"heading differs by a steady {np.degrees(offset):+.1f}°: if the two norths differ, add --align heading"
-        ]
-    return []
+    hints, turn, shift = [], errors.mean_heading, np.linalg.norm(errors.mean_position)
+    if abs(turn) > max(np.radians(5), 5 * np.median(np.abs(rotations.wrap(errors.heading - turn)))):
+        hints.append(f"heading differs by a steady {np.degrees(turn):+.1f}°: if the norths differ, add --align heading")
+    if errors.position is not None and shift > 0.9 * figures["position_rms_m"] > 0.01:
+        hints.append(f"position differs by a steady {shift:.2f} m: if the origins differ, add --align origin")
+    return hints

@@ -65,8 +65,6 @@ def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         text = f"{rms:.3f}{symbol} RMS (median {median:.3f}{symbol}, largest {largest:.3f}{symbol})"
         if unit == "deg" and 0 < (summary["tracking_share"] or 0) < 1:
             text += f"; {summary[f'{name}_rms_tracking_deg']:.3f}° RMS while tracking"
-        if name == "position":
-            text += f"; {summary['position_rms_about_mean_m']:.3f} m RMS about its mean, if the origins differ"
         yield name.capitalize(), text
     for name, honesty in summary["std"].items():
         figures = (
@@ -93,4 +91,6 @@ def _moved(summary: dict[str, Any]) -> str:
         parts.append(f"its body was turned by {size}, which is {angles} about forward, right and down")
     if "heading" in summary["aligned"]:
         parts.append(f"{summary['heading_offset_deg']:+z.2f}° was added to its heading, which hides any steady error")
+    if any(summary["origin_offset_m"]):
+        parts.append("({:z.3f}, {:z.3f}, {:z.3f}) m was added to its position".format(*summary["origin_offset_m"]))
     return f"the reference: {'; '.join(parts)}" if parts else "nothing was moved"

@@ -47,6 +47,13 @@ class Errors(NamedTuple):
         """The circular mean of the heading error, over the trusted rows if there are any."""
         return float(np.angle(np.mean(np.exp(1j * self.heading[self.trusted | ~self.trusted.any()]))))
 
+    @property
+    def mean_position(self) -> Array:
+        """The mean error of position. It is 0 on an axis that is not compared."""
+        if self.position is None:
+            return np.zeros(3)
+        return np.nansum(self.position, axis=0) / np.maximum(np.isfinite(self.position).sum(axis=0), 1)
+
     def sizes_and_stds(self) -> dict[str, tuple[Array, Array | None]]:
         """For each quantity that is compared, the length of its error, and the root of the sum of its variances."""
         attitude = self.claims.attitude_std
@@ -81,7 +88,6 @@ class Errors(NamedTuple):
             size = size[np.isfinite(size)]
             for figure, reduce in (("rms", metrics.rms), ("median", np.median), ("max", np.max)):
                 figures[f"{name}_{figure}_{unit}"] = float(reduce(size)) if len(size) else None
-        figures["position_rms_about_mean_m"] = None if self.position is None else _spread(self.position)
         tracking = self.claims.tracking
         figures["tracking_share"] = None if tracking is None else float(tracking.mean())
         for name in ("tilt", "heading"):
@@ -101,10 +107,6 @@ def _difference(own: Array | None, other: Array | None) -> Array | None:
 def _length(vectors: Array) -> Array:
     """Over the axes that are known, since many references have no vertical."""
     return np.where(np.isnan(vectors).all(axis=1), np.nan, np.sqrt(np.nansum(vectors**2, axis=1)))
-
-
-def _spread(vectors: Array) -> float:
-    return float(np.sqrt(sum(np.nanvar(axis) for axis in vectors.T if np.isfinite(axis).any())))
 
 
 def _honesty(size: Array, std: Array | None, rows: NDArray[np.bool_]) -> dict[str, Any] | None:

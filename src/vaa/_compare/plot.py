@@ -55,9 +55,9 @@ def save(path: str, errors: Errors, heading: Sequence[str]) -> None:
             np.nanmax(size[shown], initial=1e-9), 0 if std is None else 4 * np.nanmedian(np.append(std[shown], 0))
         )
         axes.set(ylabel=f"{name} error ({_UNITS[name]})", ylim=(0, 1.1 * scale * top))
+        axes.margins(x=0)
         axes.grid(alpha=0.3)
     rows[-1].set(xlabel=f"time (s){f' from {origin:.0f} s' if origin else ''}")
-    rows[-1].margins(x=0)
     figure.legend(*rows[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     with writing(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name may be in any script

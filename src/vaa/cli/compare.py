@@ -14,7 +14,7 @@ from vaa._base.files import STDOUT, check_output
 from vaa.cli._options import output
 from vaa.cli._terminal import progress_line, say
 
-_ALIGNMENTS = ("time", "mounting", "heading")
+_ALIGNMENTS = ("time", "mounting", "heading", "origin")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
