@@ -33,10 +33,10 @@ def run(options):
         caption, ["motion", "determined", "RMS error", "RMS σ", "ideal filter", "worst error", "required"], rows
     )
 
-    if options.shared:
+    if recordings := cases.recorded(options.recordings, "flights", "velocity"):
         header = ["recording", "listed", "estimated", "difference"]
-        caption = "In ms, on the recordings. The listed delays come from a search on a 40 ms grid, and are not truth:"
-        yield table(caption, header, map(_recording, cases.recorded(options.shared)))
+        caption = "In ms, on the recordings †. The listed delays come from a search on a 40 ms grid, and are not truth:"
+        yield table(caption, header, map(_recording, recordings))
     else:
         yield cases.NO_RECORDINGS
 

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 import vaa
-from bench import peers
+from bench import jobs, peers
 from bench.jobs import METHODS, interval
+from bench.report import version
+from vaa._compare.trajectory import Trajectory
 
 TUNED = json.loads(Path(__file__).with_name("tuned.json").read_text("utf-8"))
 """{peer: {group of cases: its settings}}, as the tuning section found them."""
@@ -21,26 +23,47 @@ TUNED = json.loads(Path(__file__).with_name("tuned.json").read_text("utf-8"))
 class Estimator(NamedTuple):
     name: str
     function: Callable
-    """Takes a log and any settings. Returns an `Estimate`, or a quaternion for each IMU sample."""
+    """Takes a log and any settings. Returns an `Estimate`, a `Trajectory`, or a quaternion for each IMU sample."""
     gnss: bool = True
     offline: bool = False
     even: bool = False
     """It takes one sample rate, and no stamps."""
     tuned_as: str = ""
     """The estimator whose settings it shares."""
+    told_vehicle: bool = False
+    """It takes the kind of vehicle as the setting `vehicle`."""
+
+    @property
+    def label(self):
+        return f"{self.name} {version(self.name.split()[0])}".strip() if self.is_peer else self.name
+
+    @property
+    def kind(self):
+        return "offline" if self.offline else "causal"
+
+    @property
+    def fixed_gains(self):
+        return self.function in (jobs.fixed, jobs.two_pair)
+
+    @property
+    def is_peer(self):
+        return (self.tuned_as or self.name) in TUNED
 
     def settings(self, group):
-        return TUNED.get(self.tuned_as or self.name, {}).get(group, {})
+        """A group that it was not tuned for gets the settings of the real vehicles."""
+        tuned = TUNED.get(self.tuned_as or self.name, {})
+        return tuned.get(group, tuned.get("flights", {}))
 
     def estimate(self, log, settings):
+        """Return its result as a `Trajectory`."""
         log = evenly_sampled(log) if self.even else log
         result = self.function(log, **settings)
-        if isinstance(result, vaa.Estimate):
-            return result
+        if isinstance(result, vaa.Estimate | Trajectory):
+            return Trajectory.from_estimate(result) if isinstance(result, vaa.Estimate) else result
         quaternion = np.asarray(result, dtype=float)
         if quaternion.shape != (len(log), 4):
             raise ValueError(f"it must return a quaternion for each sample, {(len(log), 4)}, not {quaternion.shape}")
-        return vaa.Estimate(log.t, quaternion, np.zeros((len(log), 3)))
+        return Trajectory(log.t, quaternion)
 
 
 def evenly_sampled(log):
@@ -71,6 +94,7 @@ def _load(entry):
 
 BUILT_IN = (
     *(Estimator(f"vaa {name}", method, offline=name == "smooth") for name, method in METHODS.items()),
+    Estimator("gtsam factor graph", peers.gtsam_graph, offline=True),
     Estimator("gtsam NavStateImuEKF", peers.gtsam_ekf),
     Estimator("attipy AHRS", peers.attipy_ahrs, even=True),
     Estimator("smsfusion AidedINS", peers.smsfusion_ins, even=True),
@@ -89,8 +113,12 @@ BUILT_IN = (
 )
 
 
-def chosen(options):
-    wanted = [each for each in BUILT_IN if any(word.lower() in each.name.lower() for word in options.only or [""])]
+TOLD_VEHICLE = ()
+
+
+def chosen(options, told_vehicle=False):
+    offered = (*TOLD_VEHICLE, *BUILT_IN) if told_vehicle else BUILT_IN
+    wanted = [each for each in offered if any(word.lower() in each.name.lower() for word in options.only or [""])]
     if not wanted and not options.estimator:
         raise SystemExit(f"--only matches none of: {', '.join(each.name for each in BUILT_IN)}")
     return [*wanted, *(Estimator(Path(entry).name, partial(_own, entry)) for entry in options.estimator)]

@@ -25,7 +25,7 @@ def run(options):
     seconds, rounds = (2, 1) if options.quick else (60, 3)
     with tempfile.TemporaryDirectory() as folder:
         if find_spec("pymavlink"):
-            real = sorted((options.shared / "logs").glob("*.bin")) if options.shared else []
+            real = sorted((options.recordings / "logs").glob("*.bin")) if options.recordings else []
             paths = [generated(Path(folder, "simulated.bin"), seconds), *real]
             header = ["file", "vaa (MB/s)", "DFReader (MB/s)", "ratio", "required"]
             yield table("Reading the same DataFlash messages:", header, [_scanning(path, rounds) for path in paths])

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import vaa
+from vaa._base import rotations
 from vaa.simulation import Sensors, simulate
 
 GRAVITY = 9.80665
@@ -43,6 +44,14 @@ def flight(samples, rate=1000):
 
 def interval(log):
     return float(np.median(np.diff(log.t)))
+
+
+def gyro_integral(log):
+    """The attitude at each sample that the gyro alone gives, from an arbitrary start."""
+    turned = rotations.from_rotation_vector(log.gyro * np.diff(log.t, prepend=log.t[0])[:, None])
+    for stride in 2 ** np.arange(len(log).bit_length()):  # a running product, by doubling
+        turned[stride:] = rotations.multiply(turned[:-stride], turned[stride:])
+    return turned
 
 
 def between_fixes(log, *columns):

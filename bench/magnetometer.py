@@ -9,10 +9,9 @@ from bench.report import angles, table
 
 
 def run(options):
-    if not options.shared:
-        yield cases.NO_RECORDINGS
+    flights = cases.recorded(options.recordings, "flights", "velocity", "magnetometer")
+    if not (recordings := [case for case in flights if len(case.log.magnetometer_t)]):
         return
-    recordings = [case for case in cases.recorded(options.shared, magnetometer=True) if len(case.log.magnetometer_t)]
     fits = [_direction(case) for case in recordings]
     rows = []
     for name, method in METHODS.items():
@@ -24,8 +23,8 @@ def run(options):
             ]
             for case, declination in zip(recordings, fits, strict=True)
         ]
-        rows.append([f"`{name}`", *(angles(*mean) for mean in cases.geometric_mean(scores))])
-    caption = f"RMS tilt / heading difference in degrees, as a geometric mean over {len(recordings)} recordings:"
+        rows.append([f"`{name}`", *(angles(*mean) for mean in cases.geometric_mean(np.array(scores)[..., :2]))])
+    caption = f"RMS tilt / heading difference in degrees, as a geometric mean over {len(recordings)} recordings †:"
     yield table(caption, ["method", "off", "on, declination 0", "on, declination fitted"], rows)
 
 

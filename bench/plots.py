@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
 
-from bench.cases import geometric_mean
 from bench.report import digits
 
 _OURS, _AIDED, _UNAIDED = "#0072b2", "#e69f00", "#999999"
@@ -22,10 +21,10 @@ def speed_and_accuracy(results, groups):
     bars = speed.barh([each.name for each in order], [results[each][0] for each in order], color=colours, log=True)
     speed.bar_label(bars, fmt=digits, padding=3, fontsize=8)
     speed.set(xlabel="ns a sample", xlim=(1, 20 * results[order[-1]][0]), ylim=(len(order) - 0.5, -0.5))
-    styles = [{"marker": "s", "facecolors": "none"}, {"marker": "x"}, {"marker": "o"}]
+    styles = [{"marker": "s", "facecolors": "none"}, {"marker": "^"}, {"marker": "x"}, {"marker": "o"}]
     for column, (axes, angle) in enumerate(zip(errors, ("tilt", "heading"), strict=True)):
         for group, style in zip(groups, styles, strict=False):
-            means = [geometric_mean(results[each][1][group])[column] for each in order]
+            means = [results[each][1][group][column] for each in order]
             shown = [mean if each.gnss or angle == "tilt" else np.nan for each, mean in zip(order, means, strict=True)]
             axes.scatter(shown, range(len(order)), color=colours, **style)
         axes.set(xlabel=f"RMS {angle} error (°)", xscale="log")

@@ -21,7 +21,7 @@ def run(options):
     with tempfile.TemporaryDirectory() as folder:
         written = Path(folder, "simulated.bbl")
         written.write_bytes(writer.flight(log.t, writer.others(len(log)) | writer.sensors(log.gyro, log.accel)))
-        paths = [written, *(sorted((options.shared / "devices").glob("*.bbl")) if options.shared else [])]
+        paths = [written, *(sorted((options.recordings / "devices").glob("*.bbl")) if options.recordings else [])]
         yield table(
             "Reading a blackbox log:", ["file", "MB/s", "required"], [_blackbox(path, rounds) for path in paths]
         )

@@ -1,5 +1,6 @@
 """Results as Markdown, and their place in the manual."""
 
+import math
 import operator
 import platform
 import re
@@ -9,7 +10,7 @@ from pathlib import Path
 import vaa
 from bench.measure import CORES
 
-MISSED = "**missed**"
+MET, MISSED = ": met", "**missed**"
 _RELATIONS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
 
 
@@ -41,14 +42,36 @@ def without_limits(text):
 
 def digits(value, unit=""):
     """Three significant digits, with no exponent."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "–"
     rounded = float(f"{value:.3g}")
     return f"{rounded:,.{0 if rounded >= 100 else 1 if rounded >= 10 else 2}f}{unit}"
 
 
 def angles(tilt, heading):
-    return " / ".join("–" if angle is None else f"{angle:.{3 if angle < 0.0995 else 2}f}" for angle in (tilt, heading))
+    return " / ".join(
+        "–" if angle is None or math.isnan(angle) else f"{angle:.{3 if angle < 0.0995 else 2}f}"
+        for angle in (tilt, heading)
+    )
+
+
+def best_in_bold(rows, kind, first=3):
+    """From the column `first` on, mark the least figures among the rows that agree in the column `kind`."""
+
+    def figures(cell):
+        return [math.inf if part == "–" else float(part.replace(",", "")) for part in cell.split(" / ")]
+
+    def marked(row, column):
+        least = map(min, zip(*(figures(other[column]) for other in rows if other[kind] == row[kind]), strict=True))
+        parts = zip(row[column].split(" / "), figures(row[column]), least, strict=True)
+        return " / ".join(f"**{text}**" if figure == best < math.inf else text for text, figure, best in parts)
+
+    return [[*row[:first], *(marked(row, column) for column in range(first, len(row)))] for row in rows]
+
+
+def has_figures(text):
+    """Whether some table in it has a row."""
+    return re.search(r"^\| -+ .*\n\| ", text, re.MULTILINE) is not None
 
 
 def cause(error):

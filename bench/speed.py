@@ -7,12 +7,12 @@ from bench.measure import best_times
 from bench.report import cause, digits, required, table
 from vaa import _core
 
-PAIRS = (  # ours, theirs, and for each rate in Hz the least ratio
-    ("Observer.run", "vqf BasicVQF.updateBatch", {1000: 10, 200: 6}),
-    ("AdaptiveObserver.run", "vqf VQF.updateBatch", {1000: 10, 200: 4.5}),
+PAIRS = (  # ours, theirs, and for each rate in Hz the least ratio, where bench/typical.py has none
+    ("Observer.run", "vqf BasicVQF.updateBatch", {}),
+    ("AdaptiveObserver.run", "vqf VQF.updateBatch", {}),
     ("AdaptiveObserver.run(log).table()", "vqf VQF.updateBatch", {1000: 4}),
-    ("smooth", "vqf offlineVQF", {1000: 6}),
-    ("vaa.run(log)", "vqf offlineVQF", {1000: 5, 200: 2}),
+    ("smooth", "vqf offlineVQF", {}),
+    ("vaa.run(log)", "vqf offlineVQF", {}),
     ("live step", "imufusion step", {1000: 4}),
     ("live step, slicing rows", "imufusion step, slicing rows", {}),
     ("Log(...)", None, {}),

@@ -5,17 +5,21 @@ from functools import cache
 
 import numpy as np
 
-from bench import cases, estimators
+from bench import cases, estimators, scenes
 from bench.report import cause, table
 
 _STEPS = np.array([float(f"{digit}e{power}") for power in range(-6, 4) for digit in (1, 3)])
+_CAMPAIGN = 12  # of its flights, healthy and faulty
+_LONGEST = 300  # s of a recording's window that the search uses
 
 
 def run(options):
     tuned, groups = {name: dict(entry) for name, entry in estimators.TUNED.items()}, cases.groups(options)
+    campaign = {"campaign": [scenes.draw(seed, only_velocity=True).case for seed in range(_CAMPAIGN)]}
     for peer in (each for each in estimators.chosen(options) if each.name in tuned):
         try:
-            found = {name: _search(peer, group, peer.settings(name)) for name, group in groups.items()}
+            own = groups | campaign if peer.gnss else groups
+            found = {name: _search(peer, group, peer.settings(name)) for name, group in own.items()}
         except ImportError as error:
             yield f"Not tuned: {peer.name} ({cause(error)})."
             continue
@@ -27,15 +31,16 @@ def run(options):
 
 def _search(peer, group, settings):
     """Step each setting along 1, 3, 10, 30 and so on, until no step gains 1 % in the geometric mean of the errors."""
+    group = [case.until(case.reference_t[0] + _LONGEST) for case in group]
 
     @cache
     def cost(*values):
         try:
             trial = dict(zip(settings, values, strict=True))
-            scores = np.array([case.score(peer.estimate(case.log, trial)) for case in group])
-        except (ValueError, ArithmeticError):  # it diverged
+            score = cases.overall(group, [case.score(peer.estimate(case.log, trial)) for case in group])
+        except (ValueError, ArithmeticError, RuntimeError):  # it diverged
             return np.inf
-        return cases.geometric_mean(scores.ravel() if peer.gnss else scores[:, 0])
+        return cases.geometric_mean([score.tilt, score.heading]) if peer.gnss else score.tilt
 
     best, before = dict(settings), None
     while best != before:
