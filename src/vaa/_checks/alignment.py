@@ -50,11 +50,11 @@ class Search:
 
         It leaves the log's own lag only for a clearly better one.
         """
-        found = self._lagged(inertial)
+        found = self.lagged(inertial)
         if found.fit.quality > EXCELLENT:
             return found
         unbiased = self.imu.integrated(gyro_scale, inertial.gyro_bias())
-        other = self._lagged(unbiased) if found.fit.quality < 0.8 or found.rivals else self.at(unbiased, found.lag)
+        other = self.lagged(unbiased) if found.fit.quality < 0.8 or found.rivals else self.at(unbiased, found.lag)
         return other if other.beats(found) else found
 
     def lags(self, found: Alignment) -> list[float]:
@@ -64,7 +64,7 @@ class Search:
             lags += [lag] if all(abs(lag - other) > NEAR / 2 for other in lags) else []
         return lags
 
-    def _lagged(self, inertial: Inertial) -> Alignment:
+    def lagged(self, inertial: Inertial) -> Alignment:
         own = self.at(inertial, self.delay)
         if not self._free or self._confirmed(own):
             return own

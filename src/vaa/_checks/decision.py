@@ -83,7 +83,7 @@ def decide(data: Data, gravity: Gravity, aid: Aid, fixes: Fixes) -> Decision:
     delay = proposer.own.reading.lag
     if reading.lag == standing.lag != delay and abs(delay) <= MAX_DELAY:
         # The filter makes up for much of a wrong delay by itself, so it must be held to show one.
-        held, proposed = Judge(data, aid.kind, aid.stream, focus, hold_delay=True), reading._replace(lag=delay)
+        held, proposed = Judge(data, aid.kind, aid.stream, focus, timing=True), reading._replace(lag=delay)
         others = [reading, *_delayed(reading, proposed)]
         reading = proposed if all(held.steadily_beats(proposed, other) for other in others) else reading
     alike = (each.found for each in proposals if _same_fit(each.reading, reading))

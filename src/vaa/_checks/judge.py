@@ -27,8 +27,14 @@ _FIX_INTERVAL, _IMU_INTERVAL = 0.39, 0.005  # s: faster fixes are thinned, and f
 _CHANCE, _DECISIVE = 0.15, 2.0  # a block's difference of score counts from the first of these, and up to the second
 _UNPREDICTED = 3.0  # a fix that the filter did not predict costs this many times the error without the IMU
 _USUAL_STD = {"velocity": 0.15, "position": 0.5}  # m/s and m
+_FINEST = {
+    "velocity": 0.03,
+    "position": 0.005,
+}  # smaller errors, as where a receiver holds zero at rest, decide nothing
 _FEWEST_SHARED = 6  # blocks
-_ANY_ANTENNA = 1.0  # m: the σ of the lever arm, wide enough for a mast that the log does not state
+_FOR_READINGS = {"lever_arm_std": 1.0}  # wide enough for a mast that the log does not state
+# To show an error of time, the filter must not follow it, nor take it for the noise of a manoeuvre.
+_FOR_TIMING = {"delay_std": 0.0, "accel_noise": 0.02, "accel_manoeuvre_noise": 0.005, "gyro_rate_noise": 5e-4}
 
 
 def margin(ours: Array, theirs: Array) -> float:
@@ -67,7 +73,7 @@ class Predictor:
         self._noise = float(np.sqrt(least / (2 if kind == "velocity" else 6))) or np.inf
 
     def scores(
-        self, times: Array, values: Array, reading: Reading, *, vertical: bool = False, hold_delay: bool = False
+        self, times: Array, values: Array, reading: Reading, *, vertical: bool = False, timing: bool = False
     ) -> Array:
         """For each block, with these `values` true at these `times`. It is NaN where the IMU has no data."""
         from vaa._bridge import likelihood  # It needs `Log`, which imports the checks.
@@ -84,14 +90,13 @@ class Predictor:
         streams[f"{self.kind}_std"] = min(
             _USUAL_STD[self.kind] * np.clip(reading.scale, 0.3, 1), self._noise * reading.scale
         )
-        settings = {"lever_arm_std": _ANY_ANTENNA} | ({"delay_std": 0.0} if hold_delay else {})
         try:
-            both = likelihood.prediction_errors(streams, **settings)
+            both = likelihood.prediction_errors(streams, **_FOR_TIMING if timing else _FOR_READINGS)
             errors[used] = both[vertical] / reading.scale**2
         except InputError:  # Under this reading, some values are beyond what any sensor gives.
             pass
         errors = np.where(np.isfinite(errors), errors, _UNPREDICTED * np.repeat(plain, BLOCK))
-        floor = 1e-3 * np.quantile(plain, 0.8) + 1e-12  # so that a receiver which holds zero at rest decides nothing
+        floor = 1e-3 * np.quantile(plain, 0.8) + _FINEST[self.kind] ** 2
         scores = np.log((plain + floor) / (_by_block(errors) + floor))
         return np.where(used.reshape(-1, BLOCK).all(axis=1), scores, np.nan)
 
@@ -120,13 +125,13 @@ class Judge:
     """Compares readings of a log on the part of its fixes that lies about the stamp `focus`."""
 
     def __init__(
-        self, data: Data, kind: str, fixes: tuple[Array, Array], focus: float, *, hold_delay: bool = False
+        self, data: Data, kind: str, fixes: tuple[Array, Array], focus: float, *, timing: bool = False
     ) -> None:
         t, values = fixes
         start = max(min(focus - _LONGEST / 2, t[-1] - _LONGEST), t[0])
         rows = slice(*np.searchsorted(t, [start, start + _LONGEST]))
         self._predictor = Predictor(data, kind, t[rows], values[rows])
-        self._hold_delay = hold_delay
+        self._timing = timing
         self.scores = cache(self._scores)
 
     def beats(self, reading: Reading, other: Reading) -> bool:
@@ -174,7 +179,7 @@ class Judge:
         return margin(inverted, plain) > CLEAR
 
     def _scores(self, reading: Reading) -> Array:
-        return self._predictor.scores(*self._fixes(reading), reading, hold_delay=self._hold_delay)
+        return self._predictor.scores(*self._fixes(reading), reading, timing=self._timing)
 
     def _fixes(self, reading: Reading) -> tuple[Array, Array]:
         """When each was true, and its value north, east and down."""

@@ -180,10 +180,7 @@ class Fixes:
         return float(middles[np.argmax(total[stop] - total[first])])
 
     def _windows(self, velocity: Array) -> tuple[Array, Array]:
-        """(K, 3, n) the band-passed acceleration in each window, and (K, 3) its mean."""
-        points = _at(self.times, self.t, velocity)
-        steps = points.shape[2] - 1
-        return (points @ _band_pass(steps)).transpose(1, 0, 2), (points[..., -1] - points[..., 0]).T / (steps * _STEP)
+        return _band_passed(_at(self.times, self.t, velocity))
 
     def _imu_windows(self, inertial: Inertial, lag: float) -> tuple[Array, Array, NDArray[np.bool_]]:
         """The IMU is sampled when the fixes were, so that slow fixes lose no more of the motion than it does."""
@@ -211,6 +208,18 @@ class Fixes:
         vertical /= np.sqrt((sinking**2).sum(axis=-1) * _power(self._band[:, 2:]) + 1e-30)
         liveliness = np.sqrt([power * covered, imu_power]) / np.sqrt(band.shape[2])
         return Fit(size**2 / (power * imu_power), size / imu_power, vertical, liveliness)
+
+    def scan(self, inertial: Inertial, lags: Array) -> Array:
+        """The evidence for each of many lags, where the units and the axes are known to be right."""
+        times = (self.times - lags[:, None, None]).reshape(-1, self.times.shape[1])
+        band, mean = _band_passed(_at(times, inertial.t, inertial.integral))
+        imu, fixes = (
+            (levelled[:, 0] + 1j * levelled[:, 1]).reshape(-1, *self._band.shape[::2])
+            for levelled in (_level(mean) @ band, _level(self._mean - [0, 0, GRAVITY]) @ self._band)
+        )
+        power = (np.abs(imu) ** 2 + np.abs(fixes) ** 2).mean(axis=2) + MOVING**2
+        alike = 2 * np.abs((imu * fixes.conj()).mean(axis=2)) / power
+        return (evidence(alike) * inertial.cover.holds(times[:, 0], times[:, -1]).reshape(alike.shape)).sum(axis=1)
 
     def fit_in_body(self, inertial: Inertial, lag: float, signs: ArrayLike) -> Array:
         """The squared coherence in each window, if the velocity times `signs` is in the IMU's own axes."""
@@ -266,6 +275,12 @@ def _busiest(t: Array, span: float) -> slice:
 
 def _at(times: Array, t: Array, rows: Array) -> Array:
     return np.array([np.interp(times, t, row) for row in rows])
+
+
+def _band_passed(velocity: Array) -> tuple[Array, Array]:
+    """From (3, K, m) velocities in windows: (K, 3, n) the band-passed acceleration, and (K, 3) its mean."""
+    steps = velocity.shape[2] - 1
+    return (velocity @ _band_pass(steps)).transpose(1, 0, 2), (velocity[..., -1] - velocity[..., 0]).T / (steps * _STEP)
 
 
 def _power(band: Array) -> Array:

@@ -126,6 +126,8 @@ class Proposer:
         first, *others = sorted(readings, key=rough_evidence, reverse=True)[:_FINALISTS]
         faults = _better([self._aligned(search, first)], base)
         faults += _better([self._aligned(search, reading) for reading in others], base) if faults else []
+        # A multirotor accelerates by tilting, so to enlarge both the gyro and the fixes only drowns the noise.
+        faults = [fault for fault in faults if fault.reading.gyro_range == 1 or fault.reading.scale == 1]
         return sorted(faults, key=lambda fault: -fault.found.evidence)
 
     def _is_peak(self, base: Proposal) -> bool:

@@ -51,6 +51,18 @@ def witness(t: Array, velocity: Array, position_t: Array, position: Array, taken
     return Witness(scale, frame, astray=frame is None and _agreeing(moved, measured, 4 * _ANGLE) < 0.5)
 
 
+def clock_rate(t: Array, velocity: Array, position_t: Array, position: Array) -> float:
+    """The share by which the stamps run fast, if the change of position clearly differs from the velocity; else 0."""
+    moved, measured = (each[:, :2] for each in _legs(t, velocity, position_t, position))
+    if len(moved) < 4 * _FEWEST:
+        return 0.0
+    rates = 1 - (moved * measured).sum(axis=1) / (measured * measured).sum(axis=1)
+    rate = float(np.median(rates))
+    # Legs overlap in a short log, and only those that do not are independent.
+    error = 2 * np.median(np.abs(rates - rate)) / np.sqrt(min(len(rates), np.ptp(position_t) / _LEG))
+    return rate if abs(rate) > 2 * error else 0.0
+
+
 def _legs(t: Array, velocity: Array, position_t: Array, position: Array) -> tuple[Array, Array]:
     """The mean velocity of each leg in motion: by the positions, and as measured."""
     firsts = np.arange(0, len(position_t), len(position_t) // _LEGS + 1)

@@ -92,7 +92,7 @@ def _known(recording: Recording) -> dict[str, Any]:
     places = recording.position.values[:, :2] if recording.position and recording.geodetic else None
     arm = recording.lever_arm
     return {
-        "fixed_format": recording.vehicle.autopilot is not None,
+        "fixed_format": bool(recording.vehicle.autopilot or recording.vehicle.firmware),
         "lever_arm": arm if arm is not None and within(arm, MAX_LEVER_ARM) else None,
         "geodetic": places is not None,
         "unsigned_coordinates": places is not None and not (places < 0).any(),
