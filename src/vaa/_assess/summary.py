@@ -92,7 +92,6 @@ def summarise(
         "notes": verdict.notes,
         "true_north": log._origin.true_north,
         "findings": listed([*verdict.findings, *findings, *calibrated], estimate.t[0], estimate.t[-1]),
-        "imus": [],
         "autopilot": {"name": onboard.autopilot, "firmware": onboard.firmware, "airframe": onboard.airframe},
         **estimate._georeference(),
         "row_notes": [],

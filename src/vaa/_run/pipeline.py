@@ -10,14 +10,14 @@ import numpy as np
 
 import vaa
 from vaa import io
+from vaa._assess import imus
 from vaa._assess.figures import losses_of_track
 from vaa._assess.findings import Finding
 from vaa._assess.summary import summarise
 from vaa._assess.verdict import is_fault
 from vaa._base import limits
 from vaa._base.declination import declination_at
-from vaa._checks.findings import Finding as Check
-from vaa._run import result
+from vaa._run import reading, result
 from vaa._run.options import Options
 from vaa._run.result import Outputs, Progress, Result
 from vaa.errors import InputError
@@ -33,7 +33,7 @@ _OTHER_DELAY = 0.04  # s
 def process(sources: Sequence[Any], options: Options, progress: Progress = lambda stage: None) -> Result:
     """Read and check one log, estimate, and summarise. `sources` are its files or tables, or the `Log` itself."""
     progress("reading")
-    log, checks = _checked(sources, options)
+    log, checks, compared = reading.read(sources, options)
     rows = _rows_between(log, options.start, options.end)
     if options.magnetometer and not len(log.magnetometer_t):
         raise InputError("the log has no magnetometer data: leave out --mag")
@@ -57,7 +57,7 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
             estimate, found = _estimate(log, options, math.radians(declination))
     delay = _delay(log, read.velocity_delay, found, options)
     log = log.replace(velocity_delay=delay["seconds"])
-    findings = _findings(log, estimate, options)
+    findings = [*_findings(log, estimate, options), *imus.findings(compared, log)]
     estimate = estimate[rows]
 
     inputs = io.names(sources)
@@ -72,6 +72,7 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
         "delay": delay,
         "gains": options.gains and dict(options.gains),
         "settings": options.changed_settings,
+        "imus": compared,
     }
     command = options.command(inputs, [found for found in checks if is_fault(found)]) if files else None
     summary = summarise(estimate, log, choices, checks, command, findings, read)
@@ -85,25 +86,6 @@ def save(done: Result, options: Options, outputs: Outputs, progress: Progress = 
 def _findings(log: Log, estimate: Estimate, options: Options) -> list[Finding]:
     """What went wrong on the vehicle, in the whole log. The summary keeps those between --start and --end."""
     return []
-
-
-def _checked(sources: Sequence[Any], options: Options) -> tuple[Log, list[Check]]:
-    """The log, and what its checks found. That is taken out of its notes, for the verdict to tell."""
-    delay = None if isinstance(options.delay, str) else options.delay
-    if not any(isinstance(source, Log) for source in sources):
-        paths = all(isinstance(source, str | os.PathLike) for source in sources)
-        if not sources or not (paths or all(hasattr(source, "__arrow_c_stream__") for source in sources)):
-            raise InputError(
-                "give a Log, or paths, or pandas, polars or Arrow tables, each as an argument of its own, "
-                f"not {' and '.join(type(source).__name__ for source in sources) or 'nothing'}; arrays go into vaa.Log"
-            )
-        log, checks, _ = io.load(sources, io.read_options(**options.reader), delay)
-    elif len(sources) > 1 or options.reader:
-        raise InputError("a Log is already read: give it alone, and without the options of vaa.read")
-    else:
-        log = sources[0]
-        checks = (log if delay is None else log.replace(velocity_delay=delay))._examine()
-    return log.replace(notes=[note for note in log.notes if note not in log._origin.found]), checks
 
 
 def _rows_between(log: Log, start: float | None, end: float | None) -> slice:
@@ -153,11 +135,13 @@ def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate,
 
 
 def _run_estimator(log: Log, options: Options, declination: float) -> Estimate:
-    """Run the smoother or the adaptive observer. A delay or a lever arm that was given is held."""
+    """Run the smoother or the adaptive observer. A delay or a lever arm that was given, or is known, is held."""
     settings = options.settings or Settings()
     if options.delay != "auto":
         settings = replace(settings, delay_std=0, clock_drift_std=0)
-    if options.lever_arm is not None:
+    if options.lever_arm is not None or (
+        log._origin.built_in_antenna and "lever_arm_std" not in options.changed_settings
+    ):
         settings = replace(settings, lever_arm_std=0)
     if options.method == "smooth":
         return vaa.smooth(log, settings, magnetometer=options.magnetometer, declination=declination)

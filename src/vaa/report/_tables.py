@@ -8,6 +8,7 @@ import numpy as np
 
 from vaa._assess.figures import rows_at
 from vaa._assess.findings import percent
+from vaa._assess.imus import imu_name
 from vaa._assess.sensors import NAMES
 from vaa._assess.summary import Summary
 from vaa.calibration import Scalar, Vector
@@ -56,7 +57,7 @@ def _imu(imu: dict[str, Any]) -> Row:
         values.append(f"gyro's largest error of scale {imu['gyro_scale']:+.1%}")
     if imu["clipped_share"]:
         values.append(f"clipped in {percent(imu['clipped_share'])} of its samples")
-    return Row(f"IMU {imu['instance']}{', which vaa used' * imu['used']}", values)
+    return Row(f"{imu_name(imu)}{', which vaa used' * imu['used']}", values)
 
 
 def _compass(compass: dict[str, Any], compasses: list[dict[str, Any]]) -> Row:
