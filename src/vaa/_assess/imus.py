@@ -16,6 +16,7 @@ from vaa.io._recording import Stream
 from vaa.io.repair._means import interval_means
 from vaa.io.repair._rows import usable, with_rising_stamps
 from vaa.log import Log
+from vaa.metrics import rms
 from vaa.observer import AdaptiveObserver
 
 Imu = dict[str, Any]
@@ -23,6 +24,7 @@ Imu = dict[str, Any]
 
 _FIXES, _LEAST_FIXES = 400, 100  # each IMU is tried on the first number of fixes, if there are at least the second
 _SETTLING = 0.15  # the share of those in which the filter starts, and which is not scored
+_OUTLIER = 1.0  # m/s: a larger error counts as this, so that a blow or a bad fix does not decide
 _BETTER = 0.8  # an IMU whose error is under this share of another's is clearly better
 _WORSE, _FAR_WORSE = 1.5, 3.0  # times the best error, for a note and for a warning
 _CLIPPED = 0.01  # the share of the samples from which clipping counts against an IMU
@@ -117,15 +119,15 @@ def _figures(name: str, gyro: Stream, accel: Stream, trial: Log | None, log: Log
 
 
 def _tried(trial: Log, gyro: Stream, accel: Stream) -> tuple[float | None, float | None]:
-    """The mean distance of a fix from the causal filter's prediction, and the largest error of the gyro's scale."""
+    """The RMS distance of a fix from the causal filter's prediction, and the largest error of the gyro's scale."""
     estimate = AdaptiveObserver().run(trial.replace(gyro=_means(gyro, trial.t), accel=_means(accel, trial.t)))
     errors = np.linalg.norm(np.nan_to_num(estimate.innovations.residual), axis=1)
-    errors = np.sort(errors[int(_SETTLING * len(errors)) :])
+    errors = errors[int(_SETTLING * len(errors)) :].clip(max=_OUTLIER)
     if len(errors) < _LEAST_FIXES // 2:
         return None, None
     found = estimate.calibration.gyro_scale
     scale = max(found.value[found.determined].tolist(), key=abs, default=None)
-    return float(errors[: int(0.95 * len(errors))].mean()), scale  # without the few that a blow or a bad fix makes
+    return rms(errors), scale
 
 
 def _means(stream: Stream, t: Array) -> Array:

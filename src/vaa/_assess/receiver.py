@@ -36,8 +36,8 @@ def assess(estimate: Estimate, log: Log, health: Figures) -> Iterator[Finding | 
     if glitches:
         start, end, speed = max(glitches, key=lambda span: span[1] - span[0])
         text = (
-            f"The receiver's velocity disagreed with the IMU by up to {speed:.1f} m/s {when(start, end)}"
-            f"{_others(glitches)}, so vaa gave those fixes little weight. {_SKY}"
+            f"The GNSS fixes and the IMU disagreed by up to {speed:.1f} m/s {when(start, end)}{_others(glitches)}, so "
+            f"vaa gave those fixes little weight. The usual cause is poor reception. {_SKY}"
         )
         yield Finding("receiver", "warning" if end - start >= _LONG_GLITCH else "note", start, end, text)
 
