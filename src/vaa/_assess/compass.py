@@ -85,7 +85,8 @@ def _judge(estimate: Estimate, log: Log, compass: Examined, errors: Errors) -> l
         severity = "fault"
     unused = dict(onboard.parameters).get(names.switch) == 0
     if spare:  # one inside the autopilot is often poor, and matters only if the first one fails
-        severity = "warning" if severity == "fault" else "note"
+        misinstalled = bool(fits) and fits[0].cause in ("turned", "rotated")
+        severity = "warning" if severity == "fault" and misinstalled else "note"
     if unused or not active:
         severity = "note"
 
@@ -93,7 +94,7 @@ def _judge(estimate: Estimate, log: Log, compass: Examined, errors: Errors) -> l
     always = bool(fits and fits[0].cause != "current") or end - start > 0.9 * np.ptp(taken.t)
     time = "" if always else f" {when(start, end)}{' and at other times' * (len(spans) > 1)}"
     time += "" if active or always else ", while the vehicle was idle"
-    text = f"{name} {_symptom(taken, errors, rows, heading, strength, time)}. "
+    text = f"{name} {_symptom(taken, errors, rows, time)}. "
     if dead:
         text = f"{name} stopped measuring: it repeated one value{time}. Check its cable and its connector."
     elif not active and not always:
@@ -107,11 +108,12 @@ def _judge(estimate: Estimate, log: Log, compass: Examined, errors: Errors) -> l
     return [Finding("compass", severity, None if always else start, None if always else end, text)]
 
 
-def _symptom(taken: Samples, errors: Errors, rows: NDArray[np.intp], heading: float, strength: float, time: str) -> str:
+def _symptom(taken: Samples, errors: Errors, rows: NDArray[np.intp], time: str) -> str:
+    heading, strength = np.degrees(np.abs(errors.heading[rows]).max()), np.abs(errors.strength[rows]).max()
     if np.mean(np.abs(errors.heading[rows]) > taken.tolerance[rows]) <= 0.1:
-        return f"measured a field whose strength changed by {strength:.0%}{time}"
-    also = f", and the field's strength changed by {strength:.0%}" * bool(strength > compass_fit.LEAST_STRENGTH)
-    return f"was off by as much as {heading:.0f}°{time}{also}"
+        return f"measured a field whose strength changed by up to {strength:.0%}{time}"
+    also = f", and the field's strength changed by up to {strength:.0%}" * bool(strength > compass_fit.LEAST_STRENGTH)
+    return f"was off by up to {heading:.0f}°{time}{also}"
 
 
 def _cause(fits: list[Fit], taken: Samples, names: parameters.Compass, onboard: Onboard) -> str:

@@ -116,7 +116,11 @@ def follows_current(taken: Samples) -> bool:
     steady = np.trace(turns, axis1=1, axis2=2) > 1 + 2 * np.cos(np.radians(15))
     changes = (taken.field[step:] - np.einsum("nij,nj->ni", turns, taken.field[:-step]))[steady]
     steps = (taken.current[step:] - taken.current[:-step])[steady]
-    return bool(steady.sum() >= 20 and np.sum((steps @ changes) ** 2) > 0.4 * (steps @ steps) * np.sum(changes**2))
+    if len(steps) < 20 or not steps.any():
+        return False
+    left = np.sum((changes - np.outer(steps, steps @ changes / (steps @ steps))) ** 2, axis=1)
+    usual = left <= np.quantile(left, 0.95)  # not the moments at which the offsets changed
+    return bool(left[usual].sum() < 0.6 * np.sum(changes[usual] ** 2))
 
 
 def _turned(taken: Samples) -> Fit:

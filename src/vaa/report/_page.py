@@ -27,7 +27,8 @@ _CALIBRATED = (
     '<p class="quiet">Found from this log alone, each with its uncertainty (1σ). What the motion did not reveal is '
     "left out. A bias moves, so its median and its range are given.</p>"
 )
-_LABEL = 100  # characters of an event's text
+_LABEL, _SHORT_LABEL = 100, 14  # characters of an event's text
+_CHARACTERS = 50  # how many fit across a plot on a phone
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"mode": "lines", "line": {"width": 1.3}},
     "dotted": {"mode": "lines", "line": {"width": 1.3, "dash": "2px,3px"}},
@@ -36,10 +37,16 @@ _STYLES: dict[str, dict[str, Any]] = {
     "spans": {
         "mode": "lines+markers",
         "line": {"width": 12},
-        "marker": {"symbol": "line-ns-open", "size": 8},
+        "marker": {"symbol": "line-ns-open", "size": 9, "line": {"width": 3}},
         "hoverinfo": "skip",
     },
-    "events": {"mode": "markers", "marker": {"size": 8, "symbol": "diamond"}, "hoverinfo": "x+text"},
+    "events": {
+        "mode": "markers+text",
+        "marker": {"size": 8, "symbol": "diamond"},
+        "textposition": "middle right",
+        "textfont": {"size": 10},
+        "hoverinfo": "x+text",
+    },
     "band": {"mode": "lines", "line": {"width": 0}, "fill": "toself", "opacity": 0.4, "hoverinfo": "skip"},
 }
 
@@ -165,12 +172,20 @@ def _trace(curve: Curve, timeline: Timeline) -> dict[str, Any]:
     return {
         **style,
         **{part: {**style.get(part, {}), "color": curve.colour} for part in ("line", "marker")},
-        **({"text": [as_text(label[:_LABEL]) for label in curve.labels]} if curve.labels else {}),
+        **(_labels(curve.labels, t, timeline) if curve.labels else {}),
         "name": curve.name,
         "showlegend": bool(curve.name),
         "x": _packed(t - timeline.origin, 32),
         "y": _packed(y, 32),
     }
+
+
+def _labels(labels: list[str], t: Array, timeline: Timeline) -> dict[str, list[str]]:
+    """Each event's text shows on hovering. A short one, such as a mode, also goes beside its mark if there is room."""
+    start, end = timeline.range
+    room = np.diff(t - timeline.origin, append=end) / (end - start) * _CHARACTERS
+    beside = [label * (len(label) <= min(free, _SHORT_LABEL)) for label, free in zip(labels, room, strict=True)]
+    return {"hovertext": [as_text(label[:_LABEL]) for label in labels], "text": list(map(as_text, beside))}
 
 
 def _columns(columns: dict[str, Array], timeline: Timeline) -> dict[str, Any]:

@@ -77,7 +77,8 @@ function drawPlots(panels, time, zoomed, picked) {
   config.modeBarButtons = [["zoom2d", "pan2d", "zoomOut2d", "autoScale2d", "toImage"]];
   plots.forEach((plot, i) => {
     cursors[i].className = "cursor";
-    Plotly.newPlot(plot, panels[i].traces, plotLayout(panels[i], time, plot.clientWidth < 560), config);
+    const narrow = plot.clientWidth < 560; // then the buttons would cover the curves
+    Plotly.newPlot(plot, panels[i].traces, plotLayout(panels[i], time, narrow), narrow ? { ...config, displayModeBar: false } : config);
     plot.on("plotly_relayout", () => follow(plot));
     plot.on("plotly_restyle", () => show(shown));
     plot.on("plotly_afterplot", () => plots.every((each) => each.data) && mark(marked));

@@ -54,11 +54,13 @@ const SHAPES = {
     loft(add, sections, (_, k) => [LIGHT, side, HULL][k]);
     add(HULL, ...sections[3]);
   },
-  // For a vehicle of unknown kind: an arrow that points forward, with a fin on top.
+  // For a vehicle of unknown kind: a case with an arrow that points forward.
   other: (add, side) => {
-    add(LIGHT, [1, 0, 0], [-0.2, 0.45, 0], [-0.45, 0.3, 0], [-0.45, 0, 0]);
-    add(side, [-0.2, 0.45, 0], [-0.7, 0.64, 0], [-0.7, 0.5, 0], [-0.45, 0.3, 0]);
-    add(HULL, [0.4, 0, 0], [-0.35, 0, -0.3], [-0.5, 0, -0.3], [-0.45, 0, 0]);
+    const [front, back] = [boxed(0.3, 0.42, -0.1, 0.14), boxed(-0.6, 0.42, -0.1, 0.14)];
+    loft(add, [front, back], (_, k) => [LIGHT, side, HULL][k]);
+    add(HULL, ...front);
+    add(HULL, ...back);
+    add(LIGHT, [0.3, 0, -0.1], [0.3, 0.1, -0.1], [0.62, 0.1, -0.1], [0.62, 0.26, -0.1], [1, 0, -0.1]);
   },
 };
 
