@@ -50,25 +50,25 @@ def _finding(departure: Departure, log: Log, after_crash: bool, idle: bool) -> F
     name = "heading" if angle == "heading" else "tilt (roll and pitch)"
     place = ", after the impact" if after_crash else ", while the vehicle was idle" if idle else ""
     also = f", and its tilt by {degrees(tilt):.0f}°" if angle == "heading" and tilt else ""
+    opening = f"{whose} {name} was off by up to {degrees(size):.0f}° {when(start, end)}{also}{place}."
     evidence = []
-    if change is not None and change.sudden:
-        jump = f"jumped by {degrees(change.size):.0f}° at {change.end:.1f} s"
-        evidence.append(f"It {jump}, while the gyro measured a turn of {degrees(change.turn):.1f}°.")
+    jump = change if change is not None and change.is_jump(size) else None
+    if jump is not None:
+        seen = f"while the gyro measured a turn of {degrees(jump.turn):.1f}°"
+        seen = seen if jump.turn < jump.size / 2 else "which the gyro did not measure"
+        jumped = f"jumped by {degrees(jump.size):.0f}° at {jump.end:.1f} s"
+        if start == end:  # a lone jump does not tell whether it was wrong before or after
+            opening = f"{whose} {name} {jumped}{place.replace('while', 'when')}, {seen}."
+        else:
+            evidence.append(f"It {jumped}, {seen}.")
     elif change is not None:
         evidence.append("It drifted, and the gyro measured no such turn.")
     if fixes == "vaa":
         evidence.append(f"The GNSS fixes {'also ' * bool(change)}support vaa's {angle}.")
-    opening = f"{whose} {name} was off by up to {degrees(size):.0f}° {when(start, end)}{also}{place}."
-    if start == end and change is not None:  # a lone jump does not tell whether it was wrong before or after
-        opening = (
-            evidence.pop()
-            .replace("It", f"{whose} heading", 1)
-            .replace(", while", f"{place.replace('while', 'when')}, while", 1)
-        )
     severity: Severity = "fault" if degrees(size) >= _FAULT_DEG[angle] else "warning"
     if after_crash or idle or (degrees(size) < _WARNING_DEG[angle] and not tilt):
         severity = "note"
-    cause = events.cited(log, *([change.end] if change and change.sudden else []), start, end)
+    cause = events.cited(log, *([jump.end] if jump else []), start, end)
     parts = opening, *evidence, cause, "" if severity == "note" else _ADVICE[angle]
     return Finding("autopilot", severity, start, end, " ".join(filter(None, parts)))
 

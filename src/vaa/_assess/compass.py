@@ -137,8 +137,8 @@ def _cause(fits: list[Fit], taken: Samples, names: parameters.Compass, onboard: 
         )
     if fit.cause == "rotated":
         angle = np.degrees(np.arccos(np.clip((np.trace(fit.value) - 1) / 2, -1, 1)))
-        posture = "upside down" if fit.value[2, 2] < -0.8 else f"rotated by about {angle:.0f}°"
-        return f"It reads as if it were mounted {posture}. {check}."
+        posture = "mounted upside down" if fit.value[2, 2] < -0.8 else f"rotated by about {angle:.0f}°"
+        return f"It reads as if it were {posture}. {check}."
     angle = float(
         np.degrees(rotations.wrap(-fit.value))
     )  # a field that turns left in the sensor: a sensor turned right

@@ -94,9 +94,11 @@ def errors(taken: Samples, field: Array) -> Errors:
 
 def causes(taken: Samples) -> list[Fit]:
     """The fits that put most wrong samples right and are about as good as the best, with the simplest first."""
-    fits = [_offset(taken, with_current=False)]
-    if np.isfinite(taken.tolerance).mean() > 0.5:
-        fits = [_turned(taken), *fits, _rotated(taken)]
+    if (known := np.isfinite(taken.tolerance)).mean() > 0.25:  # elsewhere the attitude has the compass's own error
+        taken = Samples._make(None if column is None else column[known] for column in taken)
+        fits = [_turned(taken), _offset(taken, with_current=False), _rotated(taken)]
+    else:
+        fits = [_offset(taken, with_current=False)]
     if taken.current is not None and np.isfinite(taken.current).all() and np.ptp(taken.current) > 1:
         fits.append(_offset(taken, with_current=True))
     wrong = errors(taken, taken.field).wrong.sum()

@@ -40,9 +40,9 @@ class Change(NamedTuple):
     turn: float
     """rad: how far the gyro turned meanwhile, about the same axis."""
 
-    @property
-    def sudden(self) -> bool:
-        return self.end - self.start <= _SUDDEN
+    def is_jump(self, departure: float) -> bool:
+        """Whether it makes up most of a departure of this size at once."""
+        return self.end - self.start <= _SUDDEN and self.size > 0.6 * departure
 
 
 class Departure(NamedTuple):
@@ -91,7 +91,8 @@ def departures(estimate: Estimate, log: Log) -> tuple[list[Departure], int]:
         rows = slice(first, last + 1)
         peaks = {angle: (size * (size > limits[angle]))[rows] for angle, size in sizes.items()}
         angle = max(peaks, key=lambda angle: peaks[angle].max() / LEAST[angle])
-        size, start, end = float(peaks[angle].max()), float(compared.t[first]), float(compared.t[last])
+        raised = np.flatnonzero(sizes[angle][rows] > limits[angle][rows] / 2)  # the other angle does not lengthen it
+        size, (start, end) = float(peaks[angle].max()), compared.t[first + raised[[0, -1]]].tolist()
         change = _unseen_change(estimate, log, compared, angle, first + np.flatnonzero(peaks[angle] > size / 2), size)
         side = _side_of_fixes(estimate, log, compared, angle, start, end)
         found.append(Departure(start, end, angle, size, float(peaks["tilt"].max()), change, side))
@@ -152,7 +153,7 @@ def _unseen_change(
     for first, last in edges:
         if change := _against_gyro(estimate, log, compared, angle, first, last):
             changes.append(change)
-    return min(changes, key=lambda change: not change.sudden, default=None)
+    return min(changes, key=lambda change: not change.is_jump(size), default=None)
 
 
 def _against_gyro(

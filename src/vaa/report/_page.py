@@ -184,7 +184,7 @@ def _labels(labels: list[str], t: Array, timeline: Timeline) -> dict[str, list[s
     """Each event's text shows on hovering. A short one, such as a mode, also goes beside its mark if there is room."""
     start, end = timeline.range
     room = np.diff(t - timeline.origin, append=end) / (end - start) * _CHARACTERS
-    beside = [label * (len(label) <= min(free, _SHORT_LABEL)) for label, free in zip(labels, room, strict=True)]
+    beside = [label if len(label) <= min(free, _SHORT_LABEL) else "" for label, free in zip(labels, room, strict=True)]
     return {"hovertext": [as_text(label[:_LABEL]) for label in labels], "text": list(map(as_text, beside))}
 
 
