@@ -62,6 +62,12 @@ def test_an_outage_and_a_faulty_sensor_are_no_error_of_the_clock():
         assert restamped(faulty, log.velocity_delay) == (faulty, [])
 
 
+@pytest.mark.parametrize("offset", [-7.3, 0.7, 7.3])
+def test_a_steady_offset_is_no_step(offset):
+    log, _ = spoilt(LOGS["multirotor"], lambda t: offset)
+    assert restamped(log, log.velocity_delay) == (log, [])
+
+
 def test_a_sound_log_costs_three_runs_of_the_filter_and_its_checks_none(monkeypatch):
     runs, run = [], likelihood.prediction_errors
     monkeypatch.setattr(likelihood, "prediction_errors", lambda *given, **more: runs.append(1) or run(*given, **more))

@@ -62,6 +62,12 @@ class Clock(NamedTuple):
         """With this change of rate, and the same lag at the stamp `about`."""
         return self.shifted(change * (self.start - about))._replace(rate=float(self.rate + change))
 
+    def merged(self, step: int) -> Iterator["Clock"]:
+        """Without this step, and with the lag of the piece before it, or else of that after it."""
+        steps = (*self.steps[:step], *self.steps[step + 1 :])
+        for lost in step + 1, step:
+            yield self._replace(lags=(*self.lags[:lost], *self.lags[lost + 1 :]), steps=steps)
+
     def stepped(self, stamp: float, before: float, after: float) -> "Clock":
         """With a step at this stamp, and these shifts of the two parts of the piece that it splits."""
         k = int(np.searchsorted(self.steps, stamp, side="right"))
@@ -102,7 +108,7 @@ class _ClockSearch:
             return None
         clock = Clock(float(self._t[0]), (self._data.delay,))
         for _ in range(_MOST_CHANGES):
-            if (better := self._changed(clock)) is None:
+            if (better := self._changed(clock)) is None or better == clock:
                 break
             clock = better
         clock = self._simplified(clock)
@@ -134,8 +140,23 @@ class _ClockSearch:
             return None
         plain = self._polished(clock)
         best = max(map(self._polished, finalists), key=lambda each: self._gains(each, plain).sum())
-        gains = self._gains(best, plain)
-        return best if gains.sum() > _PROVEN and significance(gains, 0 * gains) > _STEADY else None
+        if not self._proves(best, plain):
+            return None
+        # One offset for both pieces may do as well. Then there is no step, unless a hole of its size shows it.
+        for k, stamp in enumerate(best.steps):
+            size = best.lags[k + 1] - best.lags[k]
+            if stamp not in clock.steps and not (size > 0 and abs(self._hole_at(stamp) - size) < 2 * _SPACING):
+                for merged in best.merged(k):
+                    if not self._proves(best, merged):
+                        return merged
+        return best
+
+    def _proves(self, clock: Clock, other: Clock) -> bool:
+        gains = self._gains(clock, other)
+        return gains.sum() > _PROVEN and significance(gains, 0 * gains) > _STEADY
+
+    def _hole_at(self, stamp: float) -> float:
+        return float(self._holes[np.searchsorted(self._t, stamp)])
 
     def _gains(self, clock: Clock, other: Clock) -> Array:
         return _gains(self._scores(clock), self._scores(other))
@@ -265,7 +286,7 @@ class _ClockSearch:
             clock = clock.turned(-clock.rate, self._blocks.mean())
         lags, steps = [clock.lags[0]], []
         for stamp, lag in zip(clock.steps, clock.lags[1:], strict=True):
-            hole = float(self._holes[np.searchsorted(self._t, stamp)])
+            hole = self._hole_at(stamp)
             size = (
                 hole
                 if hole > LEAST_STEP and hole - (lag - lags[-1]) < 2 * _SPACING and lag > lags[-1]

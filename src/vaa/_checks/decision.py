@@ -61,11 +61,14 @@ def by_gravity(data: Data, gravity: Gravity) -> Decision:
 
 
 def decide(data: Data, gravity: Gravity, aid: Aid, fixes: Fixes) -> Decision:
-    _allow_for_load(data, gravity, Judge(data, aid.kind, aid.stream, fixes.liveliest()))
+    judge = Judge(data, aid.kind, aid.stream, fixes.liveliest())
+    _allow_for_load(data, gravity, judge)
     first = by_gravity(data, gravity)
     if gravity.accel is None:
         return first
     standing = first.reading
+    if standing.gyro != RADIANS and not judge.allows(standing, in_radians := standing._replace(gyro=RADIANS)):
+        standing = in_radians  # A fault of the gyro smears gravity too.
     proposer = Proposer(data, gravity, fixes, standing)
     proposals = proposer.proposals()
     best = max(proposals, key=lambda each: each.found.evidence).found
@@ -78,8 +81,6 @@ def decide(data: Data, gravity: Gravity, aid: Aid, fixes: Fixes) -> Decision:
 
     reading, rivals, rival_lag = _chosen(judge, standing, proposals, aid)
     rivals = rivals if best.telling or reading != standing else []  # a mere guess casts no doubt
-    if reading.gyro == standing.gyro != RADIANS and not judge.allows(reading, reading._replace(gyro=RADIANS)):
-        reading = reading._replace(gyro=RADIANS)
     delay = proposer.own.reading.lag
     if reading.lag == standing.lag != delay and abs(delay) <= MAX_DELAY:
         # The filter makes up for much of a wrong delay by itself, so it must be held to show one.
@@ -91,7 +92,9 @@ def decide(data: Data, gravity: Gravity, aid: Aid, fixes: Fixes) -> Decision:
     confirmed = found.telling or (reading != standing and judge.explains(reading))
     smears = first.gyro_smears and not confirmed and not judge.explains(reading)
     decision = Decision(reading, smears, tuple(rivals), rival_lag, confirmed)
-    if found.fit.quality < DOUBTFUL and _both_move(found.fit) and judge.refutes(reading):
+    # A gyro that was silenced by mistake hides a multirotor's motion from the IMU's side.
+    moves = _both_move(found.fit) or (reading.gyro != RADIANS and fixes.liveliness > 1)
+    if found.fit.quality < DOUBTFUL and moves and judge.refutes(reading):
         return decision._replace(confirmed=False, refuted=True)
     if not confirmed:
         return decision

@@ -72,7 +72,7 @@ def _findings(data: Data) -> Iterator[Finding | None]:
     if gravity.accel is None:
         return
     yield from fixes.clock(decision, data.delay)
-    if decision.refuted and not gyro:
+    if decision.refuted and (gyro is None or gyro.mend):
         cure = "check that they are of one recording, and the unit of time"
         yield Finding("misfit", f"the IMU and the fixes show different motions: {cure}")
     elif not decision.confirmed and not decision.gyro_smears and data.assumed:

@@ -12,7 +12,7 @@ import numpy as np
 
 from vaa._base.limits import MAX_DELAY
 from vaa._checks.alignment import EXCELLENT, Alignment, Search
-from vaa._checks.findings import DEGREES, Y_UP, Data, reframed
+from vaa._checks.findings import DEGREES, RADIANS, Y_UP, Data, reframed
 from vaa._checks.gravity import CONVERTED_TWICE, Gravity
 from vaa._checks.motion import MOVING, Fit, Fixes, Inertial, clearly, evidence
 from vaa._checks.reading import SAME_AXES, Reading
@@ -48,8 +48,13 @@ class Proposer:
         if self._fixes.liveliness > MOVING:
             found += self._gyro_units(self._search, self.own)
             found += self._y_up() if _best(found).found.fit.quality < EXCELLENT else []
-            bases = {each.reading: each for each in (self.own, _best(found))}.values()
-            found += [fault for base in bases if base.reading.axes != Y_UP for fault in self._gyro_faults(base)]
+            bases = {each.reading: each for each in (self.own, _best(found))}
+            if self._standing.gyro != RADIANS and _best(found).found.fit.quality < EXCELLENT:
+                in_radians = self._standing._replace(gyro=RADIANS)
+                bases[in_radians] = self._aligned(self._search, in_radians)
+            found += [
+                fault for base in bases.values() if base.reading.axes != Y_UP for fault in self._gyro_faults(base)
+            ]
             found += self._in_body(_best(found))
         return found
 
