@@ -62,7 +62,7 @@ def test_the_motors_current():
 def test_the_current_is_named_although_the_offsets_changed_in_flight():
     current = 20 + 20 * np.sin(T)
     field = FIELD + np.outer(current / 40, [0, 0.6 * EARTH, 0]) + np.outer(T > 45, [0.7 * EARTH, 0, 0])
-    assert "Much of that follows the battery's current" in the_finding(field, current=(T, current))["text"]
+    assert "Part of that follows the battery's current" in the_finding(field, current=(T, current))["text"]
 
 
 def test_a_disturbance_is_timed():

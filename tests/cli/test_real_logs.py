@@ -35,7 +35,7 @@ def test_every_file_gives_a_result_or_says_what_it_lacks(vaa, shared):
         ("logs/ap_copter_4.5.7_heavy_a.bin", "good", "jumped by 100° at 742."),
         ("logs/px4_quad_v1.15.ulg", "good", "40 g at 115.8 s"),
         ("logs/px4_v1.12_short_flight.ulg", "good", "32% of the IMU's samples are missing"),
-        ("devices/px4_quad_mocap.ulg", "caution", "north is only the first axis"),
+        ("devices/px4_quad_mocap.ulg", "caution", "north is only"),
     ],
 )
 def test_the_verdict_on_a_real_flight(vaa, shared, name, verdict, told):

@@ -118,8 +118,8 @@ def _symptom(taken: Samples, errors: Errors, rows: NDArray[np.intp], time: str) 
 
 def _cause(fits: list[Fit], taken: Samples, names: parameters.Compass, onboard: Onboard) -> str:
     away = f"Move it away from the power wires{names.motors and f', or {names.motors}'}."
-    if not fits and compass_fit.follows_current(taken):
-        return f"Much of that follows the battery's current. {away}"
+    if not fits and any(compass_fit.follows_current(taken, seconds) for seconds in (1, 2)):
+        return f"Part of that follows the battery's current. {away}"
     if not fits:
         return f"No single wrong rotation or offset explains that, so probably something disturbs it. {_MOVE}."
     fit, check = fits[0], f"Check how it is mounted{names.rotation and f', and {names.rotation}'}"

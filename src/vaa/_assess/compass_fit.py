@@ -94,11 +94,9 @@ def errors(taken: Samples, field: Array) -> Errors:
 
 def causes(taken: Samples) -> list[Fit]:
     """The fits that put most wrong samples right and are about as good as the best, with the simplest first."""
-    if (known := np.isfinite(taken.tolerance)).mean() > 0.25:  # elsewhere the attitude has the compass's own error
-        taken = Samples._make(None if column is None else column[known] for column in taken)
-        fits = [_turned(taken), _offset(taken, with_current=False), _rotated(taken)]
-    else:
-        fits = [_offset(taken, with_current=False)]
+    fits = [_offset(taken, with_current=False)]
+    if np.isfinite(taken.tolerance).mean() > 0.25:
+        fits = [_turned(taken), *fits, _rotated(taken)]
     if taken.current is not None and np.isfinite(taken.current).all() and np.ptp(taken.current) > 1:
         fits.append(_offset(taken, with_current=True))
     wrong = errors(taken, taken.field).wrong.sum()
@@ -106,23 +104,24 @@ def causes(taken: Samples) -> list[Fit]:
     return [fit for fit in cures if fit.misfit < 1.2 * min(each.misfit for each in cures) + 0.01]
 
 
-def follows_current(taken: Samples) -> bool:
-    """Whether the current explains much of how the field changes within a second, as the vehicle hardly turns then.
+def follows_current(taken: Samples, seconds: float) -> bool:
+    """Whether the field changes with the current over this short time, in which the vehicle hardly turns.
 
     This still holds where no one model fits the whole log, as when the autopilot learns new offsets in flight.
     """
     if taken.current is None or not np.ptp(taken.current) > 1:
         return False
-    step = min(max(round(1 / typical_interval(taken.t)), 1), len(taken.t) // 4)
+    step = min(max(round(seconds / typical_interval(taken.t)), 1), len(taken.t) // 4)
     turns = taken.attitude[step:].transpose(0, 2, 1) @ taken.attitude[:-step]
     steady = np.trace(turns, axis1=1, axis2=2) > 1 + 2 * np.cos(np.radians(15))
     changes = (taken.field[step:] - np.einsum("nij,nj->ni", turns, taken.field[:-step]))[steady]
     steps = (taken.current[step:] - taken.current[:-step])[steady]
     if len(steps) < 20 or not steps.any():
         return False
-    left = np.sum((changes - np.outer(steps, steps @ changes / (steps @ steps))) ** 2, axis=1)
-    usual = left <= np.quantile(left, 0.95)  # not the moments at which the offsets changed
-    return bool(left[usual].sum() < 0.6 * np.sum(changes[usual] ** 2))
+    slope = steps @ changes / (steps @ steps)
+    along = changes @ slope
+    correlated = steps @ along > 0.5 * np.linalg.norm(steps) * np.linalg.norm(along)
+    return bool(correlated and np.linalg.norm(slope) * np.ptp(taken.current) > LEAST_STRENGTH)
 
 
 def _turned(taken: Samples) -> Fit:
@@ -161,14 +160,16 @@ def _offset(taken: Samples, *, with_current: bool) -> Fit:
 
 
 def _moments(taken: Samples) -> Array:
-    """For each dip, the sum of m (Rᵀ B)ᵀ with a B of unit length."""
-    north, down = taken.field.T @ taken.attitude[:, 0], taken.field.T @ taken.attitude[:, 2]
+    """For each dip, the sum of m (Rᵀ B)ᵀ with a B of unit length, over the samples at which vaa knows heading."""
+    field = taken.field.T * np.isfinite(taken.tolerance)
+    north, down = field @ taken.attitude[:, 0], field @ taken.attitude[:, 2]
     return np.cos(_DIPS)[:, None, None] * north + np.sin(_DIPS)[:, None, None] * down
 
 
 def _misfit(taken: Samples, field: Array) -> float:
-    """Against the best constant field that points to magnetic north."""
-    world = np.einsum("nij,nj->ni", taken.attitude, field)
+    """Against the best constant field that points to magnetic north. Without a heading, any bearing will do."""
+    world, free = np.einsum("nij,nj->ni", taken.attitude, field), np.isinf(taken.tolerance)
+    world[free, 0], world[free, 1] = np.hypot(world[free, 0], world[free, 1]), 0
     earth = np.maximum(world.mean(axis=0) * [1, 0, 1], [0, 0, -np.inf])
     return float(np.sqrt(np.mean((world - earth) ** 2) * 3) / (np.linalg.norm(earth) or 1e-9))
 
