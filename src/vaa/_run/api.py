@@ -65,7 +65,7 @@ def run(
 
     Args:
         sources: a file; the files or the pandas, polars or Arrow tables of one recording; or a `Log`, which is
-            checked and never mended.
+            checked; only steps and drift of its fixes' clock are mended.
         method: "smooth" is offline and the most accurate, and "adaptive" is causal. "fixed" is the paper's observer,
             and "two-pair" the same with a second pair of vectors.
         delay: how late the fixes are. "auto" finds it. A number of seconds, or the "log"'s own value, is held.

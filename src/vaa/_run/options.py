@@ -1,14 +1,12 @@
 """What `vaa run`, `vaa batch` and `vaa.run` can be told."""
 
 import math
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from vaa._base import arrays, limits
 from vaa._base.rotations import Frame, check_frame
-from vaa._checks.findings import Finding
 from vaa.errors import InputError
 from vaa.settings import Settings
 
@@ -80,22 +78,3 @@ class Options:
         """The settings that differ from the defaults. JSON has no infinity, so that is None."""
         given, defaults = asdict(self.settings or Settings()), asdict(Settings())
         return {name: None if value == math.inf else value for name, value in given.items() if value != defaults[name]}
-
-    def command(self, inputs: Sequence[str], faults: Sequence[Finding]) -> str | None:
-        """The command to try next, if there is one. A flag that the data contradicts is left out, to be found."""
-        given = {f"--{name.replace('_', '-')}": value for name, value in self.reader.items() if value or value == 0}
-        given = {
-            "--input-frame" if flag == "--frame" else flag: value for flag, value in given.items() if value is not False
-        }
-        flags = {flag: f"{flag} {shlex.quote(str(value))}".removesuffix(" True") for flag, value in given.items()}
-        for plural in "--columns", "--units":
-            flags.pop(plural, None)
-            for key, value in given.get(plural, {}).items():
-                listed = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
-                flags[f"{plural[:-1]} {key}"] = f"{plural[:-1]} {shlex.quote(f'{key}={listed}')}"
-        before = dict(flags)
-        for option in (fault.option for fault in faults if fault.option):
-            flag = option.partition("=" if "=" in option else " ")[0]
-            if flags.pop(flag, None) is None:
-                flags[flag] = option
-        return None if flags == before else " ".join(["vaa run", *map(shlex.quote, inputs), *flags.values()])

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +14,13 @@ from vaa._assess import imus
 from vaa._assess.figures import losses_of_track
 from vaa._assess.findings import Finding
 from vaa._assess.summary import summarise
-from vaa._assess.verdict import is_fault
 from vaa._base import limits
 from vaa._base.declination import declination_at
 from vaa._run import reading, result
+from vaa._run.clock import on_one_clock
 from vaa._run.options import Options
 from vaa._run.result import Outputs, Progress, Result
+from vaa._run.suggestion import next_command
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -30,8 +31,16 @@ __all__ = ["Options", "Outputs", "process", "save"]
 _OTHER_DELAY = 0.04  # s
 
 
-def process(sources: Sequence[Any], options: Options, progress: Progress = lambda stage: None) -> Result:
-    """Read and check one log, estimate, and summarise. `sources` are its files or tables, or the `Log` itself."""
+def process(
+    sources: Sequence[Any],
+    options: Options,
+    progress: Progress = lambda stage: None,
+    flags: Mapping[str, Any] | None = None,
+) -> Result:
+    """Read and check one log, estimate, and summarise. `sources` are its files or tables, or the `Log` itself.
+
+    `flags` are the command's others, such as its outputs, for a command that is suggested in its place.
+    """
     progress("reading")
     log, checks, compared = reading.read(sources, options)
     rows = _rows_between(log, options.start, options.end)
@@ -45,6 +54,9 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
     log, declination = _with_declination(log, options)
 
     progress("estimating")
+    of_clock: list[Finding] = []
+    if options.delay == "auto" and options.reader.get("clock_offset") is None:
+        log, checks, of_clock = on_one_clock(log, checks)
     if options.delay == "auto":
         log = next((log.replace(velocity_delay=found.mend) for found in checks if found.kind == "delay"), log)
         checks = [found for found in checks if found.kind != "delay"]
@@ -57,7 +69,7 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
             estimate, found = _estimate(log, options, math.radians(declination))
     delay = _delay(log, read.velocity_delay, found, options)
     log = log.replace(velocity_delay=delay["seconds"])
-    findings = [*_findings(log, estimate, options), *imus.findings(compared, log)]
+    findings = [*of_clock, *_findings(log, estimate, options), *imus.findings(compared, log)]
     estimate = estimate[rows]
 
     inputs = io.names(sources)
@@ -74,7 +86,7 @@ def process(sources: Sequence[Any], options: Options, progress: Progress = lambd
         "settings": options.changed_settings,
         "imus": compared,
     }
-    command = options.command(inputs, [found for found in checks if is_fault(found)]) if files else None
+    command = next_command(files, options, checks, flags) if files else None
     summary = summarise(estimate, log, choices, checks, command, findings, read)
     return Result(log, estimate, summary, options, [*files, *filter(None, [options.reader.get("config")])])
 

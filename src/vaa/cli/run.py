@@ -42,7 +42,7 @@ def main(args: Namespace) -> int:
         outputs = pipeline.Outputs(STDOUT)
     outputs.check([*args.logs, *rows.files, *filter(None, [args.config])])
     with progress_line() as progress:
-        result = pipeline.process(args.logs, options, progress)._survey(rows)
+        result = pipeline.process(args.logs, options, progress, _other_flags(args))._survey(rows)
         if STDOUT in outputs and sys.stdout.isatty():  # the two would share a line
             progress("")
             progress = lambda stage: None  # noqa: E731
@@ -54,3 +54,10 @@ def main(args: Namespace) -> int:
     elif not any(outputs):
         say("Nothing was written: add -o attitude.csv for the result, or --report report.html for the plots.")
     return 0
+
+
+def _other_flags(args: Namespace) -> dict[str, object]:
+    """Those that `Options` does not hold."""
+    names = "output", "report", "plot", "odm", "at", "images", "camera_offset", "camera_mounting", "verbose"
+    mounting = {"auto_mounting": True} if args.mounting == "auto" else {"mounting": args.mounting}
+    return {name: getattr(args, name) for name in names} | mounting | {"json": bool(args.json)}
