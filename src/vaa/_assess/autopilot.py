@@ -44,11 +44,11 @@ def assess(estimate: Estimate, log: Log, figures: Figures) -> Iterator[Finding |
         yield Finding("autopilot", "note", None, None, text)
 
 
-def _finding(departure: Departure, log: Log, after_crash: bool, idle: bool) -> Finding:
+def _finding(departure: Departure, log: Log, after_crash: bool, idle: str) -> Finding:
     start, end, angle, size, tilt, change, fixes = departure
     whose = "The autopilot's" if log._origin.onboard.autopilot else "The onboard"
     name = "heading" if angle == "heading" else "tilt (roll and pitch)"
-    place = ", after the impact" if after_crash else ", while the vehicle was idle" if idle else ""
+    place = ", after the impact" if after_crash else idle
     also = f", and its tilt by {degrees(tilt):.0f}°" if angle == "heading" and tilt else ""
     opening = f"{whose} {name} was off by up to {degrees(size):.0f}° {when(start, end)}{also}{place}."
     evidence = []

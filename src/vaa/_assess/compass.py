@@ -93,7 +93,7 @@ def _judge(estimate: Estimate, log: Log, compass: Examined, errors: Errors) -> l
     start, end = (float(t) for t in taken.t[longest[[0, -1]]])
     always = bool(fits and fits[0].cause != "current") or end - start > 0.9 * np.ptp(taken.t)
     time = "" if always else f" {when(start, end)}{' and at other times' * (len(spans) > 1)}"
-    time += "" if active or always else ", while the vehicle was idle"
+    time += "" if active or always else events.idle(estimate, log, start, end)
     text = f"{name} {_symptom(taken, errors, rows, time)}. "
     if dead:
         text = f"{name} stopped measuring: it repeated one value{time}. Check its cable and its connector."

@@ -27,14 +27,14 @@ def cited(log: Log, *times: float) -> str:
     return f"The log records {' and '.join(quotes.values())}." if quotes else ""
 
 
-def idle(estimate: Estimate, log: Log, start: float, end: float) -> bool:
-    """Whether the vehicle was disarmed for all of this time, or else stood still for most of it."""
+def idle(estimate: Estimate, log: Log, start: float, end: float) -> str:
+    """Return a clause that says so if the vehicle was disarmed for all of this time, or stood still for most of it."""
     arming = [event for event in log._origin.onboard.events if event.kind == "arming"]
     if arming and not any(start < event.t < end - _NEAR for event in arming):
         earlier = [event for event in arming if event.t <= start]
         disarmed = _disarms(earlier[-1]) if earlier else not _disarms(arming[0])
         if disarmed:
-            return True
+            return ", while the vehicle was disarmed"
     t = np.linspace(start, end, 100)
     before, after = (np.searchsorted(estimate.t, t + shift).clip(max=len(estimate) - 1) for shift in (-0.5, 0.5))
     # A hover is slow too, but it rocks. The last row of the attitude's matrix is the vertical in the body.
@@ -43,7 +43,7 @@ def idle(estimate: Estimate, log: Log, start: float, end: float) -> bool:
     moving = (np.linalg.norm(estimate.velocity[after], axis=1) > _STILL) & bool(
         len(log.velocity_t) + len(log.position_t)
     )
-    return bool(np.mean(rocking | moving) < 0.5)
+    return ", while the vehicle stood still" if np.mean(rocking | moving) < 0.5 else ""
 
 
 def _explains(event: Event) -> bool:

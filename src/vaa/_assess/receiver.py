@@ -26,7 +26,7 @@ def assess(estimate: Estimate, log: Log, health: Figures) -> Iterator[Finding | 
     if outages:
         start, end = max(outages, key=lambda span: span[1] - span[0])
         idle = events.idle(estimate, log, start, end)
-        text = f"There were no fixes {when(start, end)}{', while the vehicle was idle' * idle}{_others(outages)}."
+        text = f"There were no fixes {when(start, end)}{idle}{_others(outages)}."
         if idle or end - start < _LONG_OUTAGE:
             yield Finding("receiver", "note", start, end, text)
         else:

@@ -93,6 +93,8 @@ def html(estimate: Estimate, log: Log, summary: Summary, title: str) -> str:
         notes=items(summary["notes"], timeline.retold),
         events=_events(estimate, log, timeline),
         time_label=as_text(timeline.label),
+        key=" A shaded band is a finding." * any(panel.bands for panel in plots.panels)
+        + " A dotted upright line is a reset of the autopilot's filter." * any(panel.marks for panel in plots.panels),
         reference=reference_name(log),
         motion=_figures(plots, "motion"),
         sections="".join(f'<h2 id="{name}">{heading}</h2>\n{body}\n' for name, (_, heading, body) in sections.items()),
