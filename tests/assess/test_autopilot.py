@@ -60,6 +60,13 @@ def test_the_gyro_shows_a_jump_although_vaa_knows_no_heading():
     assert brief(found) == ("fault", pytest.approx(30, abs=0.2), pytest.approx(45, abs=0.2))
 
 
+def test_a_gyro_that_froze_is_no_witness_against_the_autopilot():
+    rest = sound("rest")
+    frozen = np.where(during(rest.t, 29, 31)[:, None] > 0, rest.gyro[2900], rest.gyro)
+    _, (found,) = told(onboard_turned(rest, 70.0 * (T > 30), DOWN).replace(gyro=frozen), "autopilot")
+    assert "do not tell which is right" in found["text"]
+
+
 def test_a_departure_before_arming_is_only_a_note():
     log = logged_by(onboard_turned(LOG, 90 * during(T, 20, 30), DOWN), events=(Event(35, "arming", "armed"),))
     assert [found["severity"] for found in told(log, "autopilot")[1]] == ["note"]

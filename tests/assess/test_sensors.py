@@ -32,6 +32,11 @@ def test_vibration_is_judged_by_each_autopilots_own_figure(autopilot, level, sev
     assert [each["severity"] for each in told(flight, "imu")[1] if "vibration was" in each["text"]] == severities
 
 
+def test_an_imu_that_reads_upside_down_is_told_without_asking():
+    _, found = told(LOG.replace(gyro=LOG.gyro * [1, -1, -1], accel=LOG.accel * [1, -1, -1]), "imu")
+    assert any("upside down" in each["text"] for each in found)
+
+
 def test_an_outage_is_a_finding_and_leaves_the_verdict_good():
     verdict, (found,) = told(without_fixes(LOG, 40, 55), "receiver")
     assert (verdict, brief(found)) == ("good", ("warning", pytest.approx(40, abs=0.3), pytest.approx(55, abs=0.3)))

@@ -35,13 +35,20 @@ def assess(estimate: Estimate, log: Log, figures: Figures) -> Iterator[Finding |
     crash = sensors.crash(figures["health"])
     for each in sorted(found, key=lambda each: -degrees(each.size) / _FAULT_DEG[each.angle]):
         after_crash = crash[0] <= each.start <= crash[1]
-        if each.supported:
+        if each.supported and (each.fixes or not _gyro_failed(figures["health"]["gyro"], each)):
             yield _finding(each, log, after_crash, events.idle(estimate, log, each.start, each.end))
         else:
             yield from _undecided(each)
     if more:
         text = f"The onboard attitude also left vaa's {more} more time{'s' * (more > 1)}, by less. The plots show when."
         yield Finding("autopilot", "note", None, None, text)
+
+
+def _gyro_failed(gyro: Figures, departure: Departure) -> bool:
+    """A gyro that clipped or froze just before is no witness, and the autopilot may have used another."""
+    spans = [span[:2] for span in gyro["clipped_spans"]]
+    spans += [(gyro["frozen_at_s"], gyro["frozen_at_s"] + gyro["frozen_s"])] if gyro["frozen_s"] else []
+    return any(start <= departure.end and end >= departure.start - _LASTING for start, end in spans)
 
 
 def _finding(departure: Departure, log: Log, after_crash: bool, idle: str) -> Finding:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from vaa._assess import compass_fit, events, parameters
 from vaa._assess.compass_fit import Errors, Fit, Samples
 from vaa._assess.findings import Finding, Severity, when
-from vaa._base import rotations
 from vaa._base.arrays import Array
 from vaa._base.declination import declination_at
 from vaa._base.stamps import typical_interval
@@ -139,9 +138,7 @@ def _cause(fits: list[Fit], taken: Samples, names: parameters.Compass, onboard: 
         angle = np.degrees(np.arccos(np.clip((np.trace(fit.value) - 1) / 2, -1, 1)))
         posture = "mounted upside down" if fit.value[2, 2] < -0.8 else f"rotated by about {angle:.0f}°"
         return f"It reads as if it were {posture}. {check}."
-    angle = float(
-        np.degrees(rotations.wrap(-fit.value))
-    )  # a field that turns left in the sensor: a sensor turned right
+    angle = -float(np.degrees(fit.value))  # the field turns left in a sensor that is turned right
     steps = round(-angle / 45)
     value = parameters.turned_back(onboard, names.rotation, steps) if steps and abs(angle + 45 * steps) < 15 else None
     cure = check if value is None else f"If it is mounted so, set {names.rotation} to {value} and calibrate it again"

@@ -27,6 +27,7 @@ _RATE = 10.0  # Hz: the attitudes are compared at about this rate
 _TIMING = 0.05  # s: the two attitudes may be stamped this far apart, which shows as a difference in a quick turn
 _BRIEF = 2.0  # s: a shorter departure must be twice the least size, and two that are closer together are one
 _SUDDEN = 0.5  # s: a change within this time is a jump
+_DROPOUT = 0.25  # s: the gyro is no witness across a longer hole in its samples
 _SAMPLES = 30_000  # the most IMU samples that one test reads
 _WINDOW = 1.0  # s over which a change of velocity is predicted
 
@@ -163,7 +164,7 @@ def _against_gyro(
     start, end = float(compared.t[first]), float(compared.t[last])
     rows = slice(max(np.searchsorted(estimate.t, start) - 1, 0), np.searchsorted(estimate.t, end) + 1)
     t, q = estimate.t[rows], estimate.quaternion[rows]
-    if not 2 <= len(t) <= _SAMPLES or np.diff(t).max() > MAX_GAP:
+    if not 2 <= len(t) <= _SAMPLES or np.diff(t).max() > _DROPOUT:
         return None
     gyro = log.gyro[np.searchsorted(log.t, t[1:]).clip(max=len(log) - 1)]
     axes = slice(2, 3) if angle == "heading" else slice(0, 2)

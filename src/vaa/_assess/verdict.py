@@ -124,8 +124,13 @@ def _of_check(check: Check) -> Concern:
 
 def _of_faulty_imu(checks: Sequence[Check], log: Log | None) -> Iterator[Finding]:
     """An autopilot's log has no wrong units, so there a sensor that fits no motion is broken."""
-    for check in checks if log and log._origin.onboard.autopilot else ():
-        if name := sensors.NAMES.get(check.kind):
+    for check in checks:
+        if check.kind == "frame":  # no data can tell whether it is so, and it turns the whole result
+            cure = f" Unless it was, its axes were taken wrongly, and {check.option} corrects that." * bool(
+                check.option
+            )
+            yield Finding("imu", "note", None, None, f"The IMU reads as upside down for most of the log.{cure}")
+        elif log and log._origin.onboard.autopilot and (name := sensors.NAMES.get(check.kind)):
             text = f"The {name}'s readings fit no real motion, so it is faulty or logged wrongly. Test it on the bench."
             yield Finding("imu", "fault", None, None, text)
 
