@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import vaa
-from vaa import simulation
+from vaa import compare, simulation
 from vaa._base import rotations
-from vaa._compare.api import compare
 
 BOTH = "time,mounting"
 

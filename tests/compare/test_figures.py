@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from vaa import InputError
-from vaa._compare.api import compare
+from vaa import InputError, compare
 
 T = np.arange(1001) / 10
 
@@ -75,7 +74,7 @@ def test_errors_that_look_like_conventions_get_a_hint():
     ("options", "cause"),
     [
         ({"align": "tilt"}, "cannot align 'tilt'"),
-        ({"start": 200}, "between --start and --end"),
+        ({"start": 200}, "between any --start and --end"),
         ({"end": np.nan}, "end"),
     ],
 )

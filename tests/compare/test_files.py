@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import vaa
-from vaa import InputError, simulation
-from vaa._compare.api import compare
+from vaa import InputError, compare, simulation
 
 FIGURES = ("tilt_rms_deg", "heading_rms_deg")
 
@@ -134,3 +133,13 @@ def test_a_file_that_is_no_trajectory_is_refused_with_the_cause(tmp_path, result
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         compare(result, tmp_path / "bad.csv")
+
+
+def test_a_result_with_a_date_meets_a_reference_that_is_stamped_in_utc(tmp_path, flight, result):
+    table = result.estimate.table() | {
+        "utc": np.datetime64("2025-02-10T12:00") + (flight.log.t * 1e6).round().astype("m8[us]")
+    }
+    reference = flight.truth.table() | {"t": flight.truth.t + 1739188800}
+    found = compare(table, reference)
+    assert_alike(found, compare(result, flight.truth))
+    assert "matched by UTC" in found.summary["notes"][0]

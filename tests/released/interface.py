@@ -11,7 +11,7 @@ import vaa
 from vaa.simulation import simulate
 
 MODULES = ["vaa", "vaa.live", "vaa.metrics", "vaa.reference", "vaa.simulation"]
-COMMANDS = ["run", "info", "batch", "simulate", "paper", "live", "replay"]
+COMMANDS = ["run", "info", "batch", "simulate", "paper", "live", "replay", "compare"]
 
 
 def arguments(function):

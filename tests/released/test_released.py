@@ -190,8 +190,13 @@ def test_an_npz_log_opens_whole(files):
 
 @pytest.mark.parametrize("method", ["smooth", "adaptive", "fixed"])
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet", "npz", "tum"])
-def test_a_result_file_is_known_as_ours(files, method, suffix):
+def test_a_result_file_opens_whole(files, method, suffix):
     assert is_own_output(files / f"{method}.{suffix}")
+    estimate, held = vaa.load(files / f"{method}.{suffix}"), arrays(f"0.1-e3ad039/held/{method}")
+    assert estimate.frame == held["frame"]
+    others = () if suffix == "tum" else ("velocity", "attitude_std", "gyro_bias", "accel_bias", "status")
+    for member in held.keys() & {"t", "quaternion", "position", *others}:
+        assert_allclose(getattr(estimate, member), held[member], rtol=0, atol=1e-6, err_msg=member)
 
 
 def test_a_pickled_result_can_be_printed_and_saved(tmp_path):

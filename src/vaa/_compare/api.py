@@ -141,14 +141,16 @@ def _score(estimate: Trajectory, reference: Trajectory, request: _Request) -> _S
 def _on_one_clock(estimate: Trajectory, reference: Trajectory, notes: list[str]) -> Trajectory:
     """A result that counts from its log's start still meets a reference that is stamped in UTC, if it has a date."""
 
-    def overlaps(shift: float) -> bool:
-        return bool(reference.t[0] + shift < estimate.t[-1] and estimate.t[0] < reference.t[-1] + shift)
+    def overlaps(t: Array) -> bool:
+        return bool(t[0] < estimate.t[-1] and estimate.t[0] < t[-1])
 
-    shift = (reference.epoch or 0.0) - (estimate.epoch or 0.0)
-    if overlaps(0.0) or not overlaps(shift):
+    t = reference.t if reference.utc is None else reference.utc
+    if estimate.utc is not None:
+        t = t - np.interp(t, estimate.utc, estimate.utc - estimate.t)
+    if overlaps(reference.t) or not overlaps(t) or (np.diff(t) <= 0).any():
         return reference
-    notes.append(f"the two were matched by UTC, which added {shift:.6f} s to the reference's stamps")
-    return reference.moved(shift)
+    notes.append(f"the two were matched by UTC, which added {np.mean(t - reference.t):.3f} s to the reference's stamps")
+    return replace(reference, t=t)
 
 
 def _with_positions(trajectory: Trajectory) -> Trajectory:
@@ -199,8 +201,10 @@ def _compared_times(estimate: Trajectory, reference: Trajectory, request: _Reque
     covered = dense.covers(t)
     if not covered.any():
         spans = [f"{each.t[0]:.3f} to {each.t[-1]:.3f} s" for each in (estimate, reference)]
-        if max(estimate.t[0], reference.t[0]) < min(estimate.t[-1], reference.t[-1]):
-            cure = "no row of both lies between --start and --end, which are on the estimate's clock"
+        if len(t):
+            cure = "the rows of one all lie in the gaps of the other"
+        elif max(estimate.t[0], reference.t[0]) < min(estimate.t[-1], reference.t[-1]):
+            cure = "no row lies within both, and between any --start and --end, which are on the estimate's clock"
         elif "time" in request.align:
             cure = "their rates do not match at any offset, so check that both are of one recording"
         else:

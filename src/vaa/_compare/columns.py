@@ -50,10 +50,10 @@ def trajectory(table: Table, frame: Frame | None) -> Trajectory:
         )
     if "attitude" in fields:
         fields.pop("euler", None)
-    fields |= _std_fields(table)
+    fields |= _further_fields(table)
 
     groups = [list(found.columns.values()) for found in fields.values()]
-    columns = {index: table.column(index, name) for name, found in fields.items() for index in found.columns.values()}
+    columns = {index: table.column(index, each.quantity) for each in fields.values() for index in each.columns.values()}
     values = dict(zip(fields, table.load(groups, columns, ())[0], strict=True))
     notes = list(table.notes)
     angles = "deg" if "euler" in values and (np.abs(values["euler"]) > 6.3).any() else "rad"
@@ -129,7 +129,7 @@ def _best(offered: list[Field], table: Table) -> list[Field]:
         raise InputError(f"in {table.path.name}, {offered[0].quantity} could be {rivals}: keep only one") from None
 
 
-def _std_fields(table: Table) -> dict[str, Field]:
+def _further_fields(table: Table) -> dict[str, Field]:
     """The σ columns, and the status and UTC of a result that vaa wrote."""
     names = [_units.squash(_names.split_unit(header)[0]) for header in table.headers]
     fields = {}
@@ -142,9 +142,9 @@ def _std_fields(table: Table) -> dict[str, Field]:
                     table.units[index] = table.units[index] or match["unit"] or ""
         if sorted(_STD_AXES[axis] for axis in columns) == [0, 1, 2]:
             fields[quantity] = Field(table, like, 0, dict(sorted(columns.items(), key=lambda item: _STD_AXES[item[0]])))
-    for name, sign in (("status", "stdndeg"), ("utc", "rolldeg")):
-        if name in names and sign in names and "t" in names:
-            fields[name] = Field(table, name, 0, {"": names.index(name)})
+    for name, quantity, beside in (("status", "status", "stdndeg"), ("utc", "time", "rolldeg")):
+        if {name, beside, "t"} <= set(names):
+            fields[name] = Field(table, quantity, 0, {"": names.index(name)})
     return fields
 
 
@@ -204,7 +204,7 @@ def _in_frame(frame: Frame, values: dict[str, Array], fields: dict[str, Field], 
         columns["geodetic"] = np.hstack([values["latitude"], values["longitude"], height])
     if "status" in values:
         columns["tracking"] = values["status"][:, 0] == Status.TRACKING
-    if "utc" in values and np.isfinite(values["utc"][0]):
-        columns["epoch"] = float(values["utc"][0] - t[0])
+    if "utc" in values and np.isfinite(values["utc"]).all():
+        columns["utc"] = values["utc"]
     attitude = rotations.swap_attitude(values["attitude"]) if frame == "enu" else values["attitude"]
     return Trajectory(t, attitude, **columns, notes=tuple(notes))

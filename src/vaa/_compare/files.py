@@ -26,7 +26,8 @@ def read(source: Any, frame: Frame | None = None, name: str = "the table") -> Tr
     if isinstance(source, Result):
         source = source.estimate
     if isinstance(source, Estimate):
-        return _checked(Trajectory.from_estimate(source), name)
+        utc = None if source.utc is None else source.utc.astype(np.int64) / 1e9
+        return _checked(replace(Trajectory.from_estimate(source), geodetic=source.geodetic, utc=utc), name)
     if isinstance(source, Log):
         return _onboard(source, name)
     if isinstance(source, str | os.PathLike):

@@ -25,7 +25,7 @@ class Trajectory:
     Attributes:
         tracking: (N,) whether the estimator says of each row that tilt and heading are both good.
         geodetic: (N, 3) latitude and longitude in degrees, and height.
-        epoch: the UTC of `t` = 0, in seconds from 1970.
+        utc: (N,) seconds from 1970.
         alternative: the other reading of a file that does not say whether its z axes point down or up.
         notes: what was assumed or left out in reading it.
     """
@@ -39,7 +39,7 @@ class Trajectory:
     position_std: Array | None = None
     tracking: NDArray[np.bool_] | None = None
     geodetic: Array | None = None
-    epoch: float | None = None
+    utc: Array | None = None
     alternative: Trajectory | None = None
     notes: tuple[str, ...] = ()
 
@@ -70,7 +70,7 @@ class Trajectory:
             if name == "geodetic":  # across the date line
                 column = np.column_stack([column[:, 0], np.unwrap(column[:, 1], period=360), column[:, 2]])
             columns[name] = np.column_stack([np.interp(t, self.t, axis) for axis in column.T])
-        return replace(self, t=t, quaternion=self.attitude_at(t), **columns)
+        return replace(self, t=t, quaternion=self.attitude_at(t), utc=None, **columns)
 
     def moved(self, seconds: float = 0.0, body: Array | None = None, world: Array | None = None) -> Trajectory:
         """Add `seconds` to the stamps, and turn the body's axes and the world by these rotation vectors."""
@@ -86,7 +86,7 @@ class Trajectory:
         return replace(self, **columns)
 
     def rows(self, rows: NDArray[np.intp]) -> Trajectory:
-        every = self._present("t", "quaternion", *_VECTORS, *_STDS, "tracking", "geodetic")
+        every = self._present("t", "quaternion", *_VECTORS, *_STDS, "tracking", "geodetic", "utc")
         columns: dict[str, Any] = {name: np.asarray(column)[rows] for name, column in every.items()}
         return replace(self, **columns)
 
