@@ -19,6 +19,7 @@ from scipy.io import savemat
 import vaa
 from tests.io.readers.rosbag.bags import mcap, mcap_chunk, mcap_messages, mcap_record
 from vaa._base import limits
+from vaa.io.readers import tables
 
 HEADER, ROW = b"t,gx,gy,gz,ax,ay,az\n", b"1,0,0,0,0,0,-9.8\n"
 NAMES = HEADER.decode().strip().split(",")
@@ -120,6 +121,15 @@ def test_other_methods_of_zip_are_read(tmp_path, method):
     rows = b"".join(b"%.2f,0,0,0,0,0,-9.8\n" % (row / 100) for row in range(99))
     (tmp_path / "log.zip").write_bytes(zipped({"log.csv": HEADER + rows}, method))
     assert len(vaa.read(tmp_path / "log.zip")) == 99
+
+
+def test_a_long_cell_that_parquet_repeats_is_not_copied_for_each_row(tmp_path):
+    rows = np.zeros(5000)
+    remark = pa.DictionaryArray.from_arrays(rows.astype(np.int32), pa.array(["x" * MIB]))
+    columns = dict.fromkeys(NAMES, rows) | {"t": np.arange(len(rows)) / 100, "az": rows - 9.8, "remark": remark}
+    parquet.write_table(pa.table(columns), tmp_path / "log", store_schema=False)
+    with tables._files.opened([tmp_path / "log"], tables.Spec(), []) as (table,):
+        assert sum(map(len, table.sample(len(NAMES)))) < MIB
 
 
 def mat_that_claims_cells(count):

@@ -107,7 +107,7 @@ def test_an_aid_in_the_receiver_s_table_is_on_its_clock(read):
         (table("t,pressure", FIX_T, 2.2 + FIX_T / 100), "no pressure of the open air"),
         (table("t,wheel_speed (rpm)", FIX_T, SPEED), "whose unit 'rpm' is not known"),
         (table("row,airspeed,baro_alt", np.zeros(len(FIX_T)), SPEED, HEIGHT), "the further aids are left out"),
-        (table("t,airspeed,baro_alt", FIX_T, 0 * SPEED, 0 * HEIGHT), ""),
+        (table("t,airspeed,baro_alt", FIX_T, 0 * SPEED, 0 * HEIGHT), "which never changes"),
     ],
     ids=range(4),
 )

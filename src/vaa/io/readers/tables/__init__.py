@@ -41,7 +41,12 @@ __all__ = ["read", "read_frames", "survey"]
 
 _PLACES = ("latitude", "position")
 _DATE = "the dates"
-_SPARE_PARTS = {"the further aids": _further.QUANTITIES, _DATE: ("utc_time", "week"), "the positions": _PLACES}
+_SPARE_PARTS = {
+    "the magnetometer and the onboard attitude": ("magnetometer", "attitude", "euler"),
+    "the further aids": _further.QUANTITIES,
+    _DATE: ("utc_time", "week"),
+    "the positions": _PLACES,
+}
 _ASSUMPTIONS: dict[str, Assumption] = {
     **dict.fromkeys(GYROS, "gyro"),
     **dict.fromkeys(("accel", "linear_accel", "delta_velocity"), "accel"),
@@ -105,20 +110,25 @@ def _without_faulty_parts(
     for part, quantities in _SPARE_PARTS.items():
         ranks = {found.rank for quantity in quantities for found in offered[quantity]}
         spare += [part] if GIVEN not in ranks and (ranks or part == _DATE) else []
-    errors: list[InputError] = []
-    for left_out in (parts for count in range(len(spare) + 1) for parts in combinations(spare, count)):
+
+    def attempt(*left_out: str, cause: InputError | None = None) -> Recording | InputError:
         recording = blank()
-        recording.notes += [f"{' and '.join(left_out)} are left out, since {errors[0]}"] if left_out else []
+        recording.notes += [f"{' and '.join(left_out)} are left out, since {cause}"] if left_out else []
         kept: dict[str, list[Field]] = offered | {quantity: [] for part in left_out for quantity in _SPARE_PARTS[part]}
         try:
             _add_streams(recording, source, kept, spec, options, dated=_DATE not in left_out)
         except OverBudgetError:
             raise
         except InputError as error:
-            errors.append(error)
-        else:
-            return recording
-    raise errors[-1]
+            return error
+        return recording
+
+    if isinstance(first := attempt(), Recording):
+        return first
+    if isinstance(least := attempt(*spare, cause=first), InputError):
+        raise least
+    attempts = (attempt(*parts, cause=first) for count in range(1, len(spare)) for parts in combinations(spare, count))
+    return next((outcome for outcome in attempts if isinstance(outcome, Recording)), least)
 
 
 def _add_streams(
@@ -139,7 +149,7 @@ def _add_streams(
     headings = [(found, _fields.beside(found, offered["heading_std"])) for found in offered["heading"]]
     further = _further.choose(offered, notes)
     fix_tables = [fields[0].table for fields in (*receivers, *locators, *headings) if fields[0]]
-    datings = _utc.choose(offered, [found.table for found in chosen["gyro"]] + fix_tables) if dated else []
+    datings = _utc.choose(offered, [found.table for found in chosen["gyro"]] + fix_tables, notes) if dated else []
     groups = (
         *chosen.values(),
         *receivers,

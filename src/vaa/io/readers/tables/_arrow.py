@@ -19,6 +19,7 @@ from vaa.io.readers.tables._table import HeightDatum, Table
 
 _SAMPLE = 400  # rows
 _PIECE = 1 << 16  # rows
+_LONGEST_CELL = 200  # bytes: no number or date is longer
 
 
 class ArrowTable(Table):
@@ -65,8 +66,6 @@ class ParquetTable(ArrowTable):
     def __init__(self, path: Path, spec: Spec) -> None:
         self.path = path
         with self._opened() as file:
-            groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-            budget.require(sum(group.total_byte_size for group in groups))
             self._length = file.metadata.num_rows
             first = [next(file.iter_batches(_SAMPLE))] if file.metadata.num_rows else []
             super().__init__(path, spec, pa.Table.from_batches(first, file.schema_arrow))
@@ -84,7 +83,11 @@ class ParquetTable(ArrowTable):
 
         with self.path.open("rb") as handle:
             try:
-                yield parquet.ParquetFile(handle, pre_buffer=False, buffer_size=1 << 20)
+                metadata = parquet.read_metadata(handle)
+                repeated = _text_with_a_dictionary(metadata)
+                yield parquet.ParquetFile(
+                    handle, metadata=metadata, read_dictionary=repeated, pre_buffer=False, buffer_size=1 << 20
+                )
             except MemoryError:  # Arrow's own is an ArrowException too
                 raise
             except (pa.ArrowException, OSError, KeyError, UnicodeDecodeError, StopIteration) as error:
@@ -92,6 +95,16 @@ class ParquetTable(ArrowTable):
                     f"{self.path.name} is a cut or damaged Parquet file ({str(error).strip()[:120]!r}): "
                     "copy or write it again"
                 ) from None
+
+
+def _text_with_a_dictionary(metadata: Any) -> list[str]:
+    """These columns stay a dictionary, as one long cell may stand in every row. The rest must fit the budget."""
+    groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
+    chunks = [group.column(place) for group in groups for place in range(group.num_columns)]
+    budget.require(sum(chunk.total_uncompressed_size for chunk in chunks))
+    budget.require(max((16 * chunk.num_values for chunk in chunks), default=0))  # A list may hold any number.
+    text = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
+    return [*{chunk.path_in_schema for chunk in text if chunk.has_dictionary_page}]
 
 
 def tables(path: Path, spec: Spec) -> list[Table]:
@@ -132,9 +145,12 @@ def _is_text(kind: Any) -> bool:
 
 
 def _plain(cells: Any) -> Any:
-    """Polars keeps text as views, on which few of Arrow's functions work."""
+    """Polars keeps text as views, on which few of Arrow's functions work. A dictionary's cells are cut short."""
     if (cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type) == pa.string_view():
         return pa.array(cells.to_pylist(), pa.string())
+    if pa.types.is_dictionary(cells.type) and cells.type.value_type in (pa.string(), pa.binary()):
+        words = pc.binary_replace_slice(cells.dictionary, _LONGEST_CELL, 2**31 - 1, "")
+        return pa.DictionaryArray.from_arrays(cells.indices, words)
     return cells
 
 

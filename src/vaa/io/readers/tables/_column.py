@@ -69,7 +69,7 @@ class Column:
     def floats(self, cells: Any) -> Array:
         """Convert an Arrow array. What is empty or unreadable becomes NaN."""
         if pa.types.is_dictionary(cells.type):
-            cells = cells.cast(cells.type.value_type)
+            cells = cells.dictionary_decode()
         if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type) or pa.types.is_time64(cells.type):
             scale = 1000 ** ("ns", "us", "ms", "s").index(cells.type.unit)
             return _numbers(cells.view(pa.int64()), self.origin // scale) * scale

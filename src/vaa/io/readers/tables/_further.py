@@ -73,6 +73,7 @@ def _measured(found: Field, loader: Loader, notes: list[str]) -> Stream:
     stream = stream.take(~np.isnan(stream.values).all(axis=1))
     is_new = np.diff(np.nan_to_num(stream.values), axis=0, prepend=np.nan).any(axis=1)
     if is_new.sum() < 2 and found.rank != GIVEN:  # Loggers fill in the column of a sensor that is not fitted.
+        notes.append(f"left out {found}, which never changes")
         return stream.take(slice(0))
     if found.quantity == "pressure":
         return _height(stream.take(is_new), found in loader.unstated, notes)

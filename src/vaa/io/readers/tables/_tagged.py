@@ -29,7 +29,7 @@ _FIRST_LINES = 5000  # enough to show what each table holds
 _LINE = re.compile(
     r'[\s"]*(?:\$(?P<role>COL|UNIT)[\s"]*[,;\t][\s"]*|#\s*|\$)?(?P<tag>[A-Za-z]\w{0,30})[ "]*(?P<separator>[,;\t])'
     r"(?P<rest>.*)",
-    re.ASCII | re.DOTALL,
+    re.ASCII | re.DOTALL | re.IGNORECASE,
 )
 
 
@@ -60,7 +60,9 @@ def is_tagged(path: Path, spec: Spec) -> bool:
 def tables(path: Path, folder: Path, spec: Spec, notes: list[str], only_start: bool) -> list[Table]:
     """Write the rows of each tag that has a sensor's columns to a file of its own, without the tag."""
     head, encoding = _head(path, spec)
-    budget.spend(0 if only_start else path.stat().st_size)
+    if not only_start:
+        budget.require(4 * path.stat().st_size)  # Its numbers will take about three times as much again.
+        budget.spend(path.stat().st_size)
     files: dict[str, TextIO | None] = {}  # None for a tag that holds nothing of use
     with_provider: set[str] = set()
     written: Counter[str] = Counter()
@@ -116,7 +118,7 @@ def _parsed(text: str) -> _Line | None:
         return None
     line = _Line("row", match["tag"], match["separator"], match["rest"])
     cells = [cell for cell in line.cells[:12] if cell]
-    if match["role"] == "UNIT":
+    if (match["role"] or "").upper() == "UNIT":
         return line._replace(role="units")
     if any(map(_cells.spellings, cells)):
         return None if text.lstrip(' "').startswith("#") else line

@@ -43,13 +43,13 @@ class Dating(NamedTuple):
         return squash(self.time.headers[0])
 
 
-def choose(offered: dict[str, list[Field]], used: Sequence[Table]) -> list[Dating]:
+def choose(offered: dict[str, list[Field]], used: Sequence[Table], notes: list[str]) -> list[Dating]:
     """One for each table that has a date. An unused one counts only if it ties the IMU's clock to GPS time or UTC."""
     tables = dict.fromkeys([*used, *(found.table for found in offered["week"] + offered["utc_time"])])
-    return [dating for table in tables if (dating := _dating(table, offered))]
+    return [dating for table in tables if (dating := _dating(table, offered, notes))]
 
 
-def _dating(table: Table, offered: dict[str, list[Field]]) -> Dating | None:
+def _dating(table: Table, offered: dict[str, list[Field]], notes: list[str]) -> Dating | None:
     def own(*quantities: str) -> list[Field]:
         return [found for quantity in quantities for found in offered[quantity] if found.table is table]
 
@@ -63,7 +63,7 @@ def _dating(table: Table, offered: dict[str, list[Field]]) -> Dating | None:
         if "local" in name and not is_named:
             continue
         if kind == "time of day":
-            if (day := _first_day(table)) is not None:
+            if (day := _first_day(table, notes)) is not None:
                 return Dating(as_date, day=day, is_named=is_named)
         elif own("week") and kind == "number" and (_OF_THE_WEEK.search(name) or own("week")[0].rank == GIVEN):
             return Dating(as_date, week=own("week")[0])
@@ -74,19 +74,24 @@ def _dating(table: Table, offered: dict[str, list[Field]]) -> Dating | None:
 
 def _may_be_since_1970(found: Field) -> bool:
     """Judged by the last of the first rows, as a receiver gives zeros until it knows the time."""
-    column = found.table.column(found.index, "time")
-    counts = [column.number(cell) + column.origin for cell in found.table.sample(found.index)[-3:]]
+    counts = found.table.first_values(found.index, "time")[-3:] + found.table.column(found.index, "time").origin
     return bool(gps_time.is_plausible(np.outer(counts, list(TIME_UNITS.values()))).any())
 
 
-def _first_day(table: Table) -> int | None:
+def _first_day(table: Table, notes: list[str]) -> int | None:
     """From a column of dates beside the time of day, unless its day and month could be swapped."""
     for index, header in enumerate(table.headers):
-        if squash(header).endswith("date"):
-            cells = [stamp for cell in table.sample(index) if _dates.has_date(stamp := f"{cell} 00:00:00")]
-            orders = [table.spec.date_order] if table.spec.date_order or not cells else _dates.orders(cells)
-            if cells and len(orders) == 1 and (start := _dates.nanoseconds(cells[0], orders[0])):
-                return start // _dates.SECOND
+        dates = table.sample(index) if squash(header).endswith("date") else []
+        if not (cells := [stamp for cell in dates if _dates.has_date(stamp := f"{cell} 00:00:00")]):
+            continue
+        orders = [table.spec.date_order] if table.spec.date_order else _dates.orders(cells)
+        if len(orders) > 1:
+            notes.append(
+                f"{table.label(index)} could be day/month or month/day, so it does not date the result: put "
+                'date_order = "dmy" or "mdy" in a --config file'
+            )
+        elif start := _dates.nanoseconds(cells[0], orders[0]):
+            return start // _dates.SECOND
     return None
 
 
