@@ -28,7 +28,7 @@ _PX4_RECEIVERS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor
 _SENSOR_LOGGER_FILES = ("gyroscope", "totalacceleration", "accelerometer", "gravity", "magnetometer", "location",
                         "barometer")  # fmt: skip
 _RATE = re.compile(r"(?:sampl\w*|update|output|data)[ _]?(?:rate|freq\w*)\W*([1-9]\d*(?:[.,]\d+)?)\W*hz", re.IGNORECASE)
-_FACTS = ("frame", "loose_frame", "no_fix", "phone", "weeks_of_utc", "built_in_antenna")
+_FACTS = ("frame", "loose_frame", "no_fix", "phone", "weeks_of_utc", "built_in_antenna", "time_of_fixes")
 _SENSORS = ("gyro", "accel", "linear_accel", "gravity", "magnetometer", "velocity", "position")
 
 
@@ -50,6 +50,7 @@ class Source:
     phone: bool = False
     weeks_of_utc: bool = False
     built_in_antenna: bool = False
+    time_of_fixes: bool = False
     world: WorldFrame | None = None
     accel_sign: int = 1
     notes: list[str] = field(default_factory=list)

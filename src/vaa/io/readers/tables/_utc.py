@@ -122,7 +122,8 @@ def add(
         elif table not in loader.imu_tables:
             (of_receiver if is_own or "utc" in dating.name else of_fixes).append(stream)
         else:  # A receiver's time changes only with its fixes.
-            (of_receiver if is_own and len(stream.t) < imu_rows / 2 else of_imu).append(stream)
+            is_of_fixes = source.time_of_fixes or (is_own and len(stream.t) < imu_rows / 2)
+            (of_receiver if is_of_fixes else of_imu).append(stream)
     receiver, fixes, imu = map(_joined, (of_receiver, of_fixes, of_imu))
 
     dated_fixes = receiver or fixes
