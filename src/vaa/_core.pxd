@@ -20,3 +20,6 @@ cdef Result update_position(
     Handle* handle, double t_true, const double* position, double std, double vertical_std) noexcept nogil
 cdef Result update_heading(Handle* handle, double t_true, double heading, double std) noexcept nogil
 cdef Result read_position(Handle* handle, double* position) noexcept nogil
+cdef Result update_height(Handle* handle, double t, double height, double std) noexcept nogil
+cdef Result update_airspeed(Handle* handle, double t, double airspeed, double std) noexcept nogil
+cdef Result update_body_velocity(Handle* handle, double t, const double* velocity, double std) noexcept nogil

@@ -12,7 +12,7 @@ from libc.math cimport (
     INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log,
     remainder, sin, sqrt,
 )
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memmove, memset
 
@@ -21,9 +21,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from vaa._base import aids
 from vaa._base import arrays
 from vaa._base import limits
 from vaa._base import magnetic
+from vaa._base import states
 from vaa.errors import InputError
 
 cnp.import_array()
@@ -65,23 +67,49 @@ include "_kernel/paper/second_pair.pxi"
 include "_kernel/paper/fixed.pxi"
 include "_kernel/paper/events.pxi"
 
-# The adaptive observer
-include "_kernel/adaptive/errors.pxi"
-include "_kernel/adaptive/matrices.pxi"
-include "_kernel/adaptive/kalman.pxi"
+# The model that the adaptive filter and the smoother share
+include "_kernel/model/states.pxi"
+include "_kernel/model/matrices.pxi"
+include "_kernel/model/strapdown.pxi"
+include "_kernel/model/observation.pxi"
+include "_kernel/model/kalman.pxi"
+include "_kernel/model/priors.pxi"
+
+# The adaptive filter
 include "_kernel/adaptive/search.pxi"
 include "_kernel/adaptive/learning.pxi"
 include "_kernel/adaptive/noise.pxi"
+include "_kernel/adaptive/excitation.pxi"
 include "_kernel/adaptive/faults.pxi"
 include "_kernel/adaptive/gate.pxi"
 include "_kernel/adaptive/watchdog.pxi"
+include "_kernel/adaptive/measurements.pxi"
 include "_kernel/adaptive/state.pxi"
+include "_kernel/adaptive/start.pxi"
+include "_kernel/adaptive/recorder.pxi"
 include "_kernel/adaptive/propagation.pxi"
 include "_kernel/adaptive/update.pxi"
-include "_kernel/adaptive/rest.pxi"
-include "_kernel/adaptive/compass.pxi"
+
+# Its aids
+include "_kernel/aids/velocity.pxi"
+include "_kernel/aids/position.pxi"
+include "_kernel/aids/bearing.pxi"
+include "_kernel/aids/heading.pxi"
+include "_kernel/aids/magnetometer.pxi"
+include "_kernel/aids/height.pxi"
+include "_kernel/aids/body_axes.pxi"
+include "_kernel/aids/airspeed.pxi"
+include "_kernel/aids/body_velocity.pxi"
+include "_kernel/aids/car.pxi"
+include "_kernel/aids/multirotor.pxi"
+include "_kernel/aids/fixed_wing.pxi"
+include "_kernel/aids/rest.pxi"
+include "_kernel/aids/gravity.pxi"
+
+# Its policy, and what it shows
+include "_kernel/adaptive/optional.pxi"
 include "_kernel/adaptive/unaided.pxi"
-include "_kernel/adaptive/aids.pxi"
+include "_kernel/adaptive/fixes.pxi"
 include "_kernel/adaptive/output.pxi"
 include "_kernel/adaptive/findings.pxi"
 
@@ -91,7 +119,10 @@ include "_kernel/engine/batch.pxi"
 include "_kernel/smoother/problem.pxi"
 include "_kernel/smoother/guess.pxi"
 include "_kernel/smoother/solver.pxi"
+include "_kernel/smoother/steps.pxi"
 include "_kernel/smoother/variances.pxi"
+include "_kernel/smoother/integrity.pxi"
+include "_kernel/smoother/samples.pxi"
 include "_kernel/smoother/smoother.pxi"
 
 # Calling them

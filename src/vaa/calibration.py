@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,9 @@ class Parameter(Generic[_Value, _Flag]):
 Scalar = Parameter[float, bool]
 Vector = Parameter[Array, NDArray[np.bool_]]
 
+NO_MOUNTING = Parameter(np.broadcast_to(0.0, 3), np.broadcast_to(0.0, 3), np.broadcast_to(False, 3))
+NO_OFFSET = Parameter(0.0, 0.0, False)
+
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
@@ -53,13 +56,18 @@ class Calibration:
     lever_arm: Vector
     """m: the antenna's position from the IMU, in the body frame."""
     delay: Scalar
-    """s: how long before its stamp a fix was true, all told. With a drift, it is that at the middle of the log."""
+    """s: how long before its stamp a fix was true, all told. For `smooth`, it is that at the middle of the log."""
     clock_drift: Scalar
-    """s/s: how fast the delay grows. Only `smooth` estimates it."""
+    """s/s: how fast the delay grows."""
     gyro_noise: Scalar
     """rad/s/√Hz: the noise that explains how well the gyro predicts, with vibration and all that the model lacks."""
     accel_noise: Scalar
     """m/s²/√Hz, likewise."""
+    mounting: Vector = NO_MOUNTING
+    """rad: the rotation vector that turns a vector in the IMU's axes into the same in the vehicle's. Its σ is about the
+    vehicle's axes. It is held at 0 unless a vehicle's model was used, and a multirotor's does not show its yaw."""
+    heading_offset: Scalar = NO_OFFSET
+    """rad: by how much the outside heading reads too high. It is held at 0 without one."""
 
     @property
     def undetermined(self) -> tuple[str, ...]:
@@ -69,7 +77,13 @@ class Calibration:
 
     def _swapped(self) -> Calibration:
         """The same between FRD and FLU."""
-        return replace(self, lever_arm=replace(self.lever_arm, value=swap_body(self.lever_arm.value)))
+        vectors = {"lever_arm": self.lever_arm, "mounting": self.mounting}
+        swapped: dict[str, Any] = {
+            name: replace(found, value=swap_body(found.value)) for name, found in vectors.items()
+        }
+        return replace(
+            self, **swapped, heading_offset=replace(self.heading_offset, value=0 - self.heading_offset.value)
+        )
 
     def __str__(self) -> str:
         return "\n".join(f"{field.name}: {getattr(self, field.name)}" for field in fields(self))

@@ -152,7 +152,7 @@ class Log:
     def _examine(self) -> list[Finding]:
         velocity = (self.velocity_t, self.velocity) if len(self.velocity_t) else None
         position = (self.position_t, self.position) if len(self.position_t) else None
-        data = Data(self.t, self.gyro, self.accel, velocity, position, self.velocity_delay)
+        data = Data(self.t, self.gyro, self.accel, velocity, position, self.velocity_delay, lever_arm=self.lever_arm)
         return plausibility.examine(data) + plausibility.repeats(data)
 
     def _set_imu(self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> None:
@@ -281,12 +281,12 @@ class Log:
                 )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_origin": {**self._origin._asdict(), "flags": dict(self._origin.flags)}}
+        return {**vars(self), "_origin": self._origin.to_plain()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from before a stream existed has none of it."""
         state = dict(state)
-        self._origin = Origin(**state.pop("_origin", {}))
+        self._origin = Origin.from_plain(state.pop("_origin", {}))
         without_aids = Log([0.0], [[0.0, 0.0, 0.0]], [[0.0, 0.0, 0.0]], check=False)
         vars(self).update(vars(without_aids) | state)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from vaa import _core
 from vaa._base import limits, rotations
+from vaa._base.aids import Vehicle
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge import engine, saved
@@ -199,6 +200,9 @@ class AdaptiveObserver(_Observer):
             Without it, the observer estimates it, and `run` starts from the log's.
         declination: rad; how far magnetic north is east of true north.
         frame: "enu" for FLU and ENU, as in ROS, in these arguments, the single updates and all results.
+        vehicle: "car", "multirotor" or "fixed-wing", to use what is known of its motion. By default nothing is assumed.
+        heading_axis: the direction of two antennas' line in the body frame. By default it is the x axis, and `run`
+            takes the log's.
     """
 
     __slots__ = ()
@@ -215,6 +219,8 @@ class AdaptiveObserver(_Observer):
         lever_arm: ArrayLike | None = None,
         declination: float = 0.0,
         frame: Frame = "ned",
+        vehicle: Vehicle | None = None,
+        heading_axis: ArrayLike | None = None,
     ) -> None:
         engine.configure(
             self,
@@ -224,6 +230,8 @@ class AdaptiveObserver(_Observer):
             velocity=velocity,
             gravity=gravity,
             lever_arm=lever_arm,
+            vehicle=vehicle,
+            heading_axis=heading_axis,
             declination=declination,
             frame=frame,
         )
@@ -242,6 +250,21 @@ class AdaptiveObserver(_Observer):
         `std` is its reported accuracy (1σ, rad). Returns False, and changes nothing, as `update_velocity` does.
         """
         return self._update_heading(t_true, heading, std)
+
+    def update_height(self, t: float, height: float, std: float | None = None) -> bool:
+        """Take a height (m upward from any level, as from a barometer) that was true at `t`.
+
+        `std` is its accuracy (1σ, m). Returns False, and changes nothing, as `update_velocity` does.
+        """
+        return self._update_number("height", t, height, std)
+
+    def update_airspeed(self, t: float, airspeed: float, std: float | None = None) -> bool:
+        """Take an airspeed (m/s) that was true at `t`. Its scale is found, so an indicated one will do."""
+        return self._update_number("airspeed", t, airspeed, std)
+
+    def update_body_velocity(self, t: float, velocity: ArrayLike, std: float | None = None) -> bool:
+        """Take a velocity over the ground (m/s) in the body's axes. NaN is not measured: a wheel gives [v, nan, nan]."""
+        return self._update_body_velocity(t, velocity, std)
 
     @property
     def position(self) -> Array | None:

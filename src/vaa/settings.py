@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from math import radians
 
-from vaa._base import arrays
+from vaa._base import aids, arrays
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class Settings:
     accel_vibration: float = 0.4
     """As `gyro_vibration`, for the accelerometer."""
     accel_bias_std: float = 0.12
-    """m/s²: the σ of the x and y bias at the start; three times this on z. The estimate stays within ten σ."""
+    """m/s²: the σ of the x and y bias at the start; three times this on z. The estimate stays within 5 m/s²."""
     accel_bias_walk: float = 2e-3
     """m/s²/√s, on x and y; three times this on z."""
 
@@ -58,15 +58,31 @@ class Settings:
     delay_std: float = 0.068
     """s: the σ of the delay about the log's `velocity_delay`."""
     clock_drift_std: float = 1e-4
-    """s/s: the σ of the drift between the clocks of the IMU and the receiver, in `smooth`."""
+    """s/s: the σ of the drift between the clocks of the IMU and the receiver."""
 
     position_std: float = 0.5
     """m: the horizontal σ of a position that reports no accuracy. The filter learns the true one from there."""
     heading_std: float = radians(2)
     """rad: the σ of an outside heading that reports no accuracy."""
+    heading_offset_std: float = radians(1.5)
+    """rad: the σ of an outside heading's constant error. A larger one is found wherever the motion shows it."""
+
+    height_std: float = 0.5
+    """m: the σ of a height that reports no accuracy. Like the next two, it grows if the measurements scatter more."""
+    height_walk: float = 0.05
+    """m/√s: how fast the height's zero drifts. More follows the weather sooner, and holds height for less long."""
+    airspeed_std: float = 1.0
+    """m/s: the σ of an airspeed that reports no accuracy."""
+    body_velocity_std: float = 0.1
+    """m/s: the σ of a velocity in the body's axes that reports no accuracy."""
+
+    jump_speed: float = 0.5
+    """m/s: a larger correction of the velocity is counted as a jump. It does not change the estimate."""
+    jump_distance: float = 1.0
+    """m: likewise for the position."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            least = 1e-9 if field.name in ("velocity_std", "magnetometer_std", "position_std", "heading_std") else 0.0
+            least = 1e-9 if field.name.removesuffix("_std") in aids.INDEX else 0.0
             most = float("inf") if field.name == "coast_time" else 1e3
             object.__setattr__(self, field.name, arrays.number(field.name, getattr(self, field.name), least, most))

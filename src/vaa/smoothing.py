@@ -8,9 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from vaa import _core
-from vaa._base import limits
+from vaa._base import aids, limits
+from vaa._base.aids import Vehicle
 from vaa._bridge import engine
 from vaa._bridge.design import DESIGN
+from vaa._bridge.findings import block_of
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.settings import Settings
@@ -23,6 +25,7 @@ def smooth(
     gravity: float = limits.GRAVITY,
     magnetometer: bool = False,
     declination: float = 0.0,
+    vehicle: Vehicle | None = None,
 ) -> Estimate:
     """Estimate each sample's attitude from all that came before and after it.
 
@@ -35,21 +38,27 @@ def smooth(
         gravity: m/s².
         magnetometer: use the log's magnetometer too.
         declination: rad; how far magnetic north is east of true north.
+        vehicle: "car", "multirotor" or "fixed-wing", to use what is known of its motion. By default nothing is assumed.
     """
     engine.require_log(log)
     quaternion, velocity = engine.new_rows(len(log))
 
-    def forward(part: Log, rows: slice, delay: float) -> _core.Run:
+    def forward(part: Log, rows: slice, earlier: _core.Run | None = None, room: int = 1) -> _core.Run:
         core = _core.Core()
-        engine.configure(core, settings=settings, gravity=gravity, declination=declination)
-        return _core.Run(core, part, magnetometer, quaternion[rows], velocity[rows]).forward(delay)
+        engine.configure(core, settings=settings, gravity=gravity, declination=declination, vehicle=vehicle)
+        found = (0.0, None) if earlier is None else (earlier.first_delay, earlier.findings["prior"])
+        run = _core.Run(core, part, magnetometer, quaternion[rows], velocity[rows]).forward(*found, room)
+        return forward(part, rows, earlier, 4 * room) if run.is_cut_short else run
 
     runs = []
     for rows, part in segments(log):
-        run = forward(part, rows, 0.0)
-        if abs(run.first_delay) > 2 * DESIGN.step.window:  # its first steps did not end where the fixes were true
-            run = forward(part, rows, run.first_delay)
-        runs.append(run.backward((part.t[0] + part.t[-1]) / 2))
+        run = forward(part, rows)
+        # A delay far from the stated one has put the first steps at the wrong times, and a scale far beyond its prior
+        # has been taken for noise.
+        scale_std = block_of(run.findings, "gyro_scale", "prior")[0] ** 0.5
+        if abs(run.first_delay) > 2 * DESIGN.step.window or scale_std > 1.1 * (settings or Settings).gyro_scale_std:
+            run = forward(part, rows, run)
+        runs.append(run.backward())
     return engine.estimate_of(log, (quaternion, velocity), runs, "smooth")
 
 
@@ -57,7 +66,7 @@ def segments(log: Log) -> Iterator[tuple[slice, Log]]:
     """Yield the rows from one gap to the next, with the measurements that were true from the end of the last."""
     starts = _core.segment_starts(log.t)
     edges = np.array([-np.inf, *log.t[np.array(starts[1:], int) - 1], np.inf])
-    delays = {"magnetometer_t": 0.0} | dict.fromkeys(("velocity_t", "position_t", "heading_t"), log.velocity_delay)
+    delays = {f"{aid.name}_t": aid.delayed * log.velocity_delay for aid in aids.AIDS if aid.width}
     cuts = {name: np.searchsorted(getattr(log, name) - delay, edges, side="right") for name, delay in delays.items()}
     for k, rows in enumerate(pairwise([*starts, len(log)])):
         yield slice(*rows), log._select(t=slice(*rows), **{name: slice(*at[k : k + 2]) for name, at in cuts.items()})

@@ -102,3 +102,18 @@ def interpolate(t: ArrayLike, known_t: Array, known: Array) -> Array:
     t = np.asarray(t, dtype=float)
     rows = _rows.interpolate(t.ravel(), dense(known_t), dense(known))
     return rows.reshape(*t.shape, 4)
+
+
+def from_matrix(matrix: Array) -> Array:
+    """Return the quaternion of one rotation matrix, by Shepperd's choice of its largest part."""
+    (a, b, c), (d, e, f), (g, h, i) = matrix
+    products = np.array(
+        [
+            [1 + a + e + i, h - f, c - g, d - b],
+            [h - f, 1 + a - e - i, b + d, c + g],
+            [c - g, b + d, 1 - a + e - i, f + h],
+            [d - b, c + g, f + h, 1 - a - e + i],
+        ]
+    )
+    row = products[products.diagonal().argmax()]
+    return row / np.linalg.norm(row)

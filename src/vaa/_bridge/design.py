@@ -1,4 +1,4 @@
-"""The constants of the adaptive estimators' design, for the compiled core and the reference alike.
+"""The constants of the adaptive estimators' design, for the compiled core.
 
 Unlike `Settings`, they do not describe a sensor. Angles are in rad and times in seconds. Each group has a struct of
 the same name in _kernel/design.pxi.
@@ -39,9 +39,12 @@ class NoiseDesign(NamedTuple):
     least_velocity_std: float = 0.05  # m/s: no report of accuracy is believed below this
     least_position: float = 3e-6  # m²·s: nor of positions below this density, beyond which no linear model holds
     vertical_fix: float = 1.5  # the ratio of a receiver's vertical σ to its horizontal one
-    vertical_bias: float = 3.0  # of the accelerometer's z bias to its x and y: z carries gravity and thrust
     vertical_memory: float = 3.0
     least_vertical: float = 0.5
+    fitting: float = (
+        0.4  # the mean normalised innovation, or all the rest's share of it, from which the wander may fall
+    )
+    second_order: float = 0.5  # the share of a position's terms of second order that counts as its noise
 
 
 class HeadingDesign(NamedTuple):
@@ -50,6 +53,7 @@ class HeadingDesign(NamedTuple):
     contrast: float = 5.0  # it counts for half where its power is this many times that of the noise
     feigned: float = 0.08  # m/s²: the most that the filter's own errors add to that noise
     memory: float = 60.0  # of the search
+    velocity_memory: float = 30.0  # in which the velocity that multiplies a position's delay follows the estimate
     known: float = radians(10)  # the σ at which heading is reported as known,
     unknown: float = radians(15)  # and as unknown again; the search ends here
     widest: float = radians(30)  # the σ beyond which an error of attitude is not linear, and is sought again
@@ -59,6 +63,7 @@ class GateDesign(NamedTuple):
     outlier: float = 10.0  # χ², past which a measurement is down-weighted
     patience: float = 4.0  # velocities or headings that stay outliers for this long are followed
     trend: float = 2.5  # innovations that keep their direction for this long show a step of bias
+    least_trend: float = 1.0  # the square of the mean normalised innovation from which they do so
     accel_step: float = 0.3  # the share of the accelerometer's first variance of bias that such a step may have
     open: float = 10.0  # m/s or m: the σ of a velocity or a position of which nothing is known
     least_scatter: float = 0.005  # m/s or m: a receiver with more noise than this never repeats itself
@@ -72,7 +77,6 @@ class WatchdogDesign(NamedTuple):
     least_speed: float = 0.7  # m/s: the least horizontal length that can show a wrong heading
     proven: float = 20.0  # biases and calibrations that served for this long outlive a loss of track,
     shaken: float = 0.1  # which adds this share of the biases' first variance
-    limit: float = 10.0  # they stay within this many times their first σ
 
 
 class FaultDesign(NamedTuple):
@@ -80,12 +84,18 @@ class FaultDesign(NamedTuple):
     gyro_range: float = 2.0  # rad/s: the least at which a gyro clips
     accel_range: float = 18.0  # m/s²: likewise
     clipped: float = 0.3  # the σ of what is cut off, as a share of the range
+    flagged: float = 0.1  # m/s: the σ of what is lost in a sample that the accelerometer's driver flags as clipped
+    frozen: float = 0.3  # one axis that repeats itself for this long is frozen
+    hidden: float = 0.03  # the least σ of the motion that it hides, as a share of the range at which a sensor clips
     gap_rate: float = 0.3  # rad/s: the σ of the turning within a gap
 
 
 class RestDesign(NamedTuple):
     speed: float = 0.3  # m/s
     time: float = 1.5
+    hidden: float = (
+        0.03  # the σ of the turn that may pass for rest, however long it lasts. A short rest therefore says little
+    )
 
 
 class UnaidedDesign(NamedTuple):
@@ -97,12 +107,37 @@ class UnaidedDesign(NamedTuple):
     rough: float = 2.0  # and the most
     sway: float = 5.0  # s³: times its square, the density of the swaying
     lost: float = radians(75)  # a mean force this far from the vertical shows a loss of track
+    any_speed: float = 30.0  # m/s: the σ of a velocity of which nothing is known
+    bridge_tilt: float = radians(10)  # the σ of tilt up to which the smoother coasts toward fixes that will return
+    release: float = 10.0  # the time over which it then lets go of a velocity that was held
 
 
 class CompassDesign(NamedTuple):
     correlation: float = 2.0  # samples closer than this share their error
-    excitation: float = 0.5  # m/s²: above this the motion tells heading better
-    least_offset: float = radians(2)  # the least σ of its constant error
+    disturbed: float = 0.1  # a field whose strength and dip have changed by this share of it is disturbed
+    memory: float = 30.0  # of the strength and dip that are expected
+
+
+class OptionalDesign(NamedTuple):
+    correlation: float = 0.5  # heights, airspeeds and body velocities closer than this share their error
+    trend: float = 2.5  # the time over which an aid's normalised innovations are averaged,
+    disagreement: float = 25.0  # and the χ² of that mean from which the aid is left out
+    patience: float = 15.0  # after this long, its zero is no longer trusted. It doubles with each disagreement
+
+
+class VehicleDesign(NamedTuple):
+    car: float = 0.05  # m/s·√s: the noise of a car's constraint
+    multirotor: float = 0.2  # m/s²·√s: of a multirotor's drag
+    sideslip: float = 0.3  # m/s·√s: of an aeroplane's sideways air velocity,
+    attack: float = 0.5  # and of its downward one
+    driving: float = 3.0  # m/s: the speed from which the velocity shows the vehicle's forward axis
+    flying: float = 8.0  # m/s: the airspeed from which an aeroplane flies, and a pitot tube reads
+    airborne: float = 0.01  # rad/s: a multirotor whose rate varies by this much is not on the ground
+    finding: float = 1.0  # the time over which the vehicle's axes are first found
+    square: float = radians(15)  # an axis this near to one of the IMU's is taken to be meant as that one,
+    square_in_wind: float = radians(30)  # or this near for an aeroplane, whose course is not its heading
+    askew: float = 0.3  # the σ of an axis that is not so near
+    thrust_axis: float = 0.03  # the σ of a multirotor's thrust about one of the IMU's axes
 
 
 class OutputDesign(NamedTuple):
@@ -112,11 +147,30 @@ class OutputDesign(NamedTuple):
     blend_step: float = radians(0.5)  # and in steps of at most this
 
 
+class StepSizes(NamedTuple):
+    """The σ of each kind of step that the smoother looks for."""
+
+    gyro: float = 0.01  # rad/s, in its bias
+    accel: float = 1.0  # m/s², in its bias
+    velocity: float = 2.0  # m/s, in the receiver's
+    position: float = 3.0  # m, likewise
+
+
 class SmootherDesign(NamedTuple):
     converged: float = 0.01  # the largest change of attitude in the last step
     noise_memory: float = 80.0  # how far ahead the levels of noise are averaged
     last_lock: float = 2.0  # the evidence of heading that is enough at the end of a log
     fault_margin: float = 0.5  # fixes this long before a loss of track are left out
+    aid_margin: float = 5.0  # and so is any other aid for this long before it was found to disagree
+    checkpoint: float = 0.45  # the time from one node at which σ is found to the next
+    attempts: int = 4  # the most solutions, of which each has a better model than the last
+    steps: StepSizes = StepSizes()
+    step_evidence: float = 20.0  # twice the log of the odds from which such a step is put into the model
+    apart: float = 10.0  # the least time between two that are put in at once
+    parted: float = 4.0  # by how many σ the forward and the reverse attitude must part to show a failure of the model
+    doubt: float = 0.5  # the share of their difference that is then added to σ,
+    reach: float = 10.0  # and the time constant with which that fades on both sides
+    failed: float = radians(1.5)  # the doubt of tilt from which the status says so
 
 
 class Design(NamedTuple):
@@ -129,6 +183,8 @@ class Design(NamedTuple):
     rest: RestDesign = RestDesign()
     unaided: UnaidedDesign = UnaidedDesign()
     compass: CompassDesign = CompassDesign()
+    optional: OptionalDesign = OptionalDesign()
+    vehicle: VehicleDesign = VehicleDesign()
     output: OutputDesign = OutputDesign()
     smoother: SmootherDesign = SmootherDesign()
 

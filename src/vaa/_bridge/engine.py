@@ -3,17 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from math import inf, pi
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vaa import _core
-from vaa._base import arrays, limits, rotations
+from vaa._base import aids, arrays, limits, rotations, states
+from vaa._base.aids import Vehicle
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge.design import DESIGN, Design, as_structs
-from vaa._bridge.findings import calibration_of
+from vaa._bridge.findings import block_of, calibration_of
+from vaa._bridge.integrity import spans_of
 from vaa._bridge.gains import checked_gains
 from vaa.errors import InputError
 from vaa.estimate import Auxiliary, Estimate, Innovations, Jumps, Track
@@ -39,6 +41,8 @@ def configure(
     velocity: ArrayLike | None = None,
     z: ArrayLike | None = None,
     design: Design | None = None,
+    vehicle: Vehicle | None = None,
+    heading_axis: ArrayLike | None = None,
 ) -> None:
     """Check a caller's arguments, and make `core` a fixed-gain observer if there are `gains`, else the adaptive one."""
     require_settings(settings)
@@ -56,10 +60,14 @@ def configure(
         "declination": arrays.number("declination (rad)", declination, -pi, pi),
     }
     if gains is None:
+        line = None if heading_axis is None else arrays.antenna_line(heading_axis)
         config |= {
             "method": "adaptive",
             "lever_arm": vector("lever_arm", lever_arm, limits.MAX_LEVER_ARM, rotations.swap_body),
             "lever_arm_given": lever_arm is not None,
+            "heading_axis": vector("heading_axis", line, 1, rotations.swap_body),
+            "heading_axis_given": line is not None,
+            "vehicle": aids.INDEX[vehicle] if require_vehicle(vehicle) else 0,
             "settings": _DEFAULTS if settings is None else asdict(settings),
             "design": _DESIGN if design is None else as_structs(design),
         }
@@ -105,6 +113,13 @@ def require_settings(settings: Settings | None) -> None:
         raise InputError(f"settings must be a vaa.Settings, not {type(settings).__name__}")
 
 
+def require_vehicle(vehicle: object) -> TypeGuard[Vehicle]:
+    """Return whether there is one."""
+    if vehicle is not None and not (isinstance(vehicle, str) and vehicle in aids.VEHICLES):
+        raise InputError(f"vehicle must be {', '.join(map(repr, aids.VEHICLES))} or None, not {vehicle!r}")
+    return vehicle is not None
+
+
 def require_log(log: Log) -> None:
     if not isinstance(log, Log):
         raise InputError(f"log must be a vaa.Log, not {type(log).__name__}: make one with vaa.read() or vaa.Log()")
@@ -116,11 +131,15 @@ def new_rows(count: int) -> tuple[Array, Array]:
 
 
 def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], method: Method) -> Estimate:
-    """Gather the runs that together cover a log. The columns are those of the core's Report, Innovation and Jump."""
-    reports, fixes, jumps, accelerations = (
+    """Gather the runs that together cover a log. The columns are those of the core's Report, Innovation and Stamped."""
+    reports, observations, fixes, jumps, accelerations = (
         np.concatenate([getattr(run, name) for run in runs]) if len(runs) > 1 else getattr(runs[0], name)
-        for name in ("reports", "innovations", "jumps", "accelerations")
+        for name in ("reports", "observations", "innovations", "jumps", "accelerations")
     )
+    fixed = method in ("fixed", "two-pair")
+    findings = None if fixed else max((run.findings for run in runs), key=lambda found: found["measurements"])
+    position = joined_positions(log, [run.position for run in runs], [run.row_count for run in runs])
+    unused, failures = np.sum([run.unused for run in runs], axis=0), sum(run.failures for run in runs)
     track = Track(
         reports[:, 0],
         reports[:, 1:4],
@@ -128,22 +147,40 @@ def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], 
         reports[:, 7:10],
         reports[:, 10],
         reports[:, 11].astype(np.uint8),
+        reports[:, 12:15],
+        None if position is None else np.nan_to_num(reports[:, 15:18], nan=limits.MAX_DISTANCE, copy=False),
+        reports[:, 18:21] if findings and findings["at"][states.INDEX["wind"]] else None,
     )
-    fixed = method in ("fixed", "two-pair")
-    findings = None if fixed else max((run.findings for run in runs), key=lambda found: found["measurements"])
     return Estimate(
         log.t,
         *rows,
         method=method,
-        notes=notes(log, runs[0].gaps + len(runs) - 1, np.sum([run.unused for run in runs], axis=0), fixed=fixed),
-        innovations=Innovations(fixes[:, 0], fixes[:, 1:4], fixes[:, 4], None if fixed else fixes[:, 5]),
-        position=joined_positions(log, [run.position for run in runs], [run.row_count for run in runs]),
+        notes=notes(log, runs[0].gaps + len(runs) - 1, unused, fixed=fixed, failures=failures),
+        innovations=_innovations(log, fixes, fixed),
+        position=position,
         calibration=None if findings is None else calibration_of(findings, log.velocity_delay),
         _corrected=accelerations,
         jumps=Jumps(jumps[:, 0], jumps[:, 1:]),
         _track=None if fixed else track,
         _auxiliary=auxiliary_of(runs[0].auxiliary, runs[0].gravity) if fixed else None,
-    )._located(log, findings["value"]["position_delay"] if findings and len(log.velocity) else 0.0)
+        _integrity=() if fixed else spans_of(observations, reports[:, 0], reports[:, 21]),
+    )._located(log, block_of(findings, "position_delay").item() if findings and len(log.velocity) else 0.0)
+
+
+def _innovations(log: Log, fixes: Array, fixed: bool) -> Innovations:
+    """Fixes that came so fast that they were averaged share the row of their mean. Only a velocity has a residual."""
+    t, counts = fixes[:, 0], fixes[:, 8].astype(np.intp)
+    if len(counts) and counts.max() > 1:
+        fixes, last = fixes.repeat(counts, axis=0), np.cumsum(counts) - 1
+        t = fixes[:, 0].copy()
+        from_middle = np.arange(len(t)) - (last - (counts - 1) / 2).repeat(counts)
+        for aid, stamps in enumerate((log.velocity_t, log.position_t)):
+            if len(stamps) > 1:
+                true, rows = stamps - log.velocity_delay, fixes[:, 7] == aid
+                nearest = np.rint(np.interp(t[rows], true, np.arange(len(true))) + from_middle[rows]).astype(np.intp)
+                t[rows] = true[nearest.clip(0, len(true) - 1)]
+    residual = np.where(fixes[:, 7:8] == 0, fixes[:, 1:4], np.nan) if len(log.position) else fixes[:, 1:4]
+    return Innovations(t, residual, fixes[:, 4], None if fixed else fixes[:, 5])
 
 
 def auxiliary_of(rows: Array, gravity: float) -> Auxiliary:
@@ -167,23 +204,21 @@ def joined_positions(log: Log, segments: Sequence[Array | None], counts: Sequenc
 
 
 def _lacks_heights(log: Log) -> bool:
-    return bool(len(log.position) and np.isnan(log.position[:, 2]).all() and np.isnan(log.velocity[:, 2]).all())
+    return bool(
+        len(log.position) and np.isnan(log.position[:, 2]).all() and np.isnan(log.velocity[:, 2]).all()
+    ) and not len(log.height)
 
 
-def notes(log: Log, gaps: int, unused: Any, *, fixed: bool) -> tuple[str, ...]:
+def notes(log: Log, gaps: int, unused: Any, *, fixed: bool, failures: int = 0) -> tuple[str, ...]:
     """`unused` has, for each aid, the count of those out of reach and that of the repeats."""
-    (fixes, stale_fixes), (positions, stale_positions), (headings, _), (fields, _) = unused
-    counts = {
-        f"gaps of over {limits.MAX_GAP:g} s in the IMU data, which were not integrated": gaps,
-        "fixes not used, as their time repeats or has no IMU data": fixes,
-        "fixes not used, as they only repeat the last one's digits": stale_fixes,
-        "positions not used, as their time repeats or has no IMU data": positions,
-        "positions not used, as they only repeat the last one's digits": stale_positions,
-        "headings not used, as their time repeats or has no IMU data": headings,
-        "magnetometer samples not used, as they are zero, or their time repeats or has no IMU data": fields,
-        "positions and headings not used, as this method takes only velocity": (
-            fixed and not len(log.velocity) and len(log.position) + len(log.heading)
-        ),
-    }
+    counts = {f"gaps of over {limits.MAX_GAP:g} s in the IMU data, which were not integrated": gaps}
+    for aid, (out_of_reach, repeats) in zip(aids.AIDS, unused, strict=False):
+        empty = {"magnetometer": "they are zero, or ", "body_velocity": "they measure nothing, or "}.get(aid.name, "")
+        counts[f"{aid.plural} not used, as {empty}their time repeats or has no IMU data"] = out_of_reach
+        counts[f"{aid.plural} not used, as they only repeat the last one's digits"] = repeats
+    counts["positions and headings not used, as this method takes only velocity"] = (
+        fixed and not len(log.velocity) and len(log.position) + len(log.heading)
+    )
+    counts["times at which the filter's numbers went bad, so that it started again"] = failures
     flat = ["the positions have no height, so the result's is 0"] if not fixed and _lacks_heights(log) else []
     return (*(f"{text}: {count}" for text, count in counts.items() if count), *flat)

@@ -4,32 +4,50 @@ from typing import Any
 
 import numpy as np
 
+from vaa._base import rotations, states
+from vaa._base.arrays import Array
 from vaa._bridge.design import DESIGN
-from vaa.calibration import Calibration, Parameter
+from vaa.calibration import NO_MOUNTING, Calibration, Parameter
+
+Findings = dict[str, Any]
 
 _GYRO_NOISE, _ACCEL_NOISE = 1, 2  # among the sources of noise
 
 
-def calibration_of(findings: dict[str, Any], stated_delay: float) -> Calibration:
+def block_of(findings: Findings, name: str, part: str = "value") -> Array:
+    """A block's "value", "variance" or "prior" variance. All three are 0 for a block that is not in use."""
+    index = states.INDEX[name]
+    first, size = findings["at"][index], len(states.STATES[index].axes)
+    return np.array(findings[part][first : first + size]) if first else np.zeros(size)
+
+
+def calibration_of(findings: Findings, stated_delay: float) -> Calibration:
     """`stated_delay` is what the stamps of the fixes were already moved by."""
 
     def constant(name: str, offset: float = 0.0) -> Any:
-        value, variance, prior = (findings[part][name] for part in ("value", "variance", "prior"))
-        if isinstance(value, float):
-            return Parameter(offset + value, variance**0.5, 4 * variance < prior)
-        value, variance, prior = (np.array([part[axis] for axis in "xyz"]) for part in (value, variance, prior))
-        return Parameter(value, np.sqrt(variance), 4 * variance < prior)
+        value, variance, prior = (block_of(findings, name, part) for part in ("value", "variance", "prior"))
+        found = offset + value, np.sqrt(variance), 4 * variance < prior
+        return Parameter(*found) if len(value) > 1 else Parameter(*(part.item() for part in found))
 
     def noise(name: str, source: int) -> Any:
         density, variance = findings[name] ** 0.5, findings["level_variance"]["of"][source]
         return Parameter(density, density * variance**0.5 / 2, 4 * variance < DESIGN.noise.spread[source] ** 2)
 
     return Calibration(
-        constant("gyro_scale"),
-        constant("accel_scale"),
-        constant("lever_arm"),
-        constant("delay", stated_delay),
-        constant("clock_drift"),
-        noise("gyro_noise", _GYRO_NOISE),
-        noise("accel_noise", _ACCEL_NOISE),
+        **{
+            name: constant(name) for name in ("gyro_scale", "accel_scale", "lever_arm", "clock_drift", "heading_offset")
+        },
+        delay=constant("delay", stated_delay),
+        gyro_noise=noise("gyro_noise", _GYRO_NOISE),
+        accel_noise=noise("accel_noise", _ACCEL_NOISE),
+        mounting=_mounting(findings, constant("mounting")) if findings["mounted"] else NO_MOUNTING,
     )
+
+
+def _mounting(findings: Findings, small: Any) -> Any:
+    """The axes that were first found, and then the small rotation. A car may have been reversing at first."""
+    axes = np.array([[findings["vehicle_axes"][column][row] for column in "xyz"] for row in "xyz"])
+    backward = axes[0] @ [findings["travel"][axis] for axis in "xyz"] < 0
+    turn = rotations.multiply(np.array([1, *small.value / 2]), rotations.from_matrix(axes))
+    turn = rotations.multiply(np.array([0.0, 0, 0, 1]), turn) if backward else turn
+    return Parameter(rotations.to_rotation_vector(turn / np.linalg.norm(turn)), small.std, small.determined)

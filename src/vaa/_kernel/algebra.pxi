@@ -280,3 +280,71 @@ cdef inline Pose part_of(Pose step, double fraction) noexcept nogil:
     elif k.sine > 1e-9:  # J is singular at a whole turn
         u = along(along(u, -0.5, once), (1 - k.cosine / (2 * k.sine)) / a, cross(phi, once))
     return exp_pose(scale(fraction, phi), scale(fraction, u))
+
+
+cdef inline void add_part(double* e, int first, Py_ssize_t stride, double factor, Vec v) noexcept nogil:
+    put_part(e, first, stride, along(part(e, first, stride), factor, v))
+
+
+cdef inline Vec each(Vec a, Vec b) noexcept nogil:
+    """The product of each axis."""
+    return Vec(a.x * b.x, a.y * b.y, a.z * b.z)
+
+
+cdef inline Vec all_axes(double x) noexcept nogil:
+    return Vec(x, x, x)
+
+
+cdef inline Vec roots(Vec variance) noexcept nogil:
+    return Vec(sqrt(max(variance.x, 0)), sqrt(max(variance.y, 0)), sqrt(max(variance.z, 0)))
+
+
+cdef inline Mat scaled_identity(double x) noexcept nogil:
+    return Mat(Vec(x, 0, 0), Vec(0, x, 0), Vec(0, 0, x))
+
+
+cdef inline Mat skew(Vec a) noexcept nogil:
+    """a^×, for which a^× b = a × b."""
+    return Mat(Vec(0, a.z, -a.y), Vec(-a.z, 0, a.x), Vec(a.y, -a.x, 0))
+
+
+cdef inline Mat transposed(Mat m) noexcept nogil:
+    return Mat(Vec(m.x.x, m.y.x, m.z.x), Vec(m.x.y, m.y.y, m.z.y), Vec(m.x.z, m.y.z, m.z.z))
+
+
+cdef inline Mat product(Mat a, Mat b) noexcept nogil:
+    return Mat(apply(a, b.x), apply(a, b.y), apply(a, b.z))
+
+
+cdef inline Mat small_rotation(Vec a) noexcept nogil:
+    """I + a^×"""
+    return Mat(Vec(1, a.z, -a.y), Vec(-a.z, 1, a.x), Vec(a.y, -a.x, 1))
+
+
+cdef inline Vec turned(Vec u, Vec w) noexcept nogil:
+    """The product of u and w as complex numbers x + i y. The z of w stays."""
+    return Vec(u.x * w.x - u.y * w.y, u.x * w.y + u.y * w.x, w.z)
+
+
+cdef inline Vec mirrored(Vec u) noexcept nogil:
+    """The complex conjugate."""
+    return Vec(u.x, -u.y, 0)
+
+
+cdef inline double heading_from(Quat start, Quat end) noexcept nogil:
+    """The turn about the vertical between two attitudes."""
+    cdef Quat turn = mul(end, conjugate(start))
+    return 2 * atan2(turn.z, turn.w)
+
+
+cdef inline Vec ratios(Vec a, Vec b) noexcept nogil:
+    """a / b on each axis, and 0 where b is."""
+    return Vec(a.x / b.x if b.x > 0 else 0, a.y / b.y if b.y > 0 else 0, a.z / b.z if b.z > 0 else 0)
+
+
+cdef inline Vec smaller(Vec a, Vec b) noexcept nogil:
+    return Vec(min(a.x, b.x), min(a.y, b.y), min(a.z, b.z))
+
+
+cdef inline Vec larger(Vec a, Vec b) noexcept nogil:
+    return Vec(max(a.x, b.x), max(a.y, b.y), max(a.z, b.z))

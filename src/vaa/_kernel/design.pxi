@@ -8,35 +8,50 @@ cdef struct Sources:
 
 cdef struct NoiseDesign:
     double plain_gyro, plain_accel, finest, most, memory, caution, lag, wander_time, least_velocity_std
-    double least_position, vertical_fix, vertical_bias, vertical_memory, least_vertical
+    double least_position, vertical_fix, vertical_memory, least_vertical
     Sources spread, least
+    double fitting
+    double second_order
 
 cdef struct HeadingDesign:
-    double fast, slow, contrast, feigned, memory, known, unknown, widest
+    double fast, slow, contrast, feigned, memory, velocity_memory, known, unknown, widest
 
 cdef struct GateDesign:
-    double outlier, patience, trend, accel_step, open, least_scatter
+    double outlier, patience, trend, least_trend, accel_step, open, least_scatter
 
 cdef struct WatchdogDesign:
-    double memory, seed, lost, glitch, least_speed, proven, shaken, limit
+    double memory, seed, lost, glitch, least_speed, proven, shaken
 
 cdef struct FaultDesign:
-    double dropout, gyro_range, accel_range, clipped, gap_rate
+    double dropout, gyro_range, accel_range, clipped, flagged, frozen, hidden, gap_rate
 
 cdef struct RestDesign:
     double speed, time
+    double hidden
 
 cdef struct UnaidedDesign:
-    double silence, coast_tilt, calm, rough, sway, lost
+    double silence, coast_tilt, calm, rough, sway, lost, any_speed, bridge_tilt, release
 
 cdef struct CompassDesign:
-    double correlation, excitation, least_offset
+    double correlation, disturbed, memory
+
+cdef struct OptionalDesign:
+    double correlation, trend, disagreement, patience
+
+cdef struct VehicleDesign:
+    double car, multirotor, sideslip, attack, driving, flying, airborne, finding, square, square_in_wind, askew
+    double thrust_axis
 
 cdef struct OutputDesign:
     double calibrated, blend_time, blend_rate, blend_step
 
+cdef struct StepSizes:
+    double gyro, accel, velocity, position
+
 cdef struct SmootherDesign:
-    double converged, noise_memory, last_lock, fault_margin
+    double converged, noise_memory, last_lock, fault_margin, aid_margin, checkpoint, attempts
+    StepSizes steps
+    double step_evidence, apart, parted, doubt, reach, failed
 
 cdef struct Design:
     StepDesign step
@@ -48,5 +63,7 @@ cdef struct Design:
     RestDesign rest
     UnaidedDesign unaided
     CompassDesign compass
+    OptionalDesign optional
+    VehicleDesign vehicle
     OutputDesign output
     SmootherDesign smoother

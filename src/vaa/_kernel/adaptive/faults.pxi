@@ -2,10 +2,15 @@
 #
 # Each leaves some motion unmeasured. Its likely size is kept here, until the filter reaches that time.
 
+cdef enum:
+    LIVELY = 20  # An axis that has changed this often in a row has digits fine enough never to stand still.
+
 cdef struct Channel:  # the gyro, or the accelerometer
     Vec last
     int changes  # how many samples in a row had changed before the last repeat, up to 3
     double frozen  # for how long it has been
+    Vec changing  # for each axis, how many samples in a row had changed before its last repeat, up to LIVELY
+    Vec repeating  # and for how long it has repeated itself since
     double lost  # the σ of what the present fault has cost: rad, or m/s
     double pending  # the variance that the filter has not yet taken
 
@@ -13,8 +18,18 @@ cdef struct Faults:
     Channel gyro, accel
     double interval  # before the last sample
     double start, end  # of what is pending
+    double flagged, flagged_at  # how many samples the driver has lately flagged as clipped, and the last of them
     Sample usual  # the recent mean rate and force, in the body frame
     double activity  # rad²/s²: the mean square of the departure from it, with force counted as a tilt each second
+
+
+cdef inline double follow_axis(double* changing, double* repeating, double value, double last, double h) noexcept nogil:
+    """Returns for how long an axis that used to change at every sample has repeated itself."""
+    if value == last:
+        repeating[0] += h
+    else:
+        changing[0], repeating[0] = 1 if repeating[0] > 2.5 * h else min(changing[0] + 1, LIVELY), 0
+    return repeating[0] if changing[0] == LIVELY and value != 0 else 0
 
 
 cdef inline bint inspect_channel(
@@ -29,6 +44,12 @@ cdef inline bint inspect_channel(
     channel.frozen = channel.frozen + h if frozen and channel.changes == 3 else 0  # exact, constant data is no fault
     if channel.changes == 3:
         lost = design.clipped * held * h if held > limit else activity * min(2 * channel.frozen, 1) * h
+    cdef double alone = max(
+        follow_axis(&channel.changing.x, &channel.repeating.x, value.x, last.x, h),
+        follow_axis(&channel.changing.y, &channel.repeating.y, value.y, last.y, h),
+        follow_axis(&channel.changing.z, &channel.repeating.z, value.z, last.z, h))
+    if alone > design.frozen and not frozen and held <= limit:  # The other axes say little of how this one moves.
+        lost = max(lost, max(activity, limit * design.hidden) * h)
     if missing > 0:
         lost += missing * max(activity * min(missing, 1), norm(sub(value, last)) / sqrt(12))  # a step at any time
     if not frozen:
@@ -45,10 +66,18 @@ cdef inline bint all_differ(Vec a, Vec b) noexcept nogil:
     return a.x != b.x and a.y != b.y and a.z != b.z
 
 
+cdef inline void pass_channel(Channel* channel, Vec last, double h, Py_ssize_t count) noexcept nogil:
+    cdef Vec before = each(channel.changing, Vec(
+        channel.repeating.x <= 2.5 * h, channel.repeating.y <= 2.5 * h, channel.repeating.z <= 2.5 * h))
+    channel[0] = Channel(
+        last, min(channel.changes + count, 3), 0, smaller(add(before, all_axes(count)), all_axes(LIVELY)), zero(), 0,
+        channel.pending)
+
+
 cdef inline void pass_over(Faults* faults, Sample last, double h, Py_ssize_t count) noexcept nogil:
     """Take samples that cannot be faulty, by the last of them and its interval."""
-    faults.gyro = Channel(last.gyro, min(faults.gyro.changes + count, 3), 0, 0, faults.gyro.pending)
-    faults.accel = Channel(last.accel, min(faults.accel.changes + count, 3), 0, 0, faults.accel.pending)
+    pass_channel(&faults.gyro, last.gyro, h, count)
+    pass_channel(&faults.accel, last.accel, h, count)
     faults.interval = h
 
 
@@ -100,13 +129,23 @@ cdef inline bint may_be_faulty(
     return signs > 0
 
 
+cdef rare flag_clipping(Faults* faults, const Design* design, double t) noexcept nogil:
+    """The driver says that the accelerometer clipped in the sample that ends at t. Such losses add up while they last."""
+    faults.flagged = faults.flagged * exp(-max(t - faults.flagged_at, 0) / design.step.longest) + 1 if (
+        faults.flagged > 0) else 1
+    if faults.gyro.pending + faults.accel.pending == 0:
+        faults.start = faults.end = t - design.step.window
+    faults.accel.pending += square(design.fault.flagged) * (2 * faults.flagged - 1)
+    faults.flagged_at, faults.end = t, max(faults.end, t)
+
+
 cdef inline bint is_stuck(const Channel* channel, const StepDesign* design) noexcept nogil:
     """For longer than coarse digits explain, and not at the 0 to which some sensors round a rest."""
     return channel.frozen > design.longest and norm2(channel.last) > 0
 
 
 cdef inline void charge_faults(
-    Errors* variances, Faults* faults, const Config* config, const Transition* f, double t
+    double* variances, Faults* faults, const Config* config, const Transition* f, double t
 ) noexcept nogil:
     """Add to the variances of a step that ends at t its share of what is pending."""
     cdef double fresh = share(f.span, 2 * config.design.heading.fast), taken, turn, speed
@@ -123,5 +162,5 @@ cdef inline void charge_faults(
     faults.gyro.pending, faults.accel.pending = faults.gyro.pending - turn, faults.accel.pending - speed
     faults.start = t
     speed += turn * norm2(f.force) / 3
-    add_part(variances.e, ATTITUDE, 1, turn, Vec(1, 1, 1))
-    add_part(variances.e, VELOCITY, 1, speed, Vec(1, 1, 1))
+    add_part(variances, ATTITUDE, 1, turn, Vec(1, 1, 1))
+    add_part(variances, VELOCITY, 1, speed, Vec(1, 1, 1))

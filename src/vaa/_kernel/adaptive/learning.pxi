@@ -22,6 +22,7 @@ cdef struct Levels:
 cdef struct Learning:
     Levels level, variance  # and the variance of each
     Levels factor  # exp(level)
+    double position_fit  # the recent mean of the positions' squared normalised innovations
     Levels covariance[LINKS][LINKS]  # each source's part of it, which is also its derivative by that level
     Levels estimate[2][LINKS]  # the derivative by each level, for north and east
 
@@ -61,7 +62,7 @@ cdef inline void start_learning(Learning* learning, const NoiseDesign* design, d
         learning.factor.of[i], learning.variance.of[i] = exp(learning.level.of[i]), level_prior(design, i)
 
 
-cdef inline void age_learning(
+cdef inline void propagate_learning(
     Learning* learning, const NoiseDesign* design, const Levels* added, double gravity, double span, bint positions
 ) noexcept nogil:
     """Move the chain by a step in which the sources added these variances. The levels slowly return to 0."""
@@ -84,43 +85,49 @@ cdef inline void age_learning(
 
 
 cdef inline void learn(
-    Learning* learning, const NoiseDesign* design, int kind, double variance, Vec normalised, bint positions
+    Learning* learning, const NoiseDesign* design, int aid, double variance, Vec normalised, bint positions
 ) noexcept nogil:
-    """Take the normalised innovation of a fix of VELOCITY or POSITION, whose own noise was taken as `variance`."""
-    cdef int i, j, first = not positions, sources = SOURCES if positions else 4, seen = kind == VELOCITY
-    cdef Levels[LINKS] spread, change  # P hᵀ, and the derivative of the gain times the innovation's variance
+    """Take the normalised innovation of a velocity or a position, whose own noise was taken as `variance`."""
+    cdef int i, j, first = not positions, sources = SOURCES if positions else 4, seen = aid == VELOCITY_AID
+    cdef Levels[LINKS] cross_covariance, change  # P hᵀ, and the derivative of the gain times the innovation's variance
     cdef Levels[2] predicted
     cdef Levels total  # the innovation's variance
     cdef double[LINKS] gain
     for i in range(first, LINKS):
-        spread[i], gain[i] = learning.covariance[i][seen], 0
+        cross_covariance[i], gain[i] = learning.covariance[i][seen], 0
         for j in range(sources):
-            gain[i] += spread[i].of[j]
-    total, predicted[0], predicted[1] = spread[seen], learning.estimate[0][seen], learning.estimate[1][seen]
-    total.of[VELOCITY_NOISE if kind == VELOCITY else POSITION_NOISE] += variance
+            gain[i] += cross_covariance[i].of[j]
+    total, predicted[0], predicted[1] = cross_covariance[seen], learning.estimate[0][seen], learning.estimate[1][seen]
+    total.of[VELOCITY_NOISE if aid == VELOCITY_AID else POSITION_NOISE] += variance
     cdef double weight = 1 / (max(gain[seen], 0) + variance), root = sqrt(weight)
 
     for i in range(first, LINKS):
         gain[i] *= weight
-        change[i] = spread[i]
+        change[i] = cross_covariance[i]
         add_levels(&change[i], -gain[i], &total, sources)
     for i in range(first, LINKS):
-        for j in range(first, LINKS):
-            add_levels(&learning.covariance[i][j], -gain[i], &spread[j], sources)
+        for j in range(i, LINKS):  # The update would not damp an asymmetry, which then grows without bound.
+            add_levels(&learning.covariance[i][j], -gain[i], &cross_covariance[j], sources)
             add_levels(&learning.covariance[i][j], -gain[j], &change[i], sources)
+            learning.covariance[j][i] = learning.covariance[i][j]
         for j in range(2):
             add_levels(&learning.estimate[j][i], root * component(normalised, j), &change[i], sources)
             add_levels(&learning.estimate[j][i], -gain[i], &predicted[j], sources)
 
     # A Newton step on each level. Its information is that of a fix that fits, so that a misfit is followed quickly.
     cdef double size = horizontal2(normalised) / 2, damped = weight / max(size, 1), blame, score, information
+    if aid == POSITION_AID:
+        learning.position_fit += 0.1 * (size - learning.position_fit)
     for i in range(sources):
         blame = weight * total.of[i]
         score = blame * (size - 1) + root * (normalised.x * predicted[0].of[i] + normalised.y * predicted[1].of[i])
         information = square(blame) + damped * (square(predicted[0].of[i]) + square(predicted[1].of[i]))
+        # While the white noise is too large every innovation is small, and says nothing yet of a wander beneath it.
+        if i == POSITION_WANDER and score < 0 and learning.position_fit < design.fitting and blame < 1 - design.fitting:
+            continue
         learning.variance.of[i] /= 1 + learning.variance.of[i] * information
         learning.level.of[i] += clamp(learning.variance.of[i] * score, -1, 1)
-    if kind == VELOCITY:  # a receiver's positions share the errors of its velocities, which would count twice
+    if aid == VELOCITY_AID:  # a receiver's positions share the errors of its velocities, which would count twice
         learning.level.of[POSITION_WANDER] = max(learning.level.of[POSITION_WANDER], 0)
     for i in range(POSITION_NOISE + 1 if positions else 4):
         learning.level.of[i] = clamp(learning.level.of[i], (&design.least.walk)[i], design.most)

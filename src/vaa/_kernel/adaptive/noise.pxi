@@ -4,10 +4,6 @@ cdef struct Roughness:  # the white noise that the changes from sample to sample
     double gyro  # rad²/s
     double accel  # m²/s³
 
-cdef struct Excitation:  # the horizontal acceleration, between two time constants
-    Vec fast, slow
-    double power
-
 cdef struct Noise:
     Roughness roughness
     Learning learning
@@ -77,39 +73,46 @@ cdef inline double from_roughness(double rough, double plain, double vibration) 
     return min(rough, square(plain)) + square(vibration) * max(rough - square(plain), 0)
 
 
+cdef inline Roughness white_noise(const Noise* noise, const Config* config) noexcept nogil:
+    """The squared densities of what the samples' roughness leaves in their integral."""
+    cdef const NoiseDesign* design = &config.design.noise
+    return Roughness(
+        from_roughness(noise.roughness.gyro, design.plain_gyro, config.settings.gyro_vibration),
+        from_roughness(noise.roughness.accel, design.plain_accel, config.settings.accel_vibration))
+
+
 cdef inline void process_noise(
-    Errors* variances, Levels* learned, Noise* noise, const Config* config, const Transition* f, double excitation
+    double* variances, Levels* learned, Noise* noise, const Config* config, const Layout* layout, const double* walk,
+    const Transition* f, double excitation,
 ) noexcept nogil:
-    """The variances that a step adds, and the part of each source in them."""
+    """The variances that a step adds, and the part of each source in them. `walk` has those of the table, each second."""
     cdef const Settings* settings = &config.settings
     cdef const NoiseDesign* design = &config.design.noise
     cdef const Levels* factor = &noise.learning.factor
-    cdef Roughness rough = noise.roughness
+    cdef Roughness rough = noise.roughness, measured = white_noise(noise, config)
     # Smooth samples have little white noise. They say nothing of how the biases wander.
     cdef double white = clamp(
         max(rough.gyro / square(design.plain_gyro), rough.accel / square(design.plain_accel)), design.finest, 1)
     # A gyro that predicts worse than expected does so when it turns, or is a plain one after all.
     cdef double turning = square(settings.gyro_rate_noise) * norm2(f.mean.gyro), worse = factor.of[GYRO_NOISE] - 1
     noise.gyro = max(worse, 0) * (turning + square(design.plain_gyro / 2)) + (1 + min(worse, 0)) * (
-        white * square(settings.gyro_noise) + turning
-        + from_roughness(rough.gyro, design.plain_gyro, settings.gyro_vibration))
+        white * square(settings.gyro_noise) + turning + measured.gyro)
     noise.accel = factor.of[ACCEL_NOISE] * (
-        white * (square(settings.accel_noise) + square(settings.accel_manoeuvre_noise) * excitation)
-        + from_roughness(rough.accel, design.plain_accel, settings.accel_vibration))
+        white * (square(settings.accel_noise) + square(settings.accel_manoeuvre_noise) * excitation) + measured.accel)
     memset(learned, 0, sizeof(Levels))
     learned.of[BIAS_WALK] = factor.of[BIAS_WALK] * square(settings.gyro_bias_walk) * f.span
     learned.of[GYRO_NOISE], learned.of[ACCEL_NOISE] = noise.gyro * f.span, noise.accel * f.span
     learned.of[POSITION_WANDER] = factor.of[POSITION_WANDER] * noise.position_variance * f.span / design.wander_time
 
-    cdef double walk = factor.of[BIAS_WALK] * square(settings.accel_bias_walk) * f.span
-    clear(variances)
-    put_axes(variances, ATTITUDE, learned.of[GYRO_NOISE], learned.of[GYRO_NOISE])
-    put_axes(variances, VELOCITY, learned.of[ACCEL_NOISE], learned.of[ACCEL_NOISE] * noise.vertical_speed)
-    put_axes(variances, GYRO_BIAS, learned.of[BIAS_WALK], learned.of[BIAS_WALK])
-    put_axes(variances, ACCEL_BIAS, walk, walk * square(design.vertical_bias))
-    cdef double wander = learned.of[POSITION_WANDER] + learned.of[ACCEL_NOISE] * square(f.span) / 12
-    put_axes(variances, POSITION, wander, wander * noise.height)
-    variances.e[DELAY] = square(settings.clock_drift_std) * design.memory * f.span * (settings.delay_std > 0)
+    cdef double speed = learned.of[ACCEL_NOISE], wander = learned.of[POSITION_WANDER] + speed * square(f.span) / 12
+    cdef int i
+    set_scaled(variances, f.span, walk, layout.size)
+    store(variances + ATTITUDE, all_axes(learned.of[GYRO_NOISE]))
+    store(variances + VELOCITY, Vec(speed, speed, speed * noise.vertical_speed))
+    for i in range(GYRO_BIAS, GYRO_SCALE):
+        variances[i] *= factor.of[BIAS_WALK]
+    if layout.position:
+        store(variances + layout.position, Vec(wander, wander, wander * noise.height))
 
 
 cdef inline void note_position(Noise* noise, const Config* config, double reported, double span) noexcept nogil:
@@ -120,11 +123,11 @@ cdef inline void note_position(Noise* noise, const Config* config, double report
         noise.learning.factor.of[POSITION_NOISE], noise.learning.level.of[POSITION_NOISE] = least, log(least)
 
 
-cdef inline Vec fix_variance(const Noise* noise, const Config* config, int kind, Vec reported) noexcept nogil:
+cdef inline Vec fix_variance(const Noise* noise, const Config* config, int aid, Vec reported) noexcept nogil:
     """From the horizontal and vertical σ in the x and z of `reported`, which are 0 or NaN where there is none."""
     cdef const NoiseDesign* design = &config.design.noise
     cdef double std, factor, vertical
-    if kind == VELOCITY:
+    if aid == VELOCITY_AID:
         std = max(reported.x, design.least_velocity_std) if reported.x > 0 else config.settings.velocity_std
         factor, vertical = noise.learning.factor.of[VELOCITY_NOISE], noise.vertical_speed
     else:
@@ -135,32 +138,9 @@ cdef inline Vec fix_variance(const Noise* noise, const Config* config, int kind,
 
 
 cdef inline void learn_vertical(
-    Noise* noise, const NoiseDesign* design, int kind, double normalised, double span
+    Noise* noise, const NoiseDesign* design, int aid, double normalised, double span
 ) noexcept nogil:
-    cdef double* factor = &noise.vertical_speed if kind == VELOCITY else &noise.height
+    cdef double* factor = &noise.vertical_speed if aid == VELOCITY_AID else &noise.height
     factor[0] = clamp(
         factor[0] * (
             1 + share(span, design.vertical_memory) * (normalised - 1)), design.least_vertical, 1 / design.finest)
-
-
-cdef inline void follow_excitation(Excitation* e, const HeadingDesign* design, Vec force, double span) noexcept nogil:
-    """`force` is the integral over `span`."""
-    e.fast = along(scale(1 - share(span, design.fast), e.fast), 1 / (span + design.fast), force)
-    e.slow = toward(e.slow, share(span, design.slow), e.fast)
-    e.power += share(span, 2 * design.fast) * (horizontal2(sub(e.fast, e.slow)) - e.power)
-
-
-cdef inline double coherence(
-    const Excitation* e, const Noise* noise, const HeadingDesign* design, double uncertain
-) noexcept nogil:
-    """The share of the excitation that is real, and that the receiver therefore shows too.
-
-    The accelerometer's learned noise is all in which the two disagree, and it has a power of noise.accel / fast here.
-    A multirotor that holds its position flies against the errors of the fixes, which fits a heading that is 180° off
-    and leaves no disagreement. So less noise than was expected does not count. The estimate's own errors pass for
-    acceleration too, however quiet the sensors are: `uncertain` is their power.
-    """
-    cdef double accel = noise.accel / min(noise.learning.factor.of[ACCEL_NOISE], 1)
-    cdef double signal = square(e.power)
-    cdef double disagreement = square(design.contrast * (accel / design.fast + min(uncertain, square(design.feigned))))
-    return signal / (signal + disagreement) if signal > 0 else 0

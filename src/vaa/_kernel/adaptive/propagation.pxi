@@ -12,7 +12,7 @@ cdef inline Pose integral_within(const History* history, int64_t n, double t) no
         toward(after.pose.v, back, before.pose.v))
 
 
-cdef inline Vec bow_of(const History* history, Row start, Row end) noexcept nogil:
+cdef inline Vec curvature_of(const History* history, Row start, Row end) noexcept nogil:
     """The integral of W's velocity between two times, less that of its chord."""
     cdef Vec total = zero()
     cdef Row before = start, after
@@ -30,19 +30,13 @@ cdef inline Vec bow_of(const History* history, Row start, Row end) noexcept nogi
 cdef inline Interval interval_to(const Filter* f, const History* history, Row end) noexcept nogil:
     cdef const Removal* removal = &f.removal
     cdef double span = end.t - f.t, early = clamp(removal.changed_at - f.t, 0, span)
-    cdef Vec bow = zero()
-    if has_positions(f):
-        bow = rotate(conjugate(f.integral.q), bow_of(history, Row(f.t, f.integral), end))
-    return Interval(span, between(f.integral, end.pose), bow, Sample(
+    cdef Vec curvature = zero()
+    if f.layout.position:
+        curvature = rotate(conjugate(f.integral.q), curvature_of(history, Row(f.t, f.integral), end))
+    return Interval(span, between(f.integral, end.pose), curvature, Sample(
         along(scale(early, removal.old.gyro), span - early, removal.new.gyro),
         along(scale(early, removal.old.accel), span - early, removal.new.accel),
     ))
-
-
-cdef inline Vec denoised(Vec mean, Vec local, double variance) noexcept nogil:
-    """A value of the moment, as far as it stands out of its noise from the mean. Noise would pass for information."""
-    cdef double signal = square(norm2(sub(local, mean)))
-    return toward(mean, signal / (signal + square(6 * variance)), local) if signal > 0 else mean
 
 
 cdef inline double mean_around(Sample* mean, const History* history, int64_t n, double h, double time) noexcept nogil:
@@ -64,22 +58,24 @@ cdef inline double mean_around(Sample* mean, const History* history, int64_t n, 
     return rate
 
 
-cdef inline void note_motion(Filter* f, const StepDesign* design, const History* history, int64_t n) noexcept nogil:
-    """Find the rate and the force at the end of a step, which is within the one to row n.
+cdef inline void note_motion(
+    Filter* f, const Config* config, const History* history, int64_t n, Sample mean
+) noexcept nogil:
+    """Find the rate and the force at the end of a step, which is within the one to row n. `mean` is over the step.
 
-    Both means are centred there. One of the past alone would share its noise with the residual, and bias the delay.
+    Those of the moment are centred on it. A mean of the past alone would share its noise with the residual.
     """
+    cdef Motion* motion = &f.step.motion
+    cdef Roughness white = white_noise(&f.noise, config)
     cdef double h = row(history, n).t - row(history, n - 1).t if n > history.first else INFINITY
-    cdef Sample local, mean
-    cdef double rate = mean_around(&local, history, n, h, design.window)
-    mean_around(&mean, history, n, h, max(f.step.interval.span / 2, design.window))
-    f.step.rate = denoised(mean.gyro, local.gyro, f.noise.roughness.gyro * rate)
-    f.step.force = rotate(conjugate(f.integral.q), denoised(mean.accel, local.accel, f.noise.roughness.accel * rate))
-
-
-cdef inline Vec coherent_part(Vec force, Vec slow, double coherence) noexcept nogil:
-    """The horizontal force that is real. Its slow part always is, as little noise is left in that."""
-    return Vec(slow.x + coherence * (force.x - slow.x), slow.y + coherence * (force.y - slow.y), 0)
+    cdef Sample local
+    cdef double rate = mean_around(&local, history, n, h, config.design.step.window), span = f.step.interval.span
+    motion.rate, motion.force = local.gyro, rotate(conjugate(f.integral.q), local.accel)
+    motion.steady_rate = steadied(motion.steady_rate, local.gyro, sqrt(f.noise.roughness.gyro * rate))
+    if span > 0:
+        motion.steady = Sample(
+            steadied(motion.steady.gyro, mean.gyro, sqrt(white.gyro / span)),
+            steadied(motion.steady.accel, mean.accel, sqrt(white.accel / span)))
 
 
 cdef inline double unaided_force2(const Filter* f, const UnaidedDesign* design) noexcept nogil:
@@ -96,7 +92,7 @@ cdef inline Vec second_order_force(const Filter* f, double gravity) noexcept nog
 
 cdef inline double force_variance(const Covariance* c, const Transition* f) noexcept nogil:
     """Of the horizontal force in a step, from the errors of tilt and of the accelerometer's bias."""
-    cdef Mat bias = block_at(c, ACCEL_BIAS), push = f.push_by_force
+    cdef Mat bias = block_at(c, ACCEL_BIAS), push = f.velocity_by_force
     cdef Vec north = Vec(push.x.x, push.y.x, push.z.x), east = Vec(push.x.y, push.y.y, push.z.y)
     cdef double both = dot(east, load(&c.row[ATTITUDE].e[ACCEL_BIAS])) - dot(
         north, load(&c.row[ATTITUDE + 1].e[ACCEL_BIAS]))
@@ -104,6 +100,42 @@ cdef inline double force_variance(const Covariance* c, const Transition* f) noex
         f.force.z * (f.force.z * (variance_at(c, ATTITUDE) + variance_at(c, ATTITUDE + 1)) + 2 * both)
         + dot(north, apply(bias, north)) + dot(east, apply(bias, east)))
     return total / square(f.span) if total > 0 else 0
+
+
+cdef rare charge_silence(Filter* f, const UnaidedDesign* design, double span) noexcept nogil:
+    """Add to a step's process noise what follows from holding the velocity: the true one is then not followed."""
+    cdef Silence* silence = &f.silence
+    cdef double force2 = unaided_force2(f, design), speed2 = horizontal2(in_world(f).pose.v)
+    if silence.bridging and f.t - silence.held_at < design.release:
+        add_part(f.added.e, VELOCITY, 1, (square(design.any_speed) + speed2) * span / design.release, all_axes(1))
+    if not silence.holding:
+        return
+    add_part(f.added.e, VELOCITY, 1, force2 * span, all_axes(1))
+    silence.velocity_std = min(silence.velocity_std + design.rough * span, design.any_speed + sqrt(speed2))
+    silence.position_std += silence.velocity_std * span
+    if f.layout.position:
+        add_part(
+            f.added.e, f.layout.position, 1, 2 * silence.velocity_std * min(silence.position_std, 1e3) * span,
+            all_axes(1))
+
+
+cdef inline void choose_regressors(Filter* f, const Config* config, Transition* transition) noexcept nogil:
+    """Put what is free of noise into the Jacobians of heading, of the delay and of the scales."""
+    cdef const Design* design = &config.design
+    cdef Step* step = &f.step
+    cdef Motion* motion = &step.motion
+    cdef double span = transition.span
+    cdef Vec velocity = vector_at(f, VELOCITY)
+    step.coherence = 0 if f.silence.holding else coherence(
+        &f.excitation, &f.noise, &design.heading, force_variance(&f.covariance, transition) if f.mode == LOCKED else 0)
+    cdef Vec change = scale(step.coherence, add_down(transition.force, config.gravity * span))
+    # An aid in the body's axes says nothing of heading. It would seem to, unless the velocity that it has corrected
+    # turns with heading too, as with first-estimate Jacobians.
+    show_heading_by(transition, sub(velocity, f.predicted_velocity) if is_reckoning(f, &design.unaided) else change)
+    f.predicted_velocity, transition.mean = velocity, motion.steady
+    motion.acceleration = scale(step.coherence, add_down(rotate(f.x.attitude, motion.force), config.gravity))
+    if f.mode == LOCKED:
+        motion.velocity = steady_velocity(&design.heading, motion.velocity, change, velocity, span)
 
 
 cdef inline void step_filter(Filter* f, const Config* config, const History* history, double t) noexcept nogil:
@@ -121,55 +153,51 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
 
     cdef Step* step = &f.step
     cdef double span = t - f.t
+    cdef double* value = f.x.value.e
     cdef Roughness rough
     if measure_roughness(&rough, history, design, n, f.t):
         follow_roughness(&f.noise, design, rough, span)
     step.interval = interval_to(f, history, Row(t, integral))
-    step.velocity.variance = step.position.variance = step.heading.variance = zero()
-    step.field.variance = step.rest.variance = 0
-    step.velocity_jumped = step.position_jumped = False
-    step.suspect = f.watchdog.lost_for > 0
+    step.reopened, step.suspect = 0, f.watchdog.lost_for > 0
 
-    cdef Nominal before = f.x
+    cdef Navigation before = navigation_of(f.x.attitude, value, &f.layout), x = before
     cdef Transition transition
-    carry(&f.x, &transition, &f.calibration, &step.interval, config.gravity)
-    f.t, f.integral = t, integral
-    note_motion(f, &design.step, history, n)
-    cdef Vec swing = rotate(f.x.pose.q, cross(step.rate, f.calibration.lever_arm))
+    integrate(&x, &transition, value, value, NULL, &f.layout, &step.interval, config.gravity)
+    if f.mode == UNSEEDED:  # without tilt, the force says nothing of velocity
+        x.pose.v, x.position = before.pose.v, along(before.position, span, before.pose.v)
+    finish_step(value, &f.layout, x, span)
+    f.x.attitude, f.t, f.integral = x.pose.q, t, integral
+    note_motion(f, config, history, n, transition.mean)
+    f.mounting.recent_force = along(add(f.mounting.recent_force, step.interval.removed.accel), span, transition.mean.accel)
+    f.mounting.recent_time += span
+    cdef Vec swing = rotate(x.pose.q, cross(step.motion.rate, load(value + LEVER_ARM)))
     gather(&f.watchdog, add(transition.force, sub(swing, f.swing)), span)
     f.swing = swing
     if f.mode != UNSEEDED:
         follow_excitation(&f.excitation, &design.heading, transition.force, span)
-    process_noise(&step.variances, &step.learned, &f.noise, config, &transition, f.excitation.power)
-    charge_faults(&step.variances, &f.faults, config, &transition, t)
+    process_noise(f.added.e, &step.learned, &f.noise, config, &f.layout, f.walk.e, &transition, f.excitation.power)
+    charge_faults(f.added.e, &f.faults, config, &transition, t)
     step.level, step.coherence = f.noise.learning.level, 1
     if f.mode == UNSEEDED:
-        f.x.pose.v, f.x.position = before.pose.v, along(before.position, span, before.pose.v)
-        blur_evidence(&f.search, step.variances.e[HEADING])
+        blur_evidence(&f.search, f.added.e[HEADING])
         return
 
-    if f.unaided:
-        step.coherence = 0
-        show_heading_by(&transition, zero())
-        add_part(step.variances.e, VELOCITY, 1, unaided_force2(f, &design.unaided) * span, Vec(1, 1, 1))
+    choose_regressors(f, config, &transition)
+    if f.silence.unaided:
+        charge_silence(f, &design.unaided, span)
+    elif f.positioned:  # each call has loops of its own
+        propagate_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, True)
     else:
-        step.coherence = coherence(
-            &f.excitation, &f.noise, &design.heading,
-            force_variance(&f.covariance, &transition) if f.mode == LOCKED else 0)
-        show_heading_by(&transition, coherent_part(transition.force, scale(span, f.excitation.slow), step.coherence))
-        if has_positions(f):  # each call has loops of its own
-            age_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, True)
-        else:
-            age_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, False)
-    f.bias_wander += step.variances.e[GYRO_BIAS]
+        propagate_learning(&f.noise.learning, &design.noise, &step.learned, config.gravity, span, False)
+    add_scaled(f.wander.e, 1, f.added.e, f.layout.size)
     cdef Vec left_out = scale(span, second_order_force(f, config.gravity))
-    add_part(step.variances.e, VELOCITY, 1, 1, left_out)
-    propagate(&f.covariance, &transition, &step.variances)
-    add_part(step.variances.e, VELOCITY, 1, -1, left_out)  # the smoother is linearised anew
+    add_part(f.added.e, VELOCITY, 1, 1, left_out)
+    propagate(&f.covariance, &transition, &f.layout, f.added.e)
+    add_part(f.added.e, VELOCITY, 1, -1, left_out)  # the smoother is linearised anew
 
-    if step.variances.e[ATTITUDE] > 0 and tilt_variance(f) > square(design.heading.widest):
+    if f.added.e[ATTITUDE] > 0 and tilt_variance(f) > square(design.heading.widest):
         start_again(f, config, 1 / heading_variance(f) if f.mode == LOCKED else 0)
     elif f.mode == SEARCHING:
-        age_search(&f.search, &f.covariance, &transition, &design.heading)
+        propagate_search(&f.search, &f.covariance, &transition, &f.layout, &design.heading)
     elif variance_at(&f.covariance, HEADING) > square(design.heading.widest):
         begin_search(f, 1 / variance_at(&f.covariance, HEADING))

@@ -1,59 +1,95 @@
-# The ways in which a measurement changes the filter's state.
+# The one path of every measurement: `innovate` compares it with the state, the aid's policy weighs it, and `fuse` takes it.
 
-cdef inline Vec limit(Vec v, double horizontal, double vertical) noexcept nogil:
-    return Vec(
-        clamp(v.x, -horizontal, horizontal), clamp(v.y, -horizontal, horizontal), clamp(v.z, -vertical, vertical))
-
-
-cdef inline void follow_turn(Filter* f, Quat turn) noexcept nogil:
-    """R̂ has become D R̂."""
-    turn_pair(&f.watchdog, turn)
-    follow(&f.compass.field, turn)
+cdef struct Update:
+    StateVector gain[3]  # room for a triple
+    Jacobian h
+    Vec residual  # 0 where nothing is measured
+    Mat predicted  # H P Hᵀ
+    Vec in_world  # the measured vector if it is one in the world's frame, and otherwise 0
 
 
 cdef rare lock_heading(Filter* f) noexcept nogil:
-    cdef Quat turn = end_search(&f.search, &f.x, &f.covariance)
-    follow_turn(f, turn)
+    cdef Quat turn = end_search(&f.search, &f.x, &f.covariance, &f.layout)
+    turn_pair(&f.watchdog, turn)
     forget_agreement(&f.watchdog)
     f.excitation.fast, f.excitation.slow = rotate(turn, f.excitation.fast), rotate(turn, f.excitation.slow)
     f.mode, f.swing = LOCKED, rotate(turn, f.swing)
-    f.position_gate.open = True  # the search left out how the delay enters the position
+    f.step.motion.acceleration = rotate(turn, f.step.motion.acceleration)
+    f.step.motion.velocity = f.predicted_velocity = vector_at(f, VELOCITY)
+    f.gates[POSITION_AID].open = True  # the search left out how the delay and the velocity enter the position
 
 
-cdef inline void settle(Filter* f, const Config* config, Errors* error, double lock) noexcept nogil:
+cdef inline void shift_position(Filter* f, const double* error) noexcept nogil:
+    """A position's Jacobian has the steady velocity. A new delay moves it by the true one, and this is the difference."""
+    cdef int i, at = f.layout.position
+    cdef double shift = error[DELAY] + error[f.layout.at[POSITION_DELAY]]
+    add_part(f.x.value.e, at, 1, shift, sub(vector_at(f, VELOCITY), f.step.motion.velocity))
+    for i in range(2 if f.mode == SEARCHING else 0):
+        add_part(f.search.column[i].e, at, 1, shift, load(&f.search.column[i].e[VELOCITY]))
+
+
+cdef inline void settle(Filter* f, double* error, double lock) noexcept nogil:
     """Put the errors into the state, and end the search for heading if its evidence is above `lock`."""
-    cdef const Settings* settings = &config.settings
     cdef bint found = f.mode == SEARCHING and norm(f.search.evidence) > lock
+    cdef int i, size = f.layout.size
     if f.mode == SEARCHING:
-        move_mean(&f.search, error, unit(f.search.evidence) if found else mean_direction(f.search.evidence))
-    follow_turn(f, correct(&f.x, error))
-    calibrate(&f.calibration, error)
-
-    cdef double most = config.design.watchdog.limit
-    cdef double gyro = most * settings.gyro_bias_std, accel = most * settings.accel_bias_std
-    cdef double ratio = most * settings.gyro_scale_std
-    f.x.bias = Sample(
-        limit(f.x.bias.gyro, gyro, gyro), limit(f.x.bias.accel, accel, accel * config.design.noise.vertical_bias))
-    f.calibration.gyro_scale = limit(f.calibration.gyro_scale, ratio, ratio)
-    f.calibration.lever_arm = limit(f.calibration.lever_arm, MAX_LEVER_ARM, MAX_LEVER_ARM)
-    f.calibration.delay = clamp(f.calibration.delay, -MAX_DELAY, MAX_DELAY)
-    f.calibration.position_delay = clamp(f.calibration.position_delay, -MAX_DELAY, MAX_DELAY)
+        move_mean(&f.search, error, unit(f.search.evidence) if found else mean_direction(f.search.evidence), size)
+    turn_pair(&f.watchdog, correct(&f.x.attitude, f.x.value.e, error, size))
+    if f.positioned:
+        shift_position(f, error)
+    for i in range(size):
+        f.x.value.e[i] = clamp(f.x.value.e[i], -f.limit.e[i], f.limit.e[i])
     if found:
         lock_heading(f)
 
 
-cdef inline Vec in_frame(const Filter* f, Vec w) noexcept nogil:
-    return turned(f.search.mean, w) if f.mode == SEARCHING else w
+cdef inline Vec measured_part(Vec v, Vec variance) noexcept nogil:
+    return Vec(v.x if variance.x > 0 else 0, v.y if variance.y > 0 else 0, v.z if variance.z > 0 else 0)
 
 
-cdef rare place(Filter* f, const Config* config, int kind, Vec w) noexcept nogil:
-    """Take the antenna's VELOCITY or POSITION as it is, and drop what was known of it."""
-    cdef Vec* state = &f.x.pose.v if kind == VELOCITY else &f.x.position
-    cdef Vec arm = f.swing if kind == VELOCITY else rotate(f.x.pose.q, f.calibration.lever_arm)
-    cdef double down = state.z if isnan(w.z) else w.z - arm.z, variance = square(config.design.gate.open)
-    state[0] = sub(from_world(&f.search, kind, w) if f.mode == SEARCHING else w, arm)
-    state.z = down
-    forget(&f.covariance, kind, Vec(variance, variance, variance))
+cdef inline void innovate(Update* update, const Filter* f, const Observation* given, bint in_world) noexcept nogil:
+    cdef Point point = point_of(f)
+    cdef Observation observation = given[0]
+    update.in_world = given.value if in_world else zero()
+    if in_world and f.mode == SEARCHING:
+        observation.value = turned(f.search.mean, given.value)
+    update.h.count = 0
+    update.residual = measured_part(AID_TABLE[given.aid].observe(&observation, &point, &update.h), given.variance)
+    update.predicted = project(<double*>update.gain, &f.covariance, &update.h, f.layout.size)
+
+
+cdef inline void fuse(Filter* f, const Config* config, Update* update, Vec variance) noexcept nogil:
+    cdef double* gain = <double*>update.gain
+    cdef int size = f.layout.size
+    cdef Whitening whitener = whitening(update.predicted, variance)
+    cdef Vec innovation = whiten(&whitener, update.residual)
+    cdef StateVector error
+    reduce(&f.covariance, gain, &whitener, size)
+    clear(error.e, size)
+    add_triple(error.e, innovation, gain, size)
+    if f.mode == SEARCHING:
+        weigh(
+            &f.search, &update.h, gain, &whitener, innovation, update.in_world,
+            square(f.step.coherence) if norm2(update.in_world) > 0 else 0, size)
+    settle(f, error.e, locking_evidence(&config.design.heading))
+
+
+cdef rare place(Filter* f, const Config* config, int aid, Vec w) noexcept nogil:
+    """Take the antenna's velocity or position as it is, and drop what was known of it."""
+    cdef int at = VELOCITY if aid == VELOCITY_AID else f.layout.position
+    cdef Vec arm = f.swing if aid == VELOCITY_AID else rotate(f.x.attitude, vector_at(f, LEVER_ARM))
+    cdef Vec placed = sub(from_world(&f.search, at, w) if f.mode == SEARCHING else w, arm)
+    store(&f.x.value.e[at], Vec(placed.x, placed.y, f.x.value.e[at + 2] if isnan(w.z) else placed.z))
+    forget(&f.covariance, at, 3, square(config.design.gate.open))
+
+
+cdef rare reopen(Filter* f, int state, double step, double variance) noexcept nogil:
+    """A state has stepped, and what was known of it no longer counts."""
+    f.x.value.e[state] += step
+    f.search.column[0].e[state] = f.search.column[1].e[state] = 0
+    forget(&f.covariance, state, 1, 0)
+    widen(f, state, 1, variance)
+    f.step.reopened |= states_from(state, 1)
 
 
 cdef rare seed(Filter* f, const Config* config, double variance) noexcept nogil:
@@ -61,46 +97,59 @@ cdef rare seed(Filter* f, const Config* config, double variance) noexcept nogil:
     cdef Vec lean = arc(up(), f.watchdog.y)
     begin_search(f, f.search.evidence.x)
     cdef Quat turn = mul(exp_quat(from_world(&f.search, ATTITUDE, lean)), exp_quat(arc(f.watchdog.y_hat, up())))
-    f.x.pose.q, f.swing = mul(turn, f.x.pose.q), rotate(turn, f.swing)
-    follow_turn(f, turn)
-    variance = min(variance, square(config.design.watchdog.lost))
-    forget(&f.covariance, ATTITUDE, Vec(variance, variance, 0))
-    place(f, config, VELOCITY, f.watchdog.velocity)
-    f.velocity_gate.open, f.position_gate.open = False, True
+    f.x.attitude, f.swing = mul(turn, f.x.attitude), rotate(turn, f.swing)
+    turn_pair(&f.watchdog, turn)
+    forget(&f.covariance, ATTITUDE, 2, min(variance, square(config.design.watchdog.lost)))
+    place(f, config, VELOCITY_AID, f.watchdog.velocity)
+    f.gates[VELOCITY_AID].open, f.gates[POSITION_AID].open = False, True
+    f.step.motion.acceleration, f.predicted_velocity = zero(), vector_at(f, VELOCITY)
     f.excitation, f.seeded_at = Excitation(zero(), zero(), f.excitation.power), f.t  # a power has no frame
 
 
-cdef inline void fuse_fix(
-    Filter* f, const Config* config, Gain* gains, Vec w, Vec residual, Vec variance
+cdef rare widen_prior(Filter* f, const Config* config, int block, double wider) noexcept nogil:
+    """A Gaussian prior equals a measurement of its mean. To widen it, fuse that again with a negative variance.
+
+    That measurement was of the state's first value, so it holds only the share of the variance that has not been added
+    since.
+    """
+    cdef StateVector column, error
+    cdef double now, weight
+    cdef int i, k, size = f.layout.size
+    for i in range(f.layout.at[block], f.layout.at[block] + BLOCK_TABLE[block].size):
+        if not 0 < f.prior.e[i] < wider:
+            continue
+        now = variance_at(&f.covariance, i)
+        weight = (1 / f.prior.e[i] - 1 / wider) * square(1 - f.wander.e[i] / now) if now > f.wander.e[i] else 0
+        f.prior.e[i] = wider
+        if weight * now >= 1 - 1e-9:
+            continue
+        weight /= 1 - weight * now
+        column = f.covariance.row[i]
+        set_scaled(error.e, weight * (f.x.value.e[i] - stated_value(config, i)), column.e, size)
+        for k in range(2 if f.mode == SEARCHING else 0):
+            add_scaled(f.search.column[k].e, weight * f.search.column[k].e[i], column.e, size)
+        add_outer(&f.covariance, weight, column.e, size)
+        settle(f, error.e, INFINITY)
+
+
+cdef inline double tested_prior(
+    const Config* config, const Layout* layout, int block, const double* value, const Covariance* c, const double* prior
 ) noexcept nogil:
-    """The Kalman update by a fix w, whose gains are projected."""
-    cdef Errors error
-    cdef int axis, axes = 2 if isnan(w.z) else 3
-    clear(&error)
-    for axis in range(axes):
-        absorb(&error, gains, axis, component(residual, axis), component(variance, axis), f.covariance.size)
-        if f.mode == SEARCHING:
-            weigh(&f.search, gains + axis, axis, w, square(f.step.coherence) if axis < 2 else 0, f.covariance.size)
-    reduce(&f.covariance, gains, axes)
-    settle(f, config, &error, locking_evidence(&config.design.heading))
+    """The wider variance that the data asks of a block's prior, or 0."""
+    cdef double[3] departure, posterior
+    cdef int i, at = layout.at[block]
+    cdef bint pressed = False
+    for i in range(BLOCK_TABLE[block].size if BLOCK_TABLE[block].widest > 0 and in_use(layout, block) else 0):
+        departure[i], posterior[i] = value[at + i] - stated_value(config, at + i), variance_at(c, at + i)
+        pressed = pressed or square(departure[i]) > square(BLOCK_TABLE[block].beyond) * prior[at + i]
+    return wider_prior(&BLOCK_TABLE[block], departure, posterior, prior + at) if pressed else 0
 
 
-cdef rare fuse_one(Filter* f, const Config* config, Sensitivity h, double residual, double variance) noexcept nogil:
-    """The Kalman update by one number, which does not depend on the heading that is sought."""
-    cdef Errors error
-    cdef Gain gain
-    clear(&error)
-    project(&gain, &f.covariance, h)
-    absorb(&error, &gain, 0, residual, variance, f.covariance.size)
-    if f.mode == SEARCHING:
-        weigh(&f.search, &gain, 2, zero(), 0, f.covariance.size)
-    add_outer(&f.covariance, -gain.weight, &gain.spread)
-    settle(f, config, &error, locking_evidence(&config.design.heading))
-
-
-cdef rare widen(Filter* f, int first, double variance) noexcept nogil:
-    """Three errors may have grown by this much more, in the last step."""
-    cdef int i
-    for i in range(first, first + 3):
-        f.covariance.row[i].e[i] += variance
-        f.step.variances.e[i] += variance
+cdef rare test_priors(Filter* f, const Config* config) noexcept nogil:
+    cdef double wider
+    cdef int block
+    f.priors_tested_at = f.t
+    for block in range(BLOCK_COUNT):
+        wider = tested_prior(config, &f.layout, block, f.x.value.e, &f.covariance, f.prior.e)
+        if wider > 0:
+            widen_prior(f, config, block, wider)

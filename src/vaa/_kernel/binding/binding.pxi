@@ -46,6 +46,8 @@ cdef class Core:
         config.gravity, config.declination = arguments["gravity"], arguments["declination"]
         if config.adaptive:
             config.lever_arm, config.lever_arm_given = arguments["lever_arm"], arguments["lever_arm_given"]
+            config.heading_axis, config.heading_axis_given = arguments["heading_axis"], arguments["heading_axis_given"]
+            config.vehicle = arguments["vehicle"]
             config.settings, config.design = arguments["settings"], arguments["design"]
         else:
             config.gains = arguments["gains"]
@@ -139,6 +141,30 @@ cdef class Core:
             arrays.number("std", accuracy, 0, MAX_HEADING)
         return result == OK
 
+    def _update_number(self, str name, t, value, std):
+        cdef int aid = aids.INDEX[name]
+        cdef double when = read_number(t, "t"), number = read_number(value, name), most = AID_TABLE[aid].limit
+        cdef double accuracy = 0 if std is None else read_number(std, "std")
+        cdef Result result = update_number(self.engine, aid, when, number, accuracy)
+        if result < 0:
+            require_free(result)
+            arrays.number("t", when, -MAX_TIME, MAX_TIME)
+            arrays.number(name, number, -most, most)
+            arrays.number("std", accuracy, 0, most)
+        return result == OK
+
+    def _update_body_velocity(self, t, velocity, std):
+        cdef double[3] v
+        cdef double when = read_number(t, "t"), accuracy = 0 if std is None else read_number(std, "std")
+        read_vector(velocity, v, "velocity")
+        cdef Result result = update_body_velocity(<Handle*>self.engine, when, v, accuracy)
+        if result < 0:
+            require_free(result)
+            arrays.number("t", when, -MAX_TIME, MAX_TIME)
+            arrays.vector("velocity", [0 if isnan(v[i]) else v[i] for i in range(3)], MAX_SPEED)
+            arrays.number("std", accuracy, 0, MAX_SPEED)
+        return result == OK
+
     @property
     def t(self):
         """The stamp of the newest IMU sample, to which the estimate belongs; None before the first."""
@@ -193,16 +219,17 @@ cdef class Core:
         return p if result == OK else None
 
     def _findings(self):
+        cdef Findings findings
         acquire(self.engine)
-        cdef Findings findings = findings_of(&self.engine.state.filter, &self.engine.state.config)
+        findings_of(&findings, &self.engine.state.filter)
         vaa_unlock(&self.engine.lock)
         return findings
 
     def _jumps(self):
         """Their count, and the last."""
         acquire(self.engine)
-        cdef int64_t count = self.engine.state.output.jump_count
-        cdef Vec last = self.engine.state.output.last_jump
+        cdef int64_t count = self.engine.state.output.jumps[0].count
+        cdef Vec last = self.engine.state.output.jumps[0].last
         vaa_unlock(&self.engine.lock)
         return count, as_array(swap_world(self.engine, last))
 

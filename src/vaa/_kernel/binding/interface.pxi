@@ -3,6 +3,8 @@
 cdef double MAX_TIME = limits.MAX_TIME, MAX_RATE = limits.MAX_RATE, MAX_ACCEL = limits.MAX_ACCEL
 cdef double MAX_FIELD = limits.MAX_FIELD, MAX_DISTANCE = limits.MAX_DISTANCE
 cdef double MAX_HEADING = limits.MAX_HEADING
+cdef int HEIGHT_AID = aids.INDEX["height"], AIRSPEED_AID = aids.INDEX["airspeed"]
+cdef int BODY_VELOCITY_AID = aids.INDEX["body_velocity"]
 
 
 cdef inline bint within(Vec v, double most) noexcept nogil:
@@ -42,7 +44,7 @@ cdef Result update_measurement(
         return BAD_TIME
     if not vaa_try_lock(&e.lock):
         return BUSY
-    cdef bint taken = offer(e, Measurement(t, t, value, std, vertical_std, aid))
+    cdef bint taken = offer(e, Measurement(t, t, value, std, vertical_std, aid, 1))
     vaa_unlock(&e.lock)
     return OK if taken else UNUSED
 
@@ -80,6 +82,27 @@ cdef Result update_magnetometer(Handle* handle, double t, const double* field) n
     return update_measurement(<Engine*>handle, FIELD_AID, t, swap_body(<Engine*>handle, load(field)), 0, 0)
 
 
+cdef Result update_number(Engine* e, int aid, double t, double value, double std) noexcept nogil:
+    if not fabs(value) <= AID_TABLE[aid].limit or std < 0 or std > AID_TABLE[aid].limit:
+        return BAD_VALUE
+    return update_measurement(e, aid, t, Vec(value, 0, 0), std, 0)
+
+
+cdef Result update_height(Handle* handle, double t, double height, double std) noexcept nogil:
+    return update_number(<Engine*>handle, HEIGHT_AID, t, height, std)
+
+
+cdef Result update_airspeed(Handle* handle, double t, double airspeed, double std) noexcept nogil:
+    return update_number(<Engine*>handle, AIRSPEED_AID, t, airspeed, std)
+
+
+cdef Result update_body_velocity(Handle* handle, double t, const double* velocity, double std) noexcept nogil:
+    cdef Vec v = load(velocity)
+    if not within(measured_part(v, Vec(v.x == v.x, v.y == v.y, v.z == v.z)), MAX_SPEED) or std < 0 or std > MAX_SPEED:
+        return BAD_VALUE
+    return update_measurement(<Engine*>handle, BODY_VELOCITY_AID, t, swap_body(<Engine*>handle, v), std, 0)
+
+
 cdef Result read_estimate(Handle* handle, double* quaternion, double* velocity) noexcept nogil:
     cdef Engine* e = <Engine*>handle
     cdef long count = vaa_peek(&e.lock)  # taking the lock would wait for the last step's arithmetic
@@ -100,7 +123,7 @@ cdef Result read_position(Handle* handle, double* position) noexcept nogil:
     cdef Engine* e = <Engine*>handle
     if not vaa_try_lock(&e.lock):
         return BUSY
-    cdef bint known = has_positions(&e.state.filter)
+    cdef bint known = e.state.output.positioned
     if known:
         store(position, swap_world(e, position_now(&e.state.output, e.state.config.gravity, &e.history)))
     vaa_unlock(&e.lock)

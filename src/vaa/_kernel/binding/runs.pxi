@@ -25,49 +25,62 @@ cdef double* data_in(object array, tuple shape) except NULL:
     return data_of(array)
 
 
-cdef Stream stream_of(log, str name, tuple width, std_width, double delay) except *:
-    """A stream of a Log, by the name of its values. `std_width` is None if it has no accuracy."""
-    t = getattr(log, name + "_t")
+cdef Stream stream_of(log, int aid, double delay, bint adaptive) except *:
+    """One of a Log's streams, with its accuracy if it has one."""
+    row = aids.AIDS[aid]
+    t, std = getattr(log, row.name + "_t"), getattr(log, row.name + "_std", None)
     cdef tuple rows = (len(t),)
     cdef Stream stream = Stream(
-        data_in(t, rows), data_in(getattr(log, name), rows + width), NULL, delay, 0, False, len(t), 0, INFINITY)
-    if std_width is not None:
-        stream.std = data_in(getattr(log, name + "_std"), rows + std_width)
+        aid, row.delayed or not adaptive, data_in(t, rows),
+        data_in(getattr(log, row.name), rows + (3,) * (row.width == 3)), NULL, delay if row.delayed else 0, 0, False,
+        len(t), 0, INFINITY)
+    if std is not None:
+        stream.std = data_in(std, rows + (2,) * (aid == POSITION_AID))
     return stream
 
 
 cdef class Run:
-    """One pass of an observer over a Log. It leaves a row for each report, fix and jump, and counts the unused."""
+    """One pass of an observer over a Log. It leaves a row for each report, observation and jump, and counts the unused."""
 
     cdef Core core
     cdef Batch batch
     cdef Records records
+    cdef Recorder recorder
     cdef Trace trace
-    cdef Trajectory trajectory
-    cdef Vec lever_arm
+    cdef Layout layout  # the smoother's
+    cdef Vec lever_arm, heading_axis
     cdef Stamped before  # the velocity at the row before the first
     cdef list arrays  # that the batch points into
-    cdef object nodes
+    cdef object nodes, observed
     cdef Tally aids[AIDS]  # what this run added to the counts
-    cdef readonly object reports, innovations, jumps, accelerations, auxiliary, position, findings, costs
+    cdef readonly object reports, observations, jumps, accelerations, auxiliary, position, findings, costs
     cdef readonly double gravity
-    cdef readonly int64_t gaps
+    cdef readonly int64_t gaps, failures
 
     def __cinit__(self, Core core not None, log, bint magnetometer, quaternion, velocity):
         """The rows go into `quaternion` and `velocity`, unless they are None."""
         cdef Py_ssize_t n = len(log.t)
         cdef Batch* batch = &self.batch
+        cdef bint adaptive = core.engine.state.config.adaptive
         cdef double delay = arrays.number("velocity_delay", log.velocity_delay, -MAX_DELAY, MAX_DELAY)
+        cdef Stream stream
+        cdef int aid
         self.core, self.arrays = core, [*vars(log).values(), quaternion, velocity]
         self.lever_arm, self.gravity = load(data_in(log.lever_arm, (3,))), core.engine.state.config.gravity
+        self.heading_axis = load(data_in(log.heading_axis, (3,)))
         batch.engine, batch.t, batch.count = core.engine, data_in(log.t, (max(n, 1),)), n
         batch.gyro, batch.accel = data_in(log.gyro, (n, 3)), data_in(log.accel, (n, 3))
-        batch.streams[VELOCITY_AID] = stream_of(log, "velocity", (3,), (), delay)
-        if core.engine.state.config.adaptive:
-            batch.streams[POSITION_AID] = stream_of(log, "position", (3,), (2,), delay)
-            batch.streams[HEADING_AID] = stream_of(log, "heading", (), (), delay)
-        if magnetometer:
-            batch.streams[FIELD_AID] = stream_of(log, "magnetometer", (3,), None, 0)
+        for aid in range(AIDS):
+            if AID_TABLE[aid].width and (magnetometer if aid == FIELD_AID else adaptive or aid == VELOCITY_AID):
+                stream = stream_of(log, aid, delay, adaptive)
+                batch.streams[batch.stream_count] = stream
+                batch.stream_count += stream.count > 0
+        if adaptive and "clipping" in log._origin.flags:
+            t, raised = log._origin.flags["clipping"]
+            t = np.ascontiguousarray(t[raised & (t >= log.t[0]) & (t <= log.t[-1])], float)
+            self.arrays.append(t)
+            batch.streams[batch.stream_count] = Stream(CLIPPING, False, data_of(t), NULL, NULL, 0, 0, False, len(t), 0, 0)
+            batch.stream_count += len(t) > 0
         if quaternion is not None:
             batch.quaternion, batch.velocity = data_in(quaternion, (n, 4)), data_in(velocity, (n, 3))
 
@@ -77,93 +90,123 @@ cdef class Run:
         return [(self.aids[aid].unused, self.aids[aid].repeats) for aid in range(AIDS)]
 
     @property
+    def innovations(self):
+        """The rows of `observations` that are velocities, or positions while there are no velocities."""
+        leading = self.observations[:, -1] > 0
+        return self.observations if leading.all() else self.observations[leading]
+
+    @property
     def row_count(self):
         return self.batch.count
 
     @property
     def first_delay(self):
         """What `forward` found."""
-        return self.trajectory.delay
+        return self.recorder.delay
 
-    cdef Py_ssize_t at_most(self, double interval, Py_ssize_t each) noexcept:
-        """No fewer than the events that are this far apart, and of which a sample brings at most `each`."""
+    @property
+    def is_cut_short(self):
+        """Whether `forward` needs more room."""
+        return self.recorder.full
+
+    cdef Py_ssize_t at_most(self, double interval) noexcept:
+        """No fewer than the events that are this far apart, and of which a sample brings at most one."""
         cdef double span = self.batch.t[self.batch.count - 1] - self.batch.t[0]
-        return <Py_ssize_t>min(<double>self.batch.count * each, span / interval + 2)
+        return <Py_ssize_t>min(<double>self.batch.count, span / interval + 2)
 
-    cdef Py_ssize_t corrections(self) noexcept:
-        """No fewer than the measurements, the ticks and the segments of this run."""
-        cdef const Config* config = &self.batch.engine.state.config
-        cdef Py_ssize_t count = WAITING + 2
-        cdef int aid
-        for aid in range(AIDS):
-            count += self.batch.streams[aid].count
-        return count + self.at_most(2 * config.design.step.window if config.adaptive else MAX_GAP, 1)
+    cdef Py_ssize_t measurements(self, bint urgent) noexcept:
+        """No fewer than the observations of the streams that are urgent, or of the others, with those that wait."""
+        cdef double span = self.batch.t[self.batch.count - 1] - self.batch.t[0] + 4 * MAX_DELAY
+        cdef Py_ssize_t count = WAITING + QUEUE
+        cdef const Stream* stream
+        cdef int i
+        for i in range(self.batch.stream_count):
+            stream = &self.batch.streams[i]
+            if stream.urgent == urgent and stream.aid != CLIPPING:
+                count += stream.count if not self.batch.engine.state.config.adaptive else <Py_ssize_t>min(
+                    <double>stream.count, span / AID_TABLE[stream.aid].interval)
+        if not urgent and self.batch.engine.state.config.vehicle:
+            count += 8 * self.at_most(8 * AID_TABLE[self.batch.engine.state.config.vehicle].interval)
+        return count
 
     cdef int make_records(self, Py_ssize_t count) except -1:
         cdef bint adaptive = self.batch.engine.state.config.adaptive
         self.reports, self.jumps = reserve(count * adaptive, sizeof(Report)), reserve(count * adaptive, sizeof(Stamped))
         self.position, self.accelerations = reserve(count * adaptive, sizeof(Stamped)), reserve(count, sizeof(Stamped))
         self.auxiliary = reserve(0 if adaptive else count, sizeof(Auxiliary))
-        self.innovations = reserve(
-            self.batch.streams[VELOCITY_AID].count + self.batch.streams[POSITION_AID].count + WAITING,
-            sizeof(Innovation))
         self.records = Records(
-            <Report*>data_of(self.reports), <Innovation*>data_of(self.innovations), <Stamped*>data_of(self.jumps),
-            <Stamped*>data_of(self.position), <Stamped*>data_of(self.accelerations), 0, 0, 0, 0, 0)
+            <Report*>data_of(self.reports), <Stamped*>data_of(self.jumps), <Stamped*>data_of(self.position),
+            <Stamped*>data_of(self.accelerations), 0, 0, 0, 0)
         self.trace.auxiliary, self.trace.auxiliary_count = <Auxiliary*>data_of(self.auxiliary), 0
+        return 0
+
+    cdef int make_recorder(self, Py_ssize_t count) except -1:
+        self.observations = reserve(count, sizeof(Innovation))
+        self.recorder.innovations, self.recorder.capacity = <Innovation*>data_of(self.observations), count
         return 0
 
     cdef int trim_records(self, position) except -1:
         self.reports = self.reports[:self.records.report_count]
-        self.innovations = self.innovations[:self.records.innovation_count]
+        self.observations = self.observations[:self.recorder.count]
         self.jumps = self.jumps[:self.records.jump_count]
         self.accelerations = self.accelerations[:self.records.acceleration_count]
         self.auxiliary = self.auxiliary[:self.trace.auxiliary_count]
         self.position = position
         return 0
 
-    cdef void filter(self, Trajectory* trajectory) noexcept nogil:
+    cdef void take_geometry(self) noexcept nogil:
+        """What the observer was not given comes from the log. The prior's mean moves, and the estimate with it."""
+        cdef Observer* s = &self.batch.engine.state
+        if not s.config.lever_arm_given:
+            add_part(s.filter.x.value.e, LEVER_ARM, 1, 1, sub(self.lever_arm, s.config.lever_arm))
+            s.config.lever_arm = self.lever_arm
+        if not s.config.heading_axis_given:
+            s.config.heading_axis = s.filter.geometry.heading_axis = self.heading_axis
+
+    cdef void filter(self) noexcept nogil:
         cdef Engine* e = self.batch.engine
-        cdef State* s = &e.state
+        cdef Observer* s = &e.state
         cdef Stamped* position = self.records.positions
-        cdef int aid
-        self.aids, self.gaps = s.aids, s.gaps
+        cdef int i
+        self.aids, self.gaps, self.failures = s.aids, s.gaps, s.filter.failures
         if s.started and s.config.adaptive:  # what holds until the first new report
             self.records.reports[0], self.records.report_count = s.output.report, 1
-            if has_positions(&s.filter):
+            if s.output.positioned:
                 position[0] = Stamped(newest(&e.history).t, position_now(&s.output, s.config.gravity, &e.history))
                 self.records.position_count = 1
         elif s.started:
             keep_auxiliary(&self.trace, &s.fixed, s.config.gravity, newest(&e.history).t)
-        if not s.config.lever_arm_given:  # the prior's mean moves, and the estimate with it
-            s.filter.calibration.lever_arm = add(
-                s.filter.calibration.lever_arm, sub(self.lever_arm, s.config.lever_arm))
-            s.config.lever_arm = self.lever_arm
-        e.records, e.trace, e.trajectory = &self.records, &self.trace, trajectory
-        for aid in range(AIDS):
-            find_due(&self.batch.streams[aid])
+        self.take_geometry()
+        e.records, e.trace, e.recorder = &self.records, &self.trace, self.recorder
+        for i in range(self.batch.stream_count):
+            find_due(&self.batch.streams[i])
         if s.started:
             offer_due(&self.batch, newest(&e.history).t)
             if self.records.position_count > 1:
                 position[0], self.records.position_count = position[self.records.position_count - 1], 1
         self.before = Stamped(newest(&e.history).t if s.started else -INFINITY, estimate(e).v)
         vaa_run_batch_for(&self.batch, lanes_in_use)
-        for aid in range(AIDS if trajectory != NULL else 0):  # no more samples will come
-            self.batch.streams[aid].lateness = 0
-            find_due(&self.batch.streams[aid])
+        for i in range(self.batch.stream_count if s.config.offline else 0):  # no more samples will come
+            self.batch.streams[i].lateness = 0
+            find_due(&self.batch.streams[i])
         offer_due(&self.batch, 2 * MAX_TIME)  # what is not yet due waits for the next samples
-        e.records, e.trace, e.trajectory = NULL, NULL, NULL
-        self.gaps = s.gaps - self.gaps
-        for aid in range(AIDS):
-            self.aids[aid] = Tally(
-                0, s.aids[aid].unused - self.aids[aid].unused, s.aids[aid].repeats - self.aids[aid].repeats)
+        if s.config.offline:
+            finish_filter(e)
+        self.recorder, e.records, e.trace = e.recorder, NULL, NULL
+        memset(&e.recorder, 0, sizeof(Recorder))
+        self.gaps, self.failures = s.gaps - self.gaps, s.filter.failures - self.failures
+        for i in range(AIDS):
+            self.aids[i] = Tally(0, s.aids[i].unused - self.aids[i].unused, s.aids[i].repeats - self.aids[i].repeats)
 
     def causal(self):
         """Continue from the observer's state."""
         cdef Engine* e = self.batch.engine
+        cdef const Config* config = &e.state.config
         cdef Findings findings
         cdef double* rows
-        self.make_records(self.corrections())
+        self.make_records(
+            self.measurements(True) + self.at_most(2 * config.design.step.window if config.adaptive else MAX_GAP))
+        self.make_recorder(self.measurements(True) + self.measurements(False))
         acquire(e)
         cdef double last = newest(&e.history).t
         if e.state.started and self.batch.t[0] <= last:
@@ -173,8 +216,9 @@ cdef class Run:
                 "run() continues from there, so call reset() or make a new observer to start again"
             )
         with nogil:
-            self.filter(NULL)
-            findings = findings_of(&e.state.filter, &e.state.config)
+            self.filter()
+            if config.adaptive:
+                findings_of(&findings, &e.state.filter)
             vaa_unlock(&e.lock)
         position = None
         if self.records.position_count > 0 and self.batch.velocity != NULL:
@@ -182,49 +226,71 @@ cdef class Run:
             rows = data_of(position)
             with nogil:
                 trace_positions(&self.batch, &self.records, rows, self.before)
-        if e.state.config.adaptive:
+        if config.adaptive:
             self.findings = findings
         self.trim_records(position)
         return self
 
-    def forward(self, double first_delay):
-        """Run the filter for `backward`, on a log without gaps. The observer is a new adaptive one, and is used up."""
+    def forward(self, double first_delay=0, first_prior=None, Py_ssize_t room=1):
+        """Run the filter for `backward`, on a log without gaps. The observer is a new adaptive one, and is used up.
+
+        The first two arguments are what an earlier pass has found. `room` multiplies the memory that is set aside.
+        """
         cdef Engine* e = self.batch.engine
-        cdef const StepDesign* design = &e.state.config.design.step
-        # A tick or a measurement adds at most one short step to the whole ones, and to those that a turn has halved.
-        cdef Py_ssize_t count = self.corrections() + self.at_most(design.window, 16)
-        cdef int aid
-        self.make_records(count)
-        self.nodes = reserve(count + 1, sizeof(Node))
-        self.trajectory = Trajectory(<Node*>aligned(data_of(self.nodes)), 0, 0, False, 0)
-        e.state.config.first_delay = first_delay
-        for aid in range(FIELD_AID):  # so that rate and force can be taken from both sides of a fix
-            self.batch.streams[aid].offline = True
-            self.batch.streams[aid].lateness = design.longest / 2 + max(-first_delay, 0)
+        cdef Config* config = &e.state.config
+        cdef Stream* stream
+        cdef Findings findings
+        cdef int i
+        config.offline, config.first_delay = True, first_delay
+        if first_prior is not None:
+            config.first_prior = first_prior[:CORE_STATES]
+        for i in range(self.batch.stream_count):
+            stream = &self.batch.streams[i]
+            config.first_blocks |= AID_TABLE[stream.aid].blocks if stream.aid != CLIPPING else 0
+            if stream.urgent:  # so that rate and force can be taken from both sides of a fix
+                stream.offline, stream.lateness = True, config.design.step.longest / 2 + max(-first_delay, 0)
+        reset_engine(e)
+        self.layout = e.state.filter.layout
+        append_block(&self.layout, ACCEL_SCALE)
+        cdef Py_ssize_t count = room * (self.measurements(True) + 2 * self.at_most(config.design.step.longest))
+        self.make_records(0)
+        self.make_recorder(2 * count + self.measurements(False))
+        self.nodes = reserve(count + 1, node_bytes(self.layout.size))
+        self.observed = reserve(self.recorder.capacity, sizeof(Observation))
+        self.recorder.nodes, self.recorder.node_capacity = Nodes(<char*>data_of(self.nodes), 0, self.layout.size), count
+        self.recorder.observations = <Observation*>data_of(self.observed)
         with nogil:
-            self.filter(&self.trajectory)
-            finish_filter(e, &self.trajectory)
+            self.filter()
+            findings_of(&findings, &e.state.filter)
+        self.findings = findings
         return self
 
-    def backward(self, double origin):
-        """Smooth what `forward` left. The clock's drift adds no delay at the time `origin`."""
+    def backward(self):
+        """Smooth what `forward` left."""
         cdef Segment segment
-        cdef Py_ssize_t k, gain_count = 0, count = self.trajectory.count
-        for k in range(count):
-            gain_count += measurement_count(&self.trajectory.nodes[k].step)
-        work = np.empty(count * (sizeof(Work) + sizeof(Anchor)) + gain_count * sizeof(Gain) + CACHE_LINE, np.uint8)
+        cdef const Filter* f = &self.batch.engine.state.filter
+        cdef Py_ssize_t k, count = self.recorder.nodes.count, size = self.layout.size, checks = 2
+        for k in range(1, count):
+            checks += 2 * follows_loss(&self.recorder.nodes, k)
+        checks = min(count, checks + 2 + <Py_ssize_t>(
+            (self.batch.t[self.batch.count - 1] - self.batch.t[0]) / self.batch.engine.state.config.design.smoother.checkpoint))
+        work, guesses = reserve(count, work_bytes(size)), reserve(count, sizeof(Quat))
+        tape = reserve(1, (
+            self.recorder.count * (3 * size * sizeof(double) + sizeof(Jacobian) + sizeof(Gain))
+            + checks * (sizeof(Checkpoint) + 9 * size * sizeof(double))))
+        checked, doubts = reserve(checks, sizeof(Check)), reserve(checks, sizeof(Vec))
+        self.make_records(count)
         memset(&segment, 0, sizeof(Segment))
-        segment.batch, segment.records, segment.trajectory = &self.batch, &self.records, self.trajectory
-        segment.origin, segment.solver.work = origin, <Work*>aligned(data_of(work))
-        segment.solver.gains = <Gain*>(segment.solver.work + count)
-        segment.anchors = <Anchor*>(segment.solver.gains + gain_count)
-        position = np.empty((self.batch.count, 3)) if has_positions(&self.batch.engine.state.filter) else None
+        segment.batch, segment.records, segment.recorder = &self.batch, &self.records, &self.recorder
+        segment.layout, segment.guesses = self.layout, <Quat*>data_of(guesses)
+        segment.checks, segment.doubts = <Check*>data_of(checked), <Vec*>data_of(doubts)
+        segment.solver.work, segment.solver.tape = <char*>data_of(work), data_of(tape)
+        position = np.empty((self.batch.count, 3)) if f.positioned else None
         if position is not None:
             self.batch.position = data_of(position)
         with nogil:
             vaa_smooth_segment_for(&segment, lanes_in_use)
         self.findings, self.costs = segment.findings, [segment.costs[k] for k in range(segment.steps + 1)]
         self.trim_records(position)
-        self.core = self.nodes = None
-        self.trajectory.count = 0
+        self.core = self.nodes = self.observed = None
         return self

@@ -1,6 +1,12 @@
 # The batch loop: blocks of IMU samples, from one correction to the next. It allocates nothing and needs no GIL.
 
+cdef enum:
+    STREAMS = 8
+    CLIPPING = -1  # in place of an aid: the times at which the accelerometer's driver flagged clipping
+
 cdef struct Stream:  # of one aid
+    int aid
+    bint urgent  # The loop stops for each of its measurements. The others would only wait in the filter's queue.
     const double* t  # on arrival
     const double* value
     const double* std
@@ -17,7 +23,8 @@ cdef struct Batch:
     const double* accel
     Py_ssize_t count
     bint doubtful  # the samples that are integrated ahead may be faulty
-    Stream streams[AIDS]
+    Stream streams[STREAMS]  # in the order of the aids, which is that in which those of one time are used
+    int stream_count
     double* quaternion  # NULL if the rows are not wanted
     double* velocity
     double* position  # only for the smoother, and NULL without positions
@@ -31,43 +38,51 @@ cdef inline void find_due(Stream* stream) noexcept nogil:
             stream.due = max(stream.due, stream.t[stream.next])
 
 
-cdef inline Measurement take_next(Stream* stream, int aid) noexcept nogil:
+cdef inline Measurement take_next(Stream* stream) noexcept nogil:
     cdef Py_ssize_t i = stream.next
-    cdef Measurement m = Measurement(stream.due, stream.t[i] - stream.delay, zero(), 0, 0, aid)
-    if aid == HEADING_AID:
-        m.value.x = stream.value[i]
-    else:
-        m.value = load(stream.value + 3 * i)
-    if aid == POSITION_AID:
+    cdef Measurement m = Measurement(stream.due, stream.t[i] - stream.delay, zero(), 0, 0, stream.aid, 1)
+    cdef int width = AID_TABLE[m.aid].width if m.aid != CLIPPING else 0
+    if width:
+        m.value = load(stream.value + 3 * i) if width == 3 else Vec(stream.value[i], 0, 0)
+        vaa_fetch(stream.value + width * i + 8, 1)
+    if m.aid == POSITION_AID:
         m.std, m.vertical_std = stream.std[2 * i], stream.std[2 * i + 1]
-    elif aid != FIELD_AID:
+    elif stream.std != NULL:
         m.std = stream.std[i]
         vaa_fetch(stream.std + i + 8, 1)
     vaa_fetch(stream.t + i + 8, 1)
-    vaa_fetch(stream.value + 3 * i + 8, 1)
     stream.next += 1
     find_due(stream)
     return m
 
 
 cdef inline double offer_due(Batch* batch, double until) noexcept nogil:
-    """Offer all that is due by `until`, in order. Returns when the next is due."""
+    """Offer all that is due by `until`, in order. Returns when the next urgent one is due."""
     cdef Engine* e = batch.engine
     cdef Measurement m
-    cdef double now = newest(&e.history).t
-    cdef int aid
+    cdef double now = newest(&e.history).t, urgent, fix
+    cdef Stream* stream
+    cdef int i, first = 0
     while True:
-        m.aid, m.due = 0, batch.streams[0].due
-        for aid in range(1, AIDS):
-            if batch.streams[aid].due < m.due:
-                m.aid, m.due = aid, batch.streams[aid].due
+        m.aid, m.due, urgent, fix = 0, INFINITY, INFINITY, INFINITY
+        for i in range(batch.stream_count):
+            stream = &batch.streams[i]
+            urgent = min(urgent, stream.due) if stream.urgent else urgent
+            fix = min(fix, stream.due) if 0 <= stream.aid <= POSITION_AID else fix
+            if stream.due < m.due:
+                first, m.aid, m.due = i, stream.aid, stream.due
         if e.waiting_count > 0 and e.waiting[0].due <= now and not comes_before(m, e.waiting[0]):
             m = next_waiting(e)
         elif m.due <= until:
-            m = take_next(&batch.streams[m.aid], m.aid)
+            m = take_next(&batch.streams[first])
         else:
-            return min(m.due, e.waiting[0].due) if e.waiting_count > 0 else m.due
-        offer(e, m)
+            if e.state.config.offline:
+                e.state.filter.silence.next_fix_at = fix
+            return min(urgent, e.waiting[0].due) if e.waiting_count > 0 else urgent
+        if m.aid != CLIPPING:
+            offer(e, m)
+        elif m.t <= now:
+            flag_clipping(&e.state.filter.faults, &e.state.config.design, m.t)
 
 
 cdef inline Py_ssize_t count_before(const double* t, Py_ssize_t count, double limit) noexcept nogil:
@@ -86,11 +101,11 @@ cdef inline Py_ssize_t count_before(const double* t, Py_ssize_t count, double li
 
 cdef inline Placement row_placement(const Engine* e) noexcept nogil:
     """The smoother gets the IMU's integral itself, and places it later."""
-    return placement(e) if e.trajectory == NULL else Placement(0, Pose(identity(), zero()))
+    return placement(e) if not e.state.config.offline else Placement(0, Pose(identity(), zero()))
 
 
 cdef inline double row_gravity(const Engine* e) noexcept nogil:
-    return e.state.config.gravity if e.trajectory == NULL else 0
+    return e.state.config.gravity if not e.state.config.offline else 0
 
 
 cdef inline void write_newest(Batch* batch, Py_ssize_t i) noexcept nogil:
@@ -120,7 +135,7 @@ cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, B
     The adaptive observer's blocks end where the bias that is taken from the samples may change.
     """
     cdef Engine* e = batch.engine
-    cdef State* s = &e.state
+    cdef Observer* s = &e.state
     cdef const double* t = batch.t + i
     cdef double last_t = newest(&e.history).t
     cdef Py_ssize_t count = min(BLOCK, batch.count - i)
@@ -145,7 +160,7 @@ cdef inline Py_ssize_t integrate_ahead(Batch* batch, Py_ssize_t i, double due, B
 
 
 cdef inline bint follows_dropout(const Engine* e, double t) noexcept nogil:
-    cdef const State* s = &e.state
+    cdef const Observer* s = &e.state
     return s.config.adaptive and missing_from(
         t - newest(&e.history).t, s.filter.faults.interval, &s.config.design.fault) > 0
 
@@ -179,6 +194,8 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
     memset(block, 0, sizeof(Block))
     while i < batch.count:
         starts = ready == 0 and (i == 0 or starts_segment(e, batch.t[i]))
+        if starts and i > 0:
+            offer_due(batch, batch.t[i - 1])
         if starts or ready == 0 and follows_dropout(e, batch.t[i]):
             take_sample(e, batch.t[i], sample_at(batch.gyro, batch.accel, i))
             i, due = i + 1, -INFINITY if starts else due
@@ -196,7 +213,7 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
         if corrected:
             due = offer_due(batch, now)
         write_newest(batch, i - 1)
-        if corrected and batch.quaternion != NULL and e.trajectory == NULL:
+        if corrected and batch.quaternion != NULL and not e.state.config.offline:
             keep_acceleration(batch, e.records, i - 1, e.state.filter.removal.new.accel)
 
 

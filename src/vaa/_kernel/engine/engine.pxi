@@ -3,28 +3,15 @@
 cdef enum:
     WAITING = 256  # measurements that can wait for the IMU to reach them
 
-cdef enum:  # the aids, in the order in which those of one time are used
-    VELOCITY_AID
-    POSITION_AID
-    HEADING_AID
-    FIELD_AID
-    AIDS
-
-cdef struct Measurement:
-    double due  # it is used after the first IMU sample at or past this time
-    double t  # when it was true
-    Vec value  # a heading is in x
-    double std, vertical_std  # 0 or NaN if not reported
-    int aid
-
 cdef struct Tally:  # of one aid
     double t  # of the last measurement that was in reach
     int64_t unused, repeats
 
-cdef struct State:
+cdef struct Observer:
     Config config
     Start start
     bint started
+    bint knows_sensors  # it has been restarted, and keeps what it knew of them
     Sample last  # the newest sample, less the bias
     double previous_t, segment_t, tick_at
     Tally aids[AIDS]
@@ -39,36 +26,43 @@ cdef struct Stamped:
 
 cdef struct Records:  # where a batch run keeps what happens at the corrections; the caller makes them long enough
     Report* reports
-    Innovation* innovations
     Stamped* jumps
     Stamped* positions  # at each report, once there is one
     Stamped* accelerations  # at each row whose velocity a correction may have stepped
-    Py_ssize_t report_count, innovation_count, jump_count, position_count, acceleration_count
+    Py_ssize_t report_count, jump_count, position_count, acceleration_count
 
 cdef struct Engine:
-    State state
+    Observer state
     History history
     Measurement waiting[WAITING]  # by due time
     Py_ssize_t waiting_count
     Records* records  # NULL outside a batch run
     Trace* trace  # likewise
-    Trajectory* trajectory  # NULL outside the smoother
+    Recorder recorder
     long lock
 
 
-cdef inline void reset_engine(Engine* e) noexcept nogil:
-    cdef State* s = &e.state
+cdef rare restart_engine(Engine* e) noexcept nogil:
+    """Wait for the first sample of a new clock."""
+    cdef Observer* s = &e.state
+    cdef int aid
+    s.started, s.gaps, e.history.size, e.waiting_count = False, 0, FIRST_ROWS, 0
+    for aid in range(AIDS):
+        s.aids[aid] = Tally(-INFINITY, 0, 0)
+    begin(e, 0, s.start.pose)
+
+
+cdef rare reset_engine(Engine* e) noexcept nogil:
+    cdef Observer* s = &e.state
     cdef Config config = s.config
     cdef Start start = s.start
-    memset(s, 0, sizeof(State))
+    memset(s, 0, sizeof(Observer))
     s.config, s.start = config, start
     if not config.lever_arm_given:
         s.config.lever_arm = zero()
-    cdef int aid
-    for aid in range(AIDS):
-        s.aids[aid].t = -INFINITY
-    e.history.size, e.waiting_count = FIRST_ROWS, 0
-    begin(e, 0, start.pose)
+    if not config.heading_axis_given:
+        s.config.heading_axis = Vec(1, 0, 0)
+    restart_engine(e)
 
 
 cdef inline Placement placement(const Engine* e) noexcept nogil:
@@ -85,31 +79,34 @@ cdef inline Vec tell_fixed(Engine* e, Event event) noexcept nogil:
 
 
 cdef inline void report(Engine* e) noexcept nogil:
-    cdef State* s = &e.state
+    cdef Observer* s = &e.state
     cdef Records* records = e.records
     cdef bint jumped = publish(&s.output, &s.filter, &s.config, &e.history)
     s.tick_at = s.output.report.t + (
         2 * s.config.design.step.window if s.output.blending else s.config.design.step.longest)
-    if records != NULL:
+    if records != NULL and not s.config.offline:
         records.reports[records.report_count] = s.output.report
         records.report_count += 1
-        if has_positions(&s.filter):
+        if s.filter.positioned:
             records.positions[records.position_count] = Stamped(s.output.report.t, s.output.position)
             records.position_count += 1
         if jumped:
-            records.jumps[records.jump_count] = Stamped(s.output.report.t, s.output.last_jump)
+            records.jumps[records.jump_count] = Stamped(s.output.report.t, s.output.jumps[0].last)
             records.jump_count += 1
 
 
 cdef rare begin(Engine* e, double t, Pose pose) noexcept nogil:
     """Start the first segment."""
-    cdef State* s = &e.state
+    cdef Observer* s = &e.state
     restart_history(&e.history, t)
     s.previous_t, s.segment_t, s.tick_at = t, t, INFINITY
     if s.config.adaptive:
-        memset(&s.filter, 0, sizeof(Filter))
-        start_filter(&s.filter, &s.config, t, pose, s.start.std)
-        keep_node(e.trajectory, &s.filter, &s.config)
+        if not s.knows_sensors:
+            memset(&s.filter, 0, sizeof(Filter))
+            start_sensors(&s.filter, &s.config)
+        start_motion(&s.filter, &s.config, t, pose, s.start.std)
+        keep_node(&e.recorder, &s.filter, &s.config)
+        s.output.positioned = s.output.blending = False
         s.output.placement, s.output.levelling = Placement(t, pose), not s.start.attitude_given
         s.output.heard_at = t
         report(e)
@@ -119,18 +116,20 @@ cdef rare begin(Engine* e, double t, Pose pose) noexcept nogil:
 
 cdef rare resume(Engine* e, double t) noexcept nogil:
     """Start a segment after a gap, which is not integrated."""
-    cdef State* s = &e.state
+    cdef Observer* s = &e.state
     cdef Pose pose = estimate(e)
     cdef Row last = newest(&e.history)
     s.gaps += 1
     if s.config.adaptive:
-        advance(&s.filter, &s.config, &e.history, NULL, last.t, False)
+        advance(&s.filter, &s.config, &e.history, &e.recorder, last.t, False)
         resume_filter(&s.filter, &s.config, t)
     restart_history(&e.history, t)
     s.previous_t = s.segment_t = t
     if s.config.adaptive:
-        s.filter.x.pose = pose
+        s.filter.x.attitude = pose.q
+        store(&s.filter.x.value.e[VELOCITY], pose.v)
         s.output.placement, s.output.levelling, s.output.blending = Placement(t, pose), False, False
+        s.output.report.t = t
         report(e)
     else:
         tell_fixed(e, Event(GAP_EVENT, t, last.t, last.pose, zero()))
@@ -148,7 +147,7 @@ cdef inline bint starts_segment(const Engine* e, double t) noexcept nogil:
 
 cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
     """The sample only starts the clock."""
-    cdef State* s = &e.state
+    cdef Observer* s = &e.state
     if s.started:
         resume(e, t)
     else:
@@ -166,28 +165,22 @@ cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
 
 cdef rare tick(Engine* e) noexcept nogil:
     """With no fix for a while, bring the filter up to where a late one could still reach, and report."""
-    cdef State* s = &e.state
+    cdef Observer* s = &e.state
     cdef double horizon = s.previous_t - MAX_DELAY
     cdef double behind = horizon - s.filter.t, step = s.config.design.step.longest
     if behind > step / 2:
         # A whole number of ticks would be split in two by a little jitter.
         horizon = min(horizon, s.filter.t + max(floor(behind / step), 1) * step)
-        advance(&s.filter, &s.config, &e.history, e.trajectory, horizon, False)
+        advance(&s.filter, &s.config, &e.history, &e.recorder, horizon, False)
     report(e)
 
 
 cdef inline bint in_reach(const Engine* e, double t) noexcept nogil:
-    cdef const State* s = &e.state
+    cdef const Observer* s = &e.state
     return (
         s.started and t >= max(s.previous_t - MAX_DELAY, oldest(&e.history).t)
         and t <= newest(&e.history).t + MAX_DELAY
     )
-
-
-cdef inline void keep_innovation(Engine* e, Innovation innovation) noexcept nogil:
-    if e.records != NULL:
-        e.records.innovations[e.records.innovation_count] = innovation
-        e.records.innovation_count += 1
 
 
 cdef struct Use:
@@ -209,40 +202,58 @@ cdef void use_with_lanes "vaa_use_adaptive"(void* job, int lanes) noexcept nogil
 
 
 cdef inline bint update_filter(Engine* e, const Measurement* m) noexcept nogil:
-    cdef State* s = &e.state
+    """Take a velocity, a position or a heading. Those that come very fast are averaged first."""
+    cdef Observer* s = &e.state
     cdef Filter* f = &s.filter
-    cdef int kind = POSITION if m.aid == POSITION_AID else VELOCITY
-    cdef Innovation innovation
-    if m.aid == FIELD_AID:
-        f.compass.sum = add(f.compass.sum, rotate(pose_at(&e.history, m.t).q, m.value))
-        f.compass.count += 1
-        return True
-    if m.aid == HEADING_AID:
-        take_heading(f, &s.config, &e.history, e.trajectory, m.t, m.value.x, m.std)
-    elif is_repeat(f, &s.config, kind, m.value):
+    cdef Measurement* gathered = &f.gathered[m.aid]
+    if m.aid != HEADING_AID and is_repeat(f, &s.config, m):
         s.aids[m.aid].repeats += 1
+        f.last[m.aid].outcome = LEFT_OUT
         return False
+    if m.t - gathered.t > 2 * AID_TABLE[m.aid].interval:
+        gathered.count = 0
+    merge(gathered, m)
+    if m.t - f.merged_at[m.aid] < AID_TABLE[m.aid].interval:
+        return True
+    cdef Measurement mean = gathered[0]
+    f.merged_at[m.aid], gathered.count = m.t, 0
+    if m.aid == HEADING_AID:
+        take_heading(f, &s.config, &e.history, &e.recorder, &mean)
     else:
-        innovation = take_fix(f, &s.config, &e.history, e.trajectory, kind, m.t, m.value, Vec(m.std, 0, m.vertical_std))
-        if kind == VELOCITY or not has_velocities(f, &s.config, m.t):
-            keep_innovation(e, innovation)
+        take_fix(f, &s.config, &e.history, &e.recorder, &mean)
         hear_fix(&s.output, &s.config.design.output, newest(&e.history).t)
-    if e.trajectory == NULL:  # the smoother needs no estimate of the present, and ticks keep its bias fresh
+    if s.config.offline:  # the smoother needs no estimate of the present
+        s.tick_at = newest(&e.history).t + s.config.design.step.longest
+    else:
         report(e)
+    return True
+
+
+cdef inline bint use_in_filter(Engine* e, Measurement m) noexcept nogil:
+    cdef Filter* f = &e.state.filter
+    use_states_of(f, &e.state.config, m.aid)
+    if AID_TABLE[m.aid].delayed:
+        return use_adaptive(e, &m)
+    if m.aid == FIELD_AID:
+        m.value = rotate(integral_within(&e.history, locate(&e.history, m.t), m.t).q, m.value)
+    enqueue(&f.queue, &m, 0.06)
     return True
 
 
 cdef inline bint use_fixed(Engine* e, Measurement m) noexcept nogil:
     cdef Vec residual = tell_fixed(e, Event(
         FIELD_EVENT if m.aid == FIELD_AID else FIX_EVENT, newest(&e.history).t, m.t, pose_at(&e.history, m.t), m.value))
-    if m.aid == VELOCITY_AID:
-        keep_innovation(e, Innovation(m.t, residual, 1, NAN, NAN))
+    if m.aid == VELOCITY_AID and e.recorder.innovations != NULL:
+        e.recorder.innovations[e.recorder.count] = Innovation(m.t, residual, 1, NAN, NAN, m.aid, 1, FUSED, 1)
+        e.recorder.count += 1
     return True
 
 
 cdef inline bint is_usable(const Engine* e, Measurement m) noexcept nogil:
     if m.aid == FIELD_AID:
         return in_reach(e, m.t) and norm2(m.value) > 0
+    if isnan(m.value.x) and isnan(m.value.y) and isnan(m.value.z):
+        return False
     return in_reach(e, m.t) and (m.aid == VELOCITY_AID or e.state.config.adaptive)
 
 
@@ -274,7 +285,7 @@ cdef inline bint offer(Engine* e, Measurement m) noexcept nogil:
                 return True
         elif m.t > tally.t:
             tally.t = m.t
-            return use_adaptive(e, &m) if e.state.config.adaptive else use_fixed(e, m)
+            return use_in_filter(e, m) if e.state.config.adaptive else use_fixed(e, m)
     # As fixes are late, the first to arrive was true before the first sample. That is no loss to tell of.
     tally.unused += not 0 < e.state.segment_t - m.t <= MAX_DELAY
     return False
@@ -288,7 +299,7 @@ cdef inline Measurement next_waiting(Engine* e) noexcept nogil:
 
 
 cdef inline void take_sample(Engine* e, double t, Sample sample) noexcept nogil:
-    cdef State* s = &e.state
+    cdef Observer* s = &e.state
     if starts_segment(e, t):
         start_segment(e, t, sample)
         return

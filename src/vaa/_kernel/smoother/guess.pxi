@@ -1,173 +1,184 @@
 # From the filter's nodes to the smoother's first guess and its problem: what was learned later is carried back.
 
-cdef inline bint follows_loss(const Node* nodes, Py_ssize_t k) noexcept nogil:
+cdef inline bint follows_loss(const Nodes* nodes, Py_ssize_t k) noexcept nogil:
     """Nothing is smoothed across a loss of track."""
-    return nodes[k].mode == UNSEEDED and nodes[k - 1].mode != UNSEEDED
+    return node_at(nodes, k).mode == UNSEEDED and node_at(nodes, k - 1).mode != UNSEEDED
 
 
-cdef inline void drop_measurements(Step* step) noexcept nogil:
-    step.velocity.variance = step.position.variance = step.heading.variance = zero()
-    step.field.variance = step.rest.variance = 0
+cdef inline void leave_out(Problem* p, Py_ssize_t i) noexcept nogil:
+    p.observations[i].variance = zero()
+    p.innovations[i].weight, p.innovations[i].outcome = 0, LEFT_OUT
 
 
-cdef inline void mark_suspects(Node* nodes, Py_ssize_t count, double lost_at, const Design* design) noexcept nogil:
-    """What led to a loss of track, such as a crash, must not reach back into the flight before it."""
-    cdef Py_ssize_t k
-    for k in range(count - 1, -1, -1):
-        if nodes[k].step.suspect and nodes[k].t > lost_at - design.smoother.fault_margin:
-            lost_at = nodes[k].t
-        nodes[k].step.suspect = nodes[k].t > lost_at - design.smoother.fault_margin
-        if nodes[k].step.suspect:
-            drop_measurements(&nodes[k].step)
+cdef void mark_suspects(Problem* p, double lost_at) noexcept nogil:
+    """What led to a loss of track, such as a crash, must not reach back into the flight before it.
+
+    Nor may an aid's last observations before the filter found it to disagree.
+    """
+    cdef const SmootherDesign* design = &p.config.design.smoother
+    cdef double[AIDS] excluded_at
+    cdef Node* node
+    cdef Py_ssize_t k, i
+    cdef int aid
+    for aid in range(AIDS):
+        excluded_at[aid] = INFINITY
+    for k in range(p.nodes.count - 1, -1, -1):
+        node = node_at(&p.nodes, k)
+        if node.step.suspect and node.t > lost_at - design.fault_margin:
+            lost_at = node.t
+        node.step.suspect = node.t > lost_at - design.fault_margin
+        for i in range(observations_from(p, k), node.observations_end):
+            aid = p.observations[i].aid
+            if p.innovations[i].outcome == LEFT_OUT:
+                excluded_at[aid] = node.t
+            elif node.step.suspect or node.t > excluded_at[aid] - design.aid_margin:
+                leave_out(p, i)
 
 
-cdef inline void carry_back(Problem* p) noexcept nogil:
-    """Give the nodes before a seed, a lock or the first position what was found there."""
-    cdef Node* nodes = p.nodes
-    cdef Py_ssize_t k, placed_at = 0
-    cdef Nominal x
+cdef void carry_back(Problem* p) noexcept nogil:
+    """Give the nodes before a seed, a lock or the first position what was found there, and all the last constants."""
+    cdef const Layout* layout = &p.layout
+    cdef Py_ssize_t k, i = p.observations_start, last = p.nodes.count - 1
+    cdef Py_ssize_t end = node_at(&p.nodes, last).observations_end
+    cdef Node* node
+    cdef Node* after
+    cdef double* value
+    cdef StateVector varies, moves  # 1 for the states that keep their own values once heading is known, and before
+    cdef Navigation x
     cdef Transition unused
     cdef Quat back
-    while placed_at < p.count - 1 and nodes[placed_at].step.position.variance.x == 0:
-        placed_at += 1
-    nodes[placed_at].step.position_jumped = False
-    for k in range(p.count - 2, -1, -1):
-        if nodes[k].mode != LOCKED:
-            x = Nominal(Pose(identity(), zero()), nodes[k + 1].x.bias, zero())
-            carry(&x, &unused, &p.calibration, &nodes[k + 1].step.interval, 0)
-            back = mul(nodes[k + 1].x.pose.q, conjugate(x.pose.q))
-            if nodes[k].mode == SEARCHING:  # its tilt is good, and the gyro's would drift
-                back = mul(about_down(heading_from(nodes[k].x.pose.q, back)), nodes[k].x.pose.q)
-            nodes[k].x.pose.q, nodes[k].x.bias = renormalise(back), x.bias
-        if k < placed_at and p.size > POSITION:
-            nodes[k].x.position = along(
-                nodes[k + 1].x.position, -nodes[k + 1].step.interval.span / 2, add(
-                    nodes[k].x.pose.v, nodes[k + 1].x.pose.v))
+    cdef int block, j
+    clear(varies.e, STATES)
+    clear(moves.e, STATES)
+    for block in range(BLOCK_COUNT):
+        for j in range(BLOCK_TABLE[block].size if in_use(layout, block) else 0):
+            moves.e[layout.at[block] + j] = is_navigation(block)
+            varies.e[layout.at[block] + j] = (
+                is_navigation(block) or BLOCK_TABLE[block].time < INFINITY or block_walk(block, j, &p.config.settings) > 0)
+    while i < end and p.observations[i].aid != POSITION_AID:
+        i += 1
+    for k in range(last - 1, -1, -1):
+        node, after = node_at(&p.nodes, k), node_at(&p.nodes, k + 1)
+        value = values_of(node)
+        for j in range(layout.used):
+            if not ((varies.e[j] if node.mode == LOCKED else moves.e[j]) or after.step.reopened >> j & 1):
+                value[j] = values_of(after)[j]
+        value[DELAY] -= after.step.interval.span * value[CLOCK_DRIFT]
+        if node.mode != LOCKED:
+            x = Navigation(Pose(identity(), zero()), zero())
+            integrate(&x, &unused, value, value, NULL, layout, &after.step.interval, 0)
+            back = mul(after.attitude, conjugate(x.pose.q))
+            if node.mode == SEARCHING:  # its tilt is good, and the gyro's would drift
+                back = mul(about_down(heading_from(node.attitude, back)), node.attitude)
+            node.attitude = renormalise(back)
+        if layout.position and node.observations_end <= i < end:
+            store(value + layout.position, along(
+                load(values_of(after) + layout.position), -after.step.interval.span / 2,
+                add(load(value + VELOCITY), load(values_of(after) + VELOCITY))))
 
 
 cdef inline void smooth_noise(Problem* p) noexcept nogil:
     """The filter's levels lag, as they are means of the past. A mean of those ahead is centred."""
-    cdef const Design* design = &p.config.design
-    cdef Levels level = p.nodes[p.count - 1].step.level, ratio
+    cdef Levels level = node_at(&p.nodes, p.nodes.count - 1).step.level, ratio
+    cdef Node* node
     cdef Step* step
-    cdef Py_ssize_t k
+    cdef Observation* fix
+    cdef double* noise
+    cdef Py_ssize_t k, j
     cdef int i
     cdef double fresh = 0
-    for k in range(p.count - 1, -1, -1):
-        step = &p.nodes[k].step
+    for k in range(p.nodes.count - 1, -1, -1):
+        node = node_at(&p.nodes, k)
+        step, noise = &node.step, noise_of(node, p.nodes.size)
         for i in range(SOURCES):
             level.of[i] += fresh * (step.level.of[i] - level.of[i])
             ratio.of[i] = level.of[i] - step.level.of[i]
-        exponentiate(&ratio, &ratio, SOURCES)
-        fresh = share(step.interval.span, design.smoother.noise_memory)
-        add_part(step.variances.e, ATTITUDE, 1, (ratio.of[GYRO_NOISE] - 1) * step.learned.of[GYRO_NOISE], Vec(1, 1, 1))
-        add_part(
-            step.variances.e, VELOCITY, 1, (ratio.of[ACCEL_NOISE] - 1) * step.learned.of[ACCEL_NOISE], Vec(1, 1, 0))
-        add_part(step.variances.e, GYRO_BIAS, 1, (ratio.of[BIAS_WALK] - 1) * step.learned.of[BIAS_WALK], Vec(1, 1, 1))
-        step.variances.e[DELAY] = 0
+        exponentiate(&ratio, &ratio, SOURCES if p.layout.position else 4)
+        fresh = share(step.interval.span, p.config.design.smoother.noise_memory)
+        add_part(noise, ATTITUDE, 1, (ratio.of[GYRO_NOISE] - 1) * step.learned.of[GYRO_NOISE], all_axes(1))
+        add_part(noise, VELOCITY, 1, (ratio.of[ACCEL_NOISE] - 1) * step.learned.of[ACCEL_NOISE], Vec(1, 1, 0))
+        add_part(noise, GYRO_BIAS, 1, (ratio.of[BIAS_WALK] - 1) * step.learned.of[BIAS_WALK], all_axes(1))
         step.learned.of[GYRO_NOISE] *= ratio.of[GYRO_NOISE]
         step.learned.of[ACCEL_NOISE] *= ratio.of[ACCEL_NOISE]
-        if not p.nodes[k].unaided:
-            step.velocity.variance = each(
-                step.velocity.variance, Vec(ratio.of[VELOCITY_NOISE], ratio.of[VELOCITY_NOISE], 1))
-        if p.size > POSITION:
+        if p.layout.position:
             add_part(
-                step.variances.e, POSITION, 1, (ratio.of[POSITION_WANDER] - 1) * step.learned.of[POSITION_WANDER],
+                noise, p.layout.position, 1, (ratio.of[POSITION_WANDER] - 1) * step.learned.of[POSITION_WANDER],
                 Vec(1, 1, 0))
-            step.position.variance = scale(ratio.of[POSITION_NOISE], step.position.variance)
+        for j in range(observations_from(p, k), node.observations_end):
+            fix = p.observations + j
+            if fix.aid == VELOCITY_AID:
+                fix.variance = each(fix.variance, Vec(ratio.of[VELOCITY_NOISE], ratio.of[VELOCITY_NOISE], 1))
+            elif fix.aid == POSITION_AID:
+                fix.variance = scale(ratio.of[POSITION_NOISE], fix.variance)
 
 
-cdef inline void anticipate_coherence(Problem* p, Py_ssize_t shown) noexcept nogil:
-    """The filter sees that a manoeuvre is real only once it is under way."""
-    cdef Node* node
-    cdef Py_ssize_t k
-    cdef double ahead = 0, fast = p.config.design.heading.fast
-    for k in range(p.count - 1, -1, -1):
-        node = p.nodes + k
-        if node.mode != UNSEEDED:
-            ahead = max(node.step.coherence, ahead * (1 - share(node.step.interval.span, fast)))
-        node.step.coherence = ahead if k < shown and not node.unaided else 0
+cdef inline void find_regressors(Problem* p, Py_ssize_t shown) noexcept nogil:
+    """The coherence, and the acceleration and velocity that multiply the delay. Only `shown` nodes may show heading.
 
-
-cdef inline void find_slow_acceleration(Problem* p, Py_ssize_t shown) noexcept nogil:
-    """A low-pass of the change of velocity, forward and then backward so that it does not lag.
-
-    Manoeuvres are left out. They would spread into the straight legs beside them, and seem to show heading there.
+    They are taken from the node before, as a node's own state holds the noise of its fix.
     """
-    cdef const HeadingDesign* design = &p.config.design.heading
-    cdef Node* node
-    cdef Py_ssize_t k
-    cdef Vec slow = zero(), change
-    cdef double span
-    for k in range(p.count):
-        node = p.nodes + k
-        span = node.step.interval.span
-        if k > 0:
-            change = zero() if node.step.velocity_jumped else sub(node.x.pose.v, (node - 1).x.pose.v)
-            change = scale(1 - node.step.coherence, Vec(change.x, change.y, 0))
-            slow = scale(1 / (span + design.slow / 2), along(change, design.slow / 2, slow))
-        p.anchors[k].slow = slow
-    for k in range(p.count - 1, -1, -1):
-        node = p.nodes + k
-        span = node.step.interval.span
-        slow = toward(slow, share(span, design.slow / 2), p.anchors[k].slow)
-        p.anchors[k].slow = slow if k < shown and not node.unaided else zero()
-
-
-cdef inline void anchor_node(Problem* p, Py_ssize_t k, bint revealed) noexcept nogil:
-    """Fix what the problem takes from the first guess at a node."""
     cdef const Config* config = p.config
-    cdef Node* node = p.nodes + k
-    cdef Step* step = &node.step
-    cdef Anchor* anchor = p.anchors + k
-    cdef Vec force = rotate(node.x.pose.q, step.force), change
-    cdef double open2 = square(config.design.gate.open)
-    anchor.attitude, anchor.velocity_jump, anchor.position_jump = node.x.pose.q, zero(), zero()
-    step.velocity.slope = add_down(
-        coherent_part(force, anchor.slow, step.coherence), step.coherence * (force.z + config.gravity))
-    if revealed:  # motion that shows no heading shows no delay either, and the filter has left the slope at 0
-        step.position.slope = add(node.x.pose.v, rotate(node.x.pose.q, cross(step.rate, p.calibration.lever_arm)))
-    if step.field.variance > 0:
-        step.field.value = bearing_error(rotate(node.x.pose.q, step.field.direction), config.declination)
-        step.field.variance *= inflation(
-            square(step.field.value / config.settings.magnetometer_std), config.design.gate.outlier)
-    if k > 0 and step.velocity_jumped:
-        anchor.velocity_jump = sub(node.x.pose.v, (node - 1).x.pose.v)
-        add_part(step.variances.e, VELOCITY, 1, open2, Vec(1, 1, 1))
-    if k > 0 and step.position_jumped:
-        change = sub(node.x.position, (node - 1).x.position)
-        anchor.position_jump = along(change, -step.interval.span, node.x.pose.v)
-        add_part(step.variances.e, POSITION, 1, open2, Vec(1, 1, 1))
+    cdef Node* node
+    cdef Step* step
+    cdef Py_ssize_t k
+    cdef const Node* before = node_at(&p.nodes, 0)
+    cdef Vec velocity = load(values_of(before) + VELOCITY), force
+    cdef Quat predicted
+    for k in range(p.nodes.count):
+        node = node_at(&p.nodes, k)
+        step, p.guesses[k] = &node.step, node.attitude
+        if node.mode == UNSEEDED or k >= shown:
+            step.coherence = 0
+        step.coherence = 1 if node.reckoning else step.coherence
+        predicted = mul(before.attitude, step.interval.increment.q) if k else node.attitude
+        step.motion.acceleration = scale(step.coherence, add_down(rotate(predicted, step.motion.force), config.gravity))
+        force = along(
+            add(step.interval.increment.v, step.interval.removed.accel), -step.interval.span,
+            load(values_of(before) + ACCEL_BIAS))
+        velocity = steady_velocity(
+            &config.design.heading, velocity,
+            scale(step.coherence, add_down(rotate(before.attitude, force), config.gravity * step.interval.span)),
+            load(values_of(before) + VELOCITY), step.interval.span)
+        if node.mode == UNSEEDED or node.unaided:
+            velocity = load(values_of(node) + VELOCITY)
+        step.motion.velocity, before = velocity, node
 
 
-cdef inline void pose_problem(Problem* p, double searched) noexcept nogil:
-    """For nodes that the filter has left, and its last calibration. `searched` is the variance of a lock at the last.
+cdef inline void pose_problem(Problem* p, const Filter* f, double searched) noexcept nogil:
+    """For nodes that the filter has left. `searched` is the variance of a lock at the last.
 
     Only the search weighs all headings. A linear problem would find one in noise, so it gets none that the search has
     not shown, no σ below the search's, and nothing of heading from the time after the filter has lost it for good.
     """
     cdef const Config* config = p.config
-    cdef double open2 = square(config.design.gate.open)
-    cdef Py_ssize_t k, shown = p.count  # how many nodes may show heading
+    cdef Py_ssize_t k, count = p.nodes.count, shown = count
+    cdef const Node* last = node_at(&p.nodes, count - 1)
     cdef bint found = False
-    for k in range(p.count - 1):
-        found = found or p.nodes[k].mode == LOCKED
-        shown = k + 2 if p.nodes[k].heading_known else shown
-    cdef bint revealed = found or p.nodes[p.count - 1].mode == LOCKED
+    cdef int block, axis, i
+    for k in range(count - 1):
+        found = found or node_at(&p.nodes, k).mode == LOCKED
+        shown = k + 2 if node_at(&p.nodes, k).heading_known else shown
+    cdef bint revealed = found or last.mode == LOCKED
     p.heading_variance = 0 if found else searched if revealed else square(unknown_std())
+    for i in range(p.layout.used if last.t < f.t else 0):  # a loss of track may have spoilt them, or cut them short
+        if i == DELAY or i == CLOCK_DRIFT or GYRO_SCALE <= i < CORE_STATES:
+            values_of(last)[i] = f.x.value.e[i] - (i == DELAY) * (f.t - last.t) * f.x.value.e[CLOCK_DRIFT]
+    set_scaled(p.first.e, 1, values_of(last), p.layout.size)
+    p.first_t = last.t
     carry_back(p)
     smooth_noise(p)
-    anticipate_coherence(p, shown * revealed)
-    find_slow_acceleration(p, shown * revealed)
-    for k in range(p.count):
-        anchor_node(p, k, revealed)
+    find_regressors(p, shown * revealed)
 
-    p.first = Nominal(p.nodes[0].x.pose, Sample(zero(), zero()), p.nodes[0].x.position)
-    memset(&p.stated, 0, sizeof(Calibration))
-    p.stated.lever_arm = config.lever_arm
-    sensor_priors(&p.priors, config, True)
-    put_axes(
-        &p.priors, ATTITUDE, square(config.design.heading.widest),
-        square(unknown_std() if revealed else config.design.smoother.converged))
-    put_axes(&p.priors, VELOCITY, open2, open2)
-    put_axes(&p.priors, POSITION, open2, open2)
+    cdef const Node* start = node_at(&p.nodes, 0)
+    p.stated.attitude = start.attitude
+    clear(p.prior.e, STATES)
+    clear(p.stated.value.e, STATES)
+    for block in range(BLOCK_COUNT):
+        for axis in range(BLOCK_TABLE[block].size if in_use(&p.layout, block) else 0):
+            i = p.layout.at[block] + axis
+            p.stated.value.e[i] = values_of(start)[i] if is_navigation(block) else stated_value(config, i)
+            p.prior.e[i] = square(config.design.gate.open) if is_navigation(block) else (
+                f.prior.e[i] if in_use(&f.layout, block) else stated_variance(config, block, axis, i))
+    store(&p.prior.e[ATTITUDE], Vec(
+        square(config.design.heading.widest), square(config.design.heading.widest),
+        square(unknown_std() if revealed else config.design.smoother.converged)))

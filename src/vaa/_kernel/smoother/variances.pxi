@@ -1,59 +1,88 @@
-# The smoothed covariance of attitude. It is P - P Λ P, where Λ, the covariance of the adjoint, is carried backward.
+# The smoothed covariance. It is P - P Λ P, where Λ, the covariance of the adjoint, is carried backward.
 
-cdef inline void gather_information(Covariance* information, const Gain* last, int count) noexcept nogil:
-    """Take up to three measurements, from the last one back.
+cdef struct Check:  # what the passes forward and backward show at a checkpoint
+    Py_ssize_t node
+    Vec variance[3]  # smoothed, of attitude, velocity and position
+    Vec gained  # the variance of attitude by which that is below the forward pass's
+    Vec moved  # and the turn from the forward pass's attitude to the smoothed one
+    double evidence  # for the likeliest kind of step here,
+    int step  # and that kind
 
-    Each is Λ ← (I - K h)ᵀ Λ (I - K h) + hᵀ h / S, which is Λ + p h + hᵀ pᵀ for the p below.
+
+cdef inline void gather_information(Covariance* information, const Work* work, int size) noexcept nogil:
+    """Take a node's observations, from the last one back.
+
+    Each is Λ ← (I - L H)ᵀ Λ (I - L H) + Hᵀ H, which is Λ + M H + Hᵀ Mᵀ for M = Hᵀ (I + Lᵀ Λ L) / 2 - Λ L.
     """
-    cdef Errors[3] p, h
-    cdef const Errors* spreads[3]
-    cdef const Gain* gain
-    cdef int k, i, size = information.size
-    cdef double both
-    for k in range(3):
-        spreads[k] = &(last - min(k, count - 1)).spread
-    multiply_three(p, information, spreads)
-    memset(h, 0, sizeof(h))
-    for k in range(count):
-        add_row(h[k].e, 1, 1, &(last - k).h)
-    for k in range(count):
-        gain = last - k
-        for i in range(k):
-            add_scaled(&p[k], sensed(&(last - i).h, gain.spread.e, 1), &p[i], size)
-            add_scaled(&p[k], inner(&p[i], &gain.spread, size), &h[i], size)
-        both = gain.weight * (1 + gain.weight * inner(&gain.spread, &p[k], size)) / 2
-        set_scaled(&p[k], -gain.weight, &p[k], size)
-        add_scaled(&p[k], both, &h[k], size)
-    add_three_products(information, 1, p, h)
-    add_three_products(information, 1, h, p)
+    cdef StateVector[3] m_space, h_space
+    cdef double* m = <double*>m_space
+    cdef double* h = <double*>h_space
+    cdef const Gain* gain = <Gain*>work.gains_end - 1
+    cdef const double* root
+    cdef Vec both
+    cdef int _, i
+    for _ in range(work.gain_count):
+        root = triple_before(gain, size)
+        clear(h, 3 * size)
+        for i in range(gain.count):
+            add_part(h + gain.state[i], 0, size, 1, columns_before(gain)[i])
+        multiply_triple(m, information, root, size)
+        for i in range(3):
+            both = add(inner_with_triple(root, m + i * size, size), Vec(i == 0, i == 1, i == 2))
+            add_triple(m + i * size, scale(-0.5, both), h, size)
+        add_products(information, -1, m, h, size)
+        add_products(information, -1, h, m, size)
+        gain = <Gain*>root - 1
 
 
-cdef inline void smoothed_variances(Report* reports, const Solver* s, const Problem* p) noexcept nogil:
-    """Put those of attitude into the reports' σ."""
-    cdef Covariance information
-    cdef Errors[3] pulled
-    cdef const Errors* rows[3]
-    cdef const Gain* gains = s.gains + s.gain_count
-    cdef const Work* work
-    cdef Py_ssize_t k
-    cdef int i, size = p.size
-    memset(&information, 0, sizeof(Covariance))
-    information.size = size
-    for k in range(p.count - 1, -1, -1):
-        work = s.work + k
-        vaa_fetch(work - 2, sizeof(Work))
-        vaa_fetch(gains - 6, 3 * sizeof(Gain))
-        for i in range(3):
-            rows[i] = &work.attitude_rows[i]
-        multiply_three(pulled, &information, rows)
-        for i in range(3):
-            (&reports[k].std.x)[i] = rows[i].e[i] - inner(rows[i], &pulled[i], size)
-        for i in range(0, work.measurements, 3):
-            gather_information(&information, gains - 1 - i, min(work.measurements - i, 3))
-        gains -= work.measurements
-        for i in range(2 if k > 0 else 0):
-            transit_back(&work.transition, information.row[0].e, ERRORS, size, size)
+cdef inline void check_at(
+    Check* check, const Checkpoint* checkpoint, const Covariance* information, const double* adjoint,
+    const Layout* layout, const SmootherDesign* design,
+) noexcept nogil:
+    cdef StateVector[3] space
+    cdef double* pulled = <double*>space
+    cdef const double* rows
+    cdef double gained
+    cdef int i, axis, size = layout.size
+    for i in range(navigation_blocks(layout)):
+        rows = rows_of(checkpoint, i, size)
+        multiply_triple(pulled, information, rows, size)
+        for axis in range(3):
+            gained = inner(rows + axis * size, pulled + axis * size, size)
+            (&check.variance[i].x)[axis] = rows[axis * size + navigation_offset(layout, i) + axis] - gained
             if i == 0:
-                transpose(&information)
-        if k % 16 == 0:  # the measurements do not damp what rounding leaves unsymmetric
-            mirror(&information, 0, size)
+                (&check.gained.x)[axis] = gained
+    check.moved = sub(checkpoint.smoothed[0], checkpoint.filtered[0])
+    check.evidence = likeliest_step(&check.step, information, adjoint, layout, design)
+
+
+cdef inline Py_ssize_t find_checks(Check* checks, const Solver* s, const Problem* p) noexcept nogil:
+    """Fill in one for each checkpoint, in order of time, and return how many there are."""
+    cdef Covariance information
+    cdef StateVector adjoint
+    cdef const Work* work
+    cdef Py_ssize_t k, count = 0, left
+    cdef int i, size = p.layout.size
+    for k in range(p.nodes.count):
+        count += work_at(s, p, k).checkpoint != NULL
+    memset(&information, 0, sizeof(Covariance))
+    clear(adjoint.e, size)
+    left = count
+    for k in range(p.nodes.count - 1, -1, -1):
+        work = work_at(s, p, k)
+        vaa_fetch(work_at(s, p, k - 2), sizeof(Work))
+        vaa_fetch(work.gains_end - 512, 2048)
+        if work.checkpoint != NULL:
+            left -= 1
+            checks[left].node = k
+            mirror(&information, 0, size)  # the observations do not damp what rounding leaves unsymmetric
+            check_at(checks + left, work.checkpoint, &information, adjoint.e, &p.layout, &p.config.design.smoother)
+        gather_information(&information, work, size)
+        gather_innovations(adjoint.e, work, size)
+        if k > 0:
+            transit_back(&work.transition, &p.layout, adjoint.e, 1, 1)
+            for i in range(2):
+                transit_back(&work.transition, &p.layout, information.row[0].e, STATES, size)
+                if i == 0:
+                    transpose(&information, size)
+    return count
