@@ -96,7 +96,8 @@ class Loader:
                 self._notes.append(f"GNSS: passed over {counted(thinned, 'row')} that were empty or held a fix")
         for found in fields:
             if found.quantity == "utc_time":  # `_utc` settles its unit
-                counts = arrays[found] + columns[found.index].origin
+                counts = arrays[found]
+                counts += columns[found.index].origin
                 if found.index == clocks[0].index and every[-1].quantity == "nanoseconds":
                     counts += loaded[-1] / 1e9
                 self._streams[found] = Stream(own_t if found.index == clocks[-1].index else t, counts, str(found))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaa._base import gps_time
 from vaa._base.arrays import Array
@@ -24,7 +25,7 @@ from vaa.io.readers.tables._units import TIME_UNITS, squash
 
 _OF_THE_WEEK = re.compile("tow|sow|week")
 _RECEIVERS_OWN = re.compile("gps|gnss|fix|tow|sow|week")
-_SPACING = 0.02  # s: closer stamps add nothing to the date
+_MOST_ROWS = 100_000  # of one table: more add nothing to the date
 
 
 class Dating(NamedTuple):
@@ -106,7 +107,6 @@ def add(
 ) -> None:
     """Set the recording's UTC. If both the IMU's clock and the fixes have a date, that also puts them on one clock."""
     assert recording.gyro
-    imu_rows = len(recording.gyro.t)
     of_receiver: list[Stream] = []  # when each fix was true
     of_fixes: list[Stream] = []  # a logger's stamps on the fixes
     of_imu: list[Stream] = []
@@ -122,7 +122,7 @@ def add(
         elif table not in loader.imu_tables:
             (of_receiver if is_own or "utc" in dating.name else of_fixes).append(stream)
         else:  # A receiver's time changes only with its fixes.
-            is_of_fixes = source.time_of_fixes or (is_own and len(stream.t) < imu_rows / 2)
+            is_of_fixes = source.time_of_fixes or (is_own and _changes(loader.stream(dating.time)).mean() < 0.5)
             (of_receiver if is_of_fixes else of_imu).append(stream)
     receiver, fixes, imu = map(_joined, (of_receiver, of_fixes, of_imu))
 
@@ -140,14 +140,21 @@ def add(
         recording.utc_is_imu_time = best is imu
 
 
+def _changes(stream: Stream) -> NDArray[np.bool_]:
+    """The first row that has each value. One that is held from the top of the table is of unknown age."""
+    counts = stream.values[:, 0]
+    is_new = np.isfinite(stream.t) & (counts > 0)
+    is_new[1:] &= counts[1:] != counts[:-1]
+    is_new[:1] &= (counts[:1] != counts[1:2]).all()
+    return is_new
+
+
 def _seconds(dating: Dating, loader: Loader, source: Source, notes: list[str]) -> Stream:
-    """UTC at the first row that has each value. The unit is the one in which it runs as fast as the table's clock."""
+    """UTC where it changes. The unit is the one in which it runs as fast as the table's clock."""
     t, values, name = loader.stream(dating.time)
     counts = values[:, 0]
-    rows = np.flatnonzero(np.isfinite(t) & (counts > 0))
-    rows = rows[np.diff(counts[rows], prepend=np.nan) != 0]
-    if len(rows) > 2 and counts[0] == counts[1] and rows[0] == 0:  # The first value may have been held for long.
-        rows = rows[1:]
+    rows = np.flatnonzero(_changes(loader.stream(dating.time)))
+    rows = rows[:: len(rows) // _MOST_ROWS + 1]
     pace = np.diff(t[rows[:10000]]) / np.diff(counts[rows[:10000]])
     if not (pace > 0).any():
         return Stream(t[:0], values[:0])
@@ -177,11 +184,11 @@ def _is_gps_time(dating: Dating, seconds: float) -> bool:
 
 
 def _joined(parts: list[Stream]) -> Stream | None:
-    """The parts that follow one another, thinned. Of parts that overlap, the first is enough."""
+    """The parts that follow one another. Of parts that overlap, the first is enough."""
     kept: list[Stream] = []
     for part in parts:
         if not any(_overlap(part.t, other.t) for other in kept):
-            kept.append(part.take(np.diff(part.t // _SPACING, prepend=np.nan) != 0))
+            kept.append(part)
     if not kept:
         return None
     kept.sort(key=lambda part: span(part.t))
