@@ -69,6 +69,11 @@ LOGS = {  # the reader, and a limit in metres on the median distance, which incl
     "devices/px4_1.14_hover.ulg": (ulog, 0.3),
     "devices/px4_1.14_jamming_warning.ulg": (ulog, 0.3),
     "devices/px4_fixedwing_f16.ulg": (ulog, 0.5),
+    "devices/racebox_mini.csv": (racebox, 0.3),
+    "devices/ros2_ublox_fix_velocity.db3": (bag, 0.1),
+    "devices/rtklib_drive": (rtklib, 0.5),
+    "logs/husky_imu_navsatfix.bag": (bag, 0.8),
+    "logs/ulog2csv_2018_*": (ulog2csv, 0.3),
     "logs/ap_copter_3.3_log171.bin": (dataflash, 0.3),
     "logs/ap_copter_3.4.4.bin": (dataflash, 0.3),
     "logs/ap_copter_4.5.7_heavy_a.bin": (dataflash, 0.3),
@@ -102,5 +107,4 @@ def test_the_result_lies_on_the_fixes(shared, name):
     moving = np.linalg.norm(rows.velocity, axis=1) > 3
     velocity = (earth_centred(moved(rows.geodetic, rows.velocity)) - earth_centred(rows.geodetic))[moving]
     lag = np.sum(miss[moving] * velocity) / np.sum(velocity**2) if moving.sum() > 10 else 0
-    print(f"{name}: {np.median(np.linalg.norm(miss, axis=1)):.2f} m, {lag:.3f} s")
     assert abs(lag) < 0.03
