@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import vaa
 from tests.estimates import estimate, log
+from tests.io.readers.ulog.writer import Topic, combined, gps, ulog
 from tests.places import NOON, dated, placed
 from vaa import InputError, Status, metrics, simulation
 from vaa._base.geodesy import moved, to_local
@@ -38,9 +39,10 @@ def flight():
 
 @pytest.fixture
 def images(tmp_path):
+    (folder := tmp_path / "DCIM").mkdir()
     for name in "IMG_10.JPG", "IMG_9.JPG", "IMG_8.jpg", "IMG_11.JPG", "._IMG_9.JPG", "notes.md":
-        (tmp_path / name).touch()
-    return tmp_path
+        (folder / name).touch()
+    return folder
 
 
 def pointing(line):
@@ -207,3 +209,18 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     }.items():
         assert main(["run", "flight.npz", *flags.split()]) != 0
         assert cause in capsys.readouterr().err
+
+
+def test_from_a_px4_log_to_the_geolocation_file(tmp_path, flight, images):
+    (log, truth), places = flight, flight[0]._origin.geodetic[1]
+    fields = dict(zip(("double latitude_deg", "double longitude_deg", "double altitude_msl_m"), places.T, strict=True))
+    t = log.position_t - log.velocity_delay
+    fixes = gps(100 + t + 0.11, truth.at(t.clip(0, 30)).velocity, **fields, **{"float eph": 0.02, "float epv": 0.02})
+    photos = Topic("camera_capture", 100 + np.array([15.0, 20, 25, 29]), {"uint32_t seq": np.arange(4)})
+    (tmp_path / "a.ulg").write_bytes(ulog([combined(100 + log.t, log.gyro, log.accel), fixes, photos]))
+    flags = "--at", "camera", "--images", images, "--camera-mounting", 0, 90, 0, "--odm", tmp_path / "geo.txt"
+    assert main(["run", str(tmp_path / "a.ulg"), *map(str, flags)]) == 0
+    last, true = (tmp_path / "geo.txt").read_text().splitlines()[-1], truth.at(29)
+    assert_allclose(pointing(last)[0], true.matrix[0, :, 0], atol=0.01)
+    place = np.array(last.split()[1:4], float)[[1, 0, 2]]
+    assert_allclose(to_local(np.vstack([HOME, place]))[1], true.position[0], atol=0.1)
