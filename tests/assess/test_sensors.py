@@ -55,11 +55,11 @@ def test_jamming_is_a_warning_only_if_the_fixes_suffered():
         assert (verdict, [each["severity"] for each in found if "jamming" in each["text"]]) == ("good", [severity])
 
 
-def calibrated(parameters=(), fixes=True, autopilot="ardupilot", **found):
+def calibrated(parameters=(), fixes=True, autopilot="ardupilot", roll=10 * T, **found):
     aid = {} if fixes else {"position_t": T, "position": np.zeros((len(T), 3))}
     flight = log(T, fixes=fixes, velocity_delay=0.11, lever_arm=[0.1, 0.1, 0], **aid)
     flight = logged_by(flight, autopilot=autopilot, parameters=tuple((name, 0) for name in parameters))
-    return [each["text"] for each in summary(estimate(T, calibration=calibration(**found)), flight)["findings"]]
+    return [each["text"] for each in summary(estimate(T, roll=roll, calibration=calibration(**found)), flight)["findings"]]
 
 
 @pytest.mark.parametrize(
@@ -90,6 +90,7 @@ def test_the_antenna_is_advised_only_on_the_axes_that_were_determined():
     [
         ({"accel_scale": ([0, 0, 0.03], 0.002)}, 1),
         ({"accel_scale": ([0, 0, 0.03], 0.02)}, 0),
+        ({"accel_scale": ([0, 0, 0.03], 0.002), "roll": 0}, 0),  # on a level vehicle it is as good as a bias
         ({"accel_scale": ([0, 0, 0.06], 0.002, False)}, 0),
         ({"clock_drift": (5e-4, 1e-5)}, 1),
         ({"clock_drift": (3e-5, 1e-6)}, 0),

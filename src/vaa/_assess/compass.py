@@ -109,9 +109,10 @@ def _judge(estimate: Estimate, log: Log, compass: Examined, errors: Errors) -> l
 
 def _symptom(taken: Samples, errors: Errors, rows: NDArray[np.intp], time: str) -> str:
     heading, strength = np.degrees(np.abs(errors.heading[rows]).max()), np.abs(errors.strength[rows]).max()
+    changed = f"changed by up to {strength:.0%}" if strength < 2 else f"rose to {strength + 1:.0f} times the usual"
     if np.mean(np.abs(errors.heading[rows]) > taken.tolerance[rows]) <= 0.1:
-        return f"measured a field whose strength changed by up to {strength:.0%}{time}"
-    also = f", and the field's strength changed by up to {strength:.0%}" * bool(strength > compass_fit.LEAST_STRENGTH)
+        return f"measured a field whose strength {changed}{time}"
+    also = f", and the field's strength {changed}" * bool(strength > compass_fit.LEAST_STRENGTH)
     return f"was off by up to {heading:.0f}°{time}{also}"
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vaa._assess import parameters
-from vaa._assess.figures import rows_at
+from vaa._assess.figures import Figures, accel_scale, rows_at
 from vaa._assess.findings import Finding
 from vaa._base.arrays import Array
 from vaa.calibration import Scalar, Vector
@@ -19,12 +19,14 @@ _SURE = 3.0  # σ
 _DELAY, _FAR_DELAY = 0.03, 0.15  # s: a setting that is off by less than the first is not worth changing
 _ANTENNA = 0.1  # m, likewise
 _DRIFT, _FAR_DRIFT = 1e-4, 1e-3  # s/s: a crystal is better than the first
-_SCALE, _FAR_SCALE = 0.02, 0.05
+_SCALE = 0.02  # a far larger error lowers the verdict
 _GYRO_BIAS, _ACCEL_BIAS = np.radians(3), 0.6
 _AXES = ("forward", "backward"), ("to the right", "to the left"), ("down", "up")
 
 
-def findings(estimate: Estimate, log: Log, delay: float, lever_arm: list[float]) -> Iterator[Finding]:
+def findings(
+    estimate: Estimate, log: Log, health: Figures | None, delay: float, lever_arm: list[float]
+) -> Iterator[Finding]:
     """`delay` and `lever_arm` are the log's own values. `estimate` is in NED."""
     if (found := estimate.calibration) is None:
         return
@@ -39,13 +41,13 @@ def findings(estimate: Estimate, log: Log, delay: float, lever_arm: list[float])
             "for. Stamp both by one clock."
         )
         yield Finding("clock", "warning" if abs(drift) > _FAR_DRIFT else "note", None, None, text)
-    if (scale := _beyond(found.accel_scale, _SCALE)).any():
+    if (scale := _beyond(found.accel_scale, _SCALE) * (accel_scale(estimate, health) != 0)).any():
         axis = np.abs(scale).argmax()
         text = (
             f"The accelerometer's scale is off: its {'xyz'[axis]} axis reads {abs(scale[axis]):.0%} too "
             f"{'high' if scale[axis] > 0 else 'low'}, which vaa allowed for. Calibrate it in all six positions."
         )
-        yield Finding("imu", "warning" if abs(scale[axis]) > _FAR_SCALE else "note", None, None, text)
+        yield Finding("imu", "note", None, None, text)
     rows = rows_at(np.linspace(estimate.t[0], estimate.t[-1], 50), estimate)
     if (bias := np.abs(np.median(rows.gyro_bias, axis=0)).max()) > _GYRO_BIAS:
         text = f"The gyro has a bias of {np.degrees(bias):.1f}°/s, which vaa allowed for. Calibrate it warm and still."

@@ -151,6 +151,10 @@ def _unseen_change(
     before, after = low[low < high[0]], low[low > high[-1]]
     edges = [(before[-1], high[0])] if len(before) else []
     edges += [(high[-1], after[0])] if len(after) else []
+    if angle == "heading" and high[-1] > high[0]:  # it may also jump from one wrong value to another
+        row = high[0] + np.abs(rotations.wrap(np.diff(compared.heading[high[0] : high[-1] + 1]))).argmax()
+        if abs(compared.change(angle, row, row + 1)[0]) > size:
+            edges.insert(0, (row, row + 1))
     for first, last in edges:
         if change := _against_gyro(estimate, log, compared, angle, first, last):
             changes.append(change)

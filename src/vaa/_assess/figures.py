@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vaa import metrics
+from vaa._base import rotations
 from vaa._base.arrays import Array
+from vaa._base.limits import GRAVITY
 from vaa._base.text import TRUTH_NOTE
 from vaa._checks import health
 from vaa.calibration import Calibration
@@ -64,6 +66,26 @@ def heading_known(estimate: Estimate) -> NDArray[np.bool_]:
         return np.ones(len(estimate), dtype=bool)
     unaided = (estimate.status == Status.COASTING) | (estimate.status == Status.GRAVITY_ONLY)
     return (estimate.status == Status.TRACKING) | (unaided & (estimate.attitude_std[:, 2] < _HELD_HEADING))
+
+
+def accel_scale(estimate: Estimate, health: Figures | None) -> Array:
+    """The accelerometer's error of scale on each axis that can show one, and else 0. `estimate` is in NED.
+
+    An axis must have felt forces that differ by half of gravity, each for a second. Otherwise an error of scale cannot
+    be told from a bias, or from what vibration does. Clipping looks like one too.
+    """
+    found = estimate.calibration.accel_scale
+    if not found.determined.any() or (health and health["accel"]["clipped_share"] > 0.001):
+        return np.zeros(3)
+    t = np.linspace(estimate.t[0], estimate.t[-1], 300)
+    before, middle, after = (
+        np.searchsorted(estimate.t, t + half).clip(max=len(estimate) - 1) for half in (-0.5, 0, 0.5)
+    )
+    force = estimate.velocity[after] - estimate.velocity[before] - [0, 0, GRAVITY]
+    low, high = np.quantile(
+        rotations.rotate(rotations.conjugate(estimate.quaternion[middle]), force), [0.05, 0.95], axis=0
+    )
+    return np.where(found.determined & (high - low > GRAVITY / 2), found.value, 0)
 
 
 def within(t: Array, estimate: Estimate) -> NDArray[np.bool_]:

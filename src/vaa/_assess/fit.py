@@ -8,11 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vaa._assess.figures import Figures, losses_of_track
+from vaa._assess.figures import Figures, accel_scale, losses_of_track
 from vaa._assess.findings import Concern
 from vaa._base.limits import MAX_DELAY
 from vaa._base.stamps import gaps
-from vaa.calibration import Calibration
 from vaa.estimate import Estimate
 
 _OUTLIERS, _MOST_OUTLIERS = 0.1, 1 / 3  # shares of the fixes
@@ -28,7 +27,7 @@ _CURE = "check the units, the axes, the clocks and the vibration"
 def concerns(estimate: Estimate, figures: Figures) -> list[Concern]:
     signs = [*_of_recovery(estimate, figures), *_of_outliers(figures)]
     if estimate.calibration is not None and figures["fixes_used"]:
-        signs += _of_calibration(estimate.calibration, figures["health"])
+        signs += _of_calibration(estimate, figures["health"])
     if (shares := figures["status_share"]) is None:
         return signs
     std = figures["tilt_std_deg"]
@@ -72,13 +71,17 @@ def _of_recovery(estimate: Estimate, figures: Figures) -> Iterator[Concern]:
         yield Concern("caution", f"vaa lost track {first}", f"{text}, as the fixes contradicted the IMU")
 
 
-def _of_calibration(found: Calibration, health: Figures | None) -> Iterator[Concern]:
+def _of_calibration(estimate: Estimate, health: Figures | None) -> Iterator[Concern]:
+    found = estimate.calibration
+    clips = health and health["gyro"]["clipped_share"] > 0.001  # which looks like an error of scale
+    scales = {
+        "gyro": found.gyro_scale.value * found.gyro_scale.determined * (not clips),
+        "accel": accel_scale(estimate, health),
+    }
     for key, (sensor, most, unit) in _NOISE.items():
         if (noise := getattr(found, f"{key}_noise").value) > most:
             brief = f"the {sensor} predicts the fixes badly"
             yield Concern("caution", brief, f"{brief}, as if its noise were {noise:.2g} {unit}: {_CURE}")
-        scale = getattr(found, f"{key}_scale")
-        clips = health and health[key]["clipped_share"] > 0.001  # which looks like an error of scale
-        if (size := np.abs(scale.value * scale.determined).max()) > _SCALE[key] and not clips:
+        if (size := np.abs(scales[key]).max()) > _SCALE[key]:
             text = f"the {sensor}'s scale is off by {size:.0%} or more: check its unit and its range, or calibrate it"
             yield Concern("caution", f"the {sensor}'s scale is far off", text)

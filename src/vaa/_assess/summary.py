@@ -6,7 +6,7 @@ from typing import Any
 
 from vaa import __version__
 from vaa._assess import constants
-from vaa._assess.findings import SEVERITIES, Finding, listed
+from vaa._assess.findings import Finding, listed
 from vaa._assess.verdict import judge
 from vaa._base.stamps import gaps, sample_interval, typical_interval
 from vaa._checks.findings import Finding as Check
@@ -73,9 +73,8 @@ def summarise(
     """
     verdict, read = judge(estimate, log, checks), read or log
     own = read.velocity_delay, read.lever_arm.tolist()
-    # A result in doubt can explain its misfit by small errors of calibration, and one that is poor by any.
-    told = {"good": SEVERITIES, "caution": ("fault", "warning"), "poor": ()}[verdict.level]
-    calibrated = [found for found in constants.findings(estimate, log, *own) if found.severity in told]
+    # A result that is in doubt may have explained its misfit by errors of calibration.
+    calibrated = constants.findings(estimate, log, verdict.figures["health"], *own) if verdict.level == "good" else ()
     onboard = log._origin.onboard
     summary = {
         "format": "vaa-summary",
