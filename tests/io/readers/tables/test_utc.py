@@ -90,12 +90,18 @@ def test_a_named_utc_is_the_clock_of_a_table_that_has_no_other(read):
         ("micros", [ticks(T, 10**6, 1700)]),
         ("timestamp", [ticks(T, 10**6, 1700)]),
         ("Date,Time", [dates(T, "%d/%m/%Y"), dates(T, "%H:%M:%S.%f")]),
+        ("rtcDate,rtcTime", [["01/01/2000"] * len(T), dates(T, "%H:%M:%S.%f")]),
         ("local_time", [dates(T, "%Y-%m-%d %H:%M:%S.%f")]),
     ],
-    ids=["since boot", "since boot, with no unit", "day or month", "local"],
+    ids=["since boot", "since boot, with no unit", "day or month", "never set", "local"],
 )
 def test_no_date_is_guessed(record, header, columns):
     assert record(table(f"{header},{SENSORS}", *columns, GYRO, ACCEL)).utc is None
+
+
+def test_an_unused_table_does_not_date_the_log(record):
+    other = table("t,week,tow", FIX_T + 500, WEEKS, FIX_T + TOW)
+    assert record({"imu.csv": table(IMU, T, GYRO, ACCEL), "other.csv": other}).utc is None
 
 
 def test_unreadable_dates_cost_nothing_else(read):

@@ -25,6 +25,7 @@ from vaa.io.readers.tables._units import TIME_UNITS, squash
 
 _OF_THE_WEEK = re.compile("tow|sow|week")
 _RECEIVERS_OWN = re.compile("gps|gnss|fix|tow|sow|week")
+_UNSET = 1e9  # s: September 2001. A logger's clock that was never set starts in 2000 or 2001.
 _MOST_ROWS = 100_000  # of one table: more add nothing to the date
 
 
@@ -45,9 +46,21 @@ class Dating(NamedTuple):
 
 
 def choose(offered: dict[str, list[Field]], used: Sequence[Table], notes: list[str]) -> list[Dating]:
-    """One for each table that has a date. An unused one counts only if it ties the IMU's clock to GPS time or UTC."""
-    tables = dict.fromkeys([*used, *(found.table for found in offered["week"] + offered["utc_time"])])
+    """One for each table that has a date. `used` begins with the IMU's table.
+
+    Another table may have any clock, so it counts only if its columns were named, or if it is in the IMU's file.
+    """
+    ties = [
+        found
+        for found in offered["week"] + offered["utc_time"]
+        if found.rank == GIVEN or _share_a_file(found.table, used[0])
+    ]
+    tables = dict.fromkeys([*used, *(found.table for found in ties)])
     return [dating for table in tables if (dating := _dating(table, offered, notes))]
+
+
+def _share_a_file(table: Table, other: Table) -> bool:
+    return bool(table.part) and str(table.path).removesuffix(table.part) == str(other.path).removesuffix(other.part)
 
 
 def _dating(table: Table, offered: dict[str, list[Field]], notes: list[str]) -> Dating | None:
@@ -64,7 +77,7 @@ def _dating(table: Table, offered: dict[str, list[Field]], notes: list[str]) -> 
         if "local" in name and not is_named:
             continue
         if kind == "time of day":
-            if (day := _first_day(table, notes)) is not None:
+            if (day := _first_day(found, notes)) is not None:
                 return Dating(as_date, day=day, is_named=is_named)
         elif own("week") and kind == "number" and (_OF_THE_WEEK.search(name) or own("week")[0].rank == GIVEN):
             return Dating(as_date, week=own("week")[0])
@@ -79,10 +92,13 @@ def _may_be_since_1970(found: Field) -> bool:
     return bool(gps_time.is_plausible(np.outer(counts, list(TIME_UNITS.values()))).any())
 
 
-def _first_day(table: Table, notes: list[str]) -> int | None:
+def _first_day(time_of_day: Field, notes: list[str]) -> int | None:
     """From a column of dates beside the time of day, unless its day and month could be swapped."""
-    for index, header in enumerate(table.headers):
-        dates = table.sample(index) if squash(header).endswith("date") else []
+    table, is_receivers = time_of_day.table, bool(_RECEIVERS_OWN.search(squash(time_of_day.headers[0])))
+    for index, name in enumerate(map(squash, table.headers)):
+        dates = (
+            table.sample(index) if name.endswith("date") and bool(_RECEIVERS_OWN.search(name)) == is_receivers else []
+        )
         if not (cells := [stamp for cell in dates if _dates.has_date(stamp := f"{cell} 00:00:00")]):
             continue
         orders = [table.spec.date_order] if table.spec.date_order else _dates.orders(cells)
@@ -130,7 +146,7 @@ def add(
     is_apart = bool(imu and dated_fixes and not _overlap(dated_fixes.t, recording.gyro.t))
     if imu and dated_fixes and is_apart and is_tie and may_move_fixes and _overlap(imu.values, dated_fixes.values):
         shift = _lead(dated_fixes) - _lead(imu)
-        for aid in ("velocity", "position", "heading"):
+        for aid in ("velocity", "position", "heading", *recording.on_clock_of_fixes):
             if stream_of_aid := getattr(recording, aid):
                 setattr(recording, aid, stream_of_aid._replace(t=stream_of_aid.t + shift))
         receiver = dated_fixes._replace(t=dated_fixes.t + shift)
@@ -172,7 +188,7 @@ def _seconds(dating: Dating, loader: Loader, source: Source, notes: list[str]) -
             f"{name} was taken as GPS time, which counts from 1980: if it counts from 1970, "
             f"say so with {column_option('utc', *dating.time.headers)}"
         )
-    return Stream(t, seconds[:, None], name).take(gps_time.is_plausible(seconds))
+    return Stream(t, seconds[:, None], name).take(gps_time.is_plausible(seconds) & (seconds > _UNSET))
 
 
 def _is_gps_time(dating: Dating, seconds: float) -> bool:
