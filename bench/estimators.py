@@ -113,7 +113,10 @@ BUILT_IN = (
 )
 
 
-TOLD_VEHICLE = ()
+TOLD_VEHICLE = (
+    Estimator("vaa smooth, told the vehicle", jobs.smooth, offline=True, told_vehicle=True),
+    Estimator("vaa AdaptiveObserver.run, told the vehicle", jobs.adaptive, told_vehicle=True),
+)
 
 
 def chosen(options, told_vehicle=False):
