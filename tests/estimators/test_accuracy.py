@@ -1,52 +1,34 @@
 """The stated figures, on the real recordings and on a sample of what bench/ simulates in full."""
 
-import runpy
-
 import numpy as np
 import pytest
 
 import vaa
+from bench import accuracy, cases
 from tests.estimators.scenes import adaptive, adaptive_and_smooth, error_vectors, total
 from vaa import metrics
 from vaa.simulation import Sensors, multirotor, simulate
 
 
-@pytest.fixture(scope="module")
-def scorer(shared):
-    return runpy.run_path(str(shared / "score_flights.py"))
-
-
-@pytest.mark.parametrize(("method", "most"), [("adaptive", [0.60, 1.50]), ("smooth", [0.52, 1.05])])
-def test_the_real_recordings_score_as_stated(scorer, method, most):
-    scores = scorer["score"](method)
-    assert np.all(scorer["geometric_mean"](scores.values()) <= most)
-
-
 @pytest.mark.parametrize(
-    ("method", "positions", "most"),
-    [
-        ("adaptive", False, [0.55, 1.00, 10]),
-        ("smooth", False, [0.43, 0.52, 5]),
-        ("adaptive", True, [0.65, 1.50, 10]),
-        ("smooth", True, [0.48, 0.80, 5]),
-    ],
+    ("group", "method", "aids", "most"),
+    [(group, *column) for group in cases.GROUPS for column in accuracy.GROUPS[group][1]],
 )
-def test_the_errors_against_independent_truth_are_as_stated(shared, monkeypatch, method, positions, most):
-    monkeypatch.syspath_prepend(shared)
-    truth = runpy.run_path(str(shared / "score_truth.py"))
-    assert np.all(truth["overall"](truth["score"](method, positions)) <= most)
+def test_the_real_recordings_score_as_stated(shared, group, method, aids, most):
+    _, overall = accuracy.scores(cases.load(shared / group), method, aids, group)
+    assert all(figure <= limit for figure, limit in zip(overall, most, strict=False) if limit), overall
 
 
-def test_fixed_gains_are_about_4_degrees_from_the_px4_flights_own_tilt(scorer):
-    assert scorer["score"]("fixed")["px4_quad_v1.15"][0] == pytest.approx(4, abs=0.5)
+def test_fixed_gains_are_about_4_degrees_from_the_px4_flights_own_tilt(shared):
+    (case,) = (case for case in cases.recorded(shared, "flights", "velocity") if case.name == "px4_quad_v1.15")
+    assert case.score(vaa.Observer().run(case.log)).tilt == pytest.approx(4, abs=0.5)
 
 
-def test_the_delays_of_the_real_recordings_are_found(scorer, shared):
-    for name, entry in scorer["recordings"]().items():
-        data = np.load(shared / "flights" / f"{name}.npz")
-        found = vaa.estimate_delay(vaa.Log(*(data[key] for key in ("t", "gyro", "accel", "velocity_t", "velocity"))))
-        assert found.determined, name
-        assert found.seconds == pytest.approx(entry["velocity_delay"], abs=0.05), name
+def test_the_delays_of_the_real_recordings_are_found(shared):
+    for case in cases.recorded(shared, "flights", "velocity"):
+        found = vaa.estimate_delay(case.log.replace(velocity_delay=0))
+        assert found.determined, case.name
+        assert found.seconds == pytest.approx(case.log.velocity_delay, abs=0.05), case.name
 
 
 @adaptive_and_smooth

@@ -1,7 +1,5 @@
 """The two-pair observer keeps the paper's Lyapunov function, and converges sooner."""
 
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import vaa
+from bench import cases
 from tests.reference.flights import G, angle, both, errors, fly, manoeuvring, random_start
 from tests.reference.streams import assert_same, random_log
 from vaa import InputError, metrics, reference
@@ -109,13 +108,7 @@ def test_a_bad_gain_is_named(home, gain):
 
 def test_its_defaults_suit_real_recordings(shared):
     """The geometric means of the RMS differences from the references, in tilt and in heading."""
-    scores = []
-    for name, entry in json.loads((shared / "flights/flights.json").read_text()).items():
-        data = np.load(shared / f"flights/{name}.npz")
-        streams = (data[key] for key in ("t", "gyro", "accel", "velocity_t", "velocity"))
-        scored = (data["reference_t"] >= entry["window"][0]) & (data["reference_t"] <= entry["window"][1])
-        onboard = {"onboard_t": data["reference_t"][scored], "onboard_quaternion": data["reference"][scored]}
-        log = vaa.Log(*streams, entry["velocity_delay"], **onboard)
-        agreement = metrics.agreement(vaa.TwoPairObserver().run(log), log)
-        scores.append([metrics.rms(agreement.tilt), metrics.rms(agreement.heading)])
-    assert np.all(np.degrees(np.exp(np.log(scores).mean(axis=0))) < [1.25, 2.8])
+    flights = cases.recorded(shared, "flights", "velocity")
+    tilt, heading, _ = cases.overall(flights, [case.score(vaa.TwoPairObserver().run(case.log)) for case in flights])
+    assert tilt < 1.25
+    assert heading < 2.8
