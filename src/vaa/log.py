@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vaa._base import arrays, limits
 from vaa._base.arrays import Array
@@ -262,7 +262,7 @@ class Log:
             )
         return part
 
-    def _select(self, **rows: slice) -> Log:
+    def _select(self, **rows: slice | NDArray[np.bool_]) -> Log:
         """Return some rows of the streams that are named by their stamps. A part of a checked log needs no check."""
         part = copy(self)
         for stamps, selected in rows.items():

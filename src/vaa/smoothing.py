@@ -13,6 +13,7 @@ from vaa._base.aids import Vehicle
 from vaa._bridge import engine
 from vaa._bridge.design import DESIGN
 from vaa._bridge.findings import block_of
+from vaa._bridge.separation import Aiding, tested
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.settings import Settings
@@ -30,7 +31,8 @@ def smooth(
     """Estimate each sample's attitude from all that came before and after it.
 
     Heading that is found in flight reaches back to the time on the ground. Nothing is carried across a gap in the IMU
-    data, or across a loss of track such as a crash.
+    data, or across a loss of track such as a crash. An optional aid is left out where it disagrees with the
+    solution without it.
 
     Args:
         log: its `velocity_delay` and `lever_arm` are where the search for each starts.
@@ -40,14 +42,35 @@ def smooth(
         declination: rad; how far magnetic north is east of true north.
         vehicle: "car", "multirotor" or "fixed-wing", to use what is known of its motion. By default nothing is assumed.
     """
+    return smooth_from(None, log, settings, gravity, magnetometer, declination, vehicle)
+
+
+def smooth_from(
+    plain: Estimate | None,
+    log: Log,
+    settings: Settings | None,
+    gravity: float,
+    magnetometer: bool,
+    declination: float,
+    vehicle: Vehicle | None,
+) -> Estimate:
+    """Internal: `smooth`, for a caller that may already have its result without a vehicle or any optional aid."""
     engine.require_log(log)
+    engine.require_vehicle(vehicle)
+    given = Aiding(log, vehicle) if magnetometer else Aiding(log, vehicle).without("magnetometer")
+    return tested(lambda aiding: _solve(*aiding, settings, gravity, declination), given, plain)
+
+
+def _solve(
+    log: Log, vehicle: Vehicle | None, settings: Settings | None, gravity: float, declination: float
+) -> Estimate:
     quaternion, velocity = engine.new_rows(len(log))
 
     def forward(part: Log, rows: slice, earlier: _core.Run | None = None, room: int = 1) -> _core.Run:
         core = _core.Core()
         engine.configure(core, settings=settings, gravity=gravity, declination=declination, vehicle=vehicle)
         found = (0.0, None) if earlier is None else (earlier.first_delay, earlier.findings["prior"])
-        run = _core.Run(core, part, magnetometer, quaternion[rows], velocity[rows]).forward(*found, room)
+        run = _core.Run(core, part, True, quaternion[rows], velocity[rows]).forward(*found, room)
         return forward(part, rows, earlier, 4 * room) if run.is_cut_short else run
 
     runs = []

@@ -61,8 +61,8 @@ STATES = (
     # An outside heading and a magnetometer. Each has a constant offset, and an error that comes and goes.
     Block("heading_offset", ONE, "heading_offset_std", tails=Tails(1.0, 0.02, 0), limit=inf),
     Block("heading_error", ONE, radians(0.3), time=20.0),
-    Block("compass_offset", (0.7,), "magnetometer_std", tails=Tails(1.0, 0.02, 0), limit=inf),
-    Block("compass_error", (0.6,), "magnetometer_std", time=20.0),
+    Block("compass_offset", (0.6,), "magnetometer_std", tails=Tails(1.0, 0.02, 0), limit=inf),
+    Block("compass_error", (0.5,), "magnetometer_std", time=20.0),
     Block("compass_lag", ONE, 0.05),
     # A barometer. Its height is a state of its own, which follows the vertical velocity and drifts.
     Block("height", ONE, walk="height_walk", limit=inf),

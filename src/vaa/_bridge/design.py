@@ -122,7 +122,7 @@ class OptionalDesign(NamedTuple):
     correlation: float = 0.5  # heights, airspeeds and body velocities closer than this share their error
     trend: float = 2.5  # the time over which an aid's normalised innovations are averaged,
     disagreement: float = 25.0  # and the χ² of that mean from which the aid is left out
-    patience: float = 15.0  # after this long, its zero is no longer trusted. It doubles with each disagreement
+    patience: float = 15.0  # after this long, its zero is no longer trusted. It grows fourfold with each disagreement
 
 
 class VehicleDesign(NamedTuple):
@@ -173,6 +173,17 @@ class SmootherDesign(NamedTuple):
     failed: float = radians(1.5)  # the doubt of tilt from which the status says so
 
 
+class SeparationDesign(NamedTuple):
+    """For the test of an optional aid against the solution without it, which is made outside the core."""
+
+    interval: float = 0.5  # between the times at which they are compared
+    sigmas: float = 3.5  # how far apart they must be,
+    tilt: float = radians(1)  # and at least this in tilt
+    heading: float = radians(3)  # or in heading
+    margin: float = 5.0  # for which the aid is also left out before and after
+    brief: float = 0.1  # an aid that separates them for more than this share of the time is left out whole
+
+
 class Design(NamedTuple):
     step: StepDesign = StepDesign()
     noise: NoiseDesign = NoiseDesign()
@@ -195,3 +206,4 @@ def as_structs(group: Any) -> Any:
 
 
 DESIGN = Design()
+SEPARATION = SeparationDesign()

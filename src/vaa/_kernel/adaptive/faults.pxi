@@ -28,7 +28,7 @@ cdef inline double follow_axis(double* changing, double* repeating, double value
     if value == last:
         repeating[0] += h
     else:
-        changing[0], repeating[0] = 1 if repeating[0] > 2.5 * h else min(changing[0] + 1, LIVELY), 0
+        changing[0], repeating[0] = 1 if repeating[0] > 0 else min(changing[0] + 1, LIVELY), 0
     return repeating[0] if changing[0] == LIVELY and value != 0 else 0
 
 
@@ -66,9 +66,9 @@ cdef inline bint all_differ(Vec a, Vec b) noexcept nogil:
     return a.x != b.x and a.y != b.y and a.z != b.z
 
 
-cdef inline void pass_channel(Channel* channel, Vec last, double h, Py_ssize_t count) noexcept nogil:
+cdef inline void pass_channel(Channel* channel, Vec last, Py_ssize_t count) noexcept nogil:
     cdef Vec before = each(channel.changing, Vec(
-        channel.repeating.x <= 2.5 * h, channel.repeating.y <= 2.5 * h, channel.repeating.z <= 2.5 * h))
+        channel.repeating.x == 0, channel.repeating.y == 0, channel.repeating.z == 0))
     channel[0] = Channel(
         last, min(channel.changes + count, 3), 0, smaller(add(before, all_axes(count)), all_axes(LIVELY)), zero(), 0,
         channel.pending)
@@ -76,8 +76,8 @@ cdef inline void pass_channel(Channel* channel, Vec last, double h, Py_ssize_t c
 
 cdef inline void pass_over(Faults* faults, Sample last, double h, Py_ssize_t count) noexcept nogil:
     """Take samples that cannot be faulty, by the last of them and its interval."""
-    pass_channel(&faults.gyro, last.gyro, h, count)
-    pass_channel(&faults.accel, last.accel, h, count)
+    pass_channel(&faults.gyro, last.gyro, count)
+    pass_channel(&faults.accel, last.accel, count)
     faults.interval = h
 
 

@@ -104,8 +104,9 @@ cdef inline void track_fix(
     cdef Vec per_std = ratios(measured, roots(expected)), normalised = each(judged, per_std)
     cdef double level = inflation(horizontal2(normalised), design.gate.outlier)
     cdef double down = inflation(square(normalised.z), design.gate.outlier)
-    cdef Vec news = each(
-        pass_gate(gate, fix.t, judged, level > 1, down > 1, design.gate.outlier * (expected.x + expected.y)), per_std)
+    cdef double jump2 = design.gate.outlier * (expected.x + expected.y)
+    cdef Vec news = each(per_std, pass_gate(
+        gate, fix.t, judged, level > 1, down > 1, jump2, jump2 + square(3 * design.unaided.any_speed * span)))
     if not opened:
         innovation.weight, innovation.variance = 1 / max(level, down), (expected.x + expected.y) / 2
         innovation.normalised = horizontal2(normalised) / 2
@@ -149,10 +150,10 @@ cdef inline Vec without_spikes(const Filter* f, const Config* config, const Meas
     return w
 
 
-cdef inline bint feed_watchdog(Filter* f, const Config* config, int aid, Vec w, double std) noexcept nogil:
-    if aid == VELOCITY_AID:
+cdef inline bint feed_watchdog(Filter* f, const Config* config, const Measurement* m, Vec w, double std) noexcept nogil:
+    if m.aid == VELOCITY_AID:
         return close_pair(&f.watchdog, config, f.t, w, std)
-    return close_on_position(&f.watchdog, config, f.t, w, std)
+    return close_on_position(&f.watchdog, config, f.t, m.t, w, std)
 
 
 cdef inline void take_fix(
@@ -185,7 +186,7 @@ cdef inline void take_fix(
 
     cdef bint waiting = f.mode == UNSEEDED, opened, closed
     if waiting:
-        closed = innovation.leading and feed_watchdog(f, config, aid, w, sqrt(variance.x))
+        closed = innovation.leading and feed_watchdog(f, config, m, w, sqrt(variance.x))
         if closed and has_direction(dog, config) and dog.y.z < 0:
             seed(f, config, square(design.watchdog.seed) + pair_variance(dog))
             gate.open = True
@@ -204,7 +205,7 @@ cdef inline void take_fix(
             open_gate(f, config, aid, m.t, w)
         track_fix(f, config, &fix, span, opened, &innovation)
         if innovation.leading and not waiting:
-            feed_watchdog(f, config, aid, without_spikes(f, config, m, predicted), sqrt(variance.x))
+            feed_watchdog(f, config, m, without_spikes(f, config, m, predicted), sqrt(variance.x))
         if dog.closed_at > since and is_lost(
             dog, &design.watchdog, disagreement(dog, config, f.mode == LOCKED), dog.closed_at - since
         ):

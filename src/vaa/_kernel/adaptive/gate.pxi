@@ -39,15 +39,20 @@ cdef inline void note_outlier(Outliers* run, bint outlier, double t, Vec residua
 
 
 cdef inline Vec pass_gate(
-    Gate* gate, double t, Vec residual, bint horizontal, bint vertical, double jump2
+    Gate* gate, double t, Vec residual, bint horizontal, bint vertical, double jump2, double wild2
 ) noexcept nogil:
     """Note a residual and whether its parts are outliers. Returns what is new in it: within a run, only its change.
 
-    A run is abrupt if it begins with a horizontal change whose square is over `jump2`.
+    A run is abrupt if it begins with a horizontal change whose square is over `jump2`. Outliers that change by
+    over `wild2` agree with each other no more than with the state, and make no run that could be followed.
     """
     cdef Vec change = sub(residual, gate.residual), news = change if horizontal and gate.horizontal.count else residual
     news.z = change.z if vertical and gate.vertical.count else residual.z
     gate.scatter += 0.1 * (min(horizontal2(change), 10 * gate.scatter + 1e-3) - gate.scatter)
+    if horizontal2(change) > wild2:
+        gate.horizontal.count = 0
+    if square(change.z) > wild2:
+        gate.vertical.count = 0
     note_outlier(&gate.horizontal, horizontal, t, residual, horizontal2(change) > jump2)
     note_outlier(&gate.vertical, vertical, t, residual, False)
     gate.residual = residual

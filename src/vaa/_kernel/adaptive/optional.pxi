@@ -15,11 +15,12 @@ cdef rare exclude(Filter* f, const Config* config, int aid, double t) noexcept n
     """Only an aid jumps. One that drifts away may be right, if the gyro's bias has stepped, and σ must cover both."""
     cdef Monitor* monitor = &f.monitors[aid]
     monitor.excluded, monitor.since, monitor.agreed_since = True, t, t
-    monitor.patience = max(2 * monitor.patience, config.design.optional.patience)
+    monitor.patience = max(4 * monitor.patience, config.design.optional.patience)
     if not monitor.abrupt and (aid == HEADING_AID or aid == FIELD_AID):
         distrust(f, config, aid)
         widen(f, GYRO_BIAS, 3, square(config.settings.gyro_bias_std))
         widen(f, HEADING, 1, square(monitor.residual.x))
+        widen(f, f.layout.at[AID_TABLE[aid].offset], 1, square(monitor.residual.x))
 
 
 cdef rare review(Filter* f, const Config* config, int aid, double t, bint agrees) noexcept nogil:
@@ -34,9 +35,10 @@ cdef rare review(Filter* f, const Config* config, int aid, double t, bint agrees
     elif overdue and block and (monitor.abrupt or block == HEIGHT):
         reopen(f, f.layout.at[block], monitor.residual.x, square(BLOCK_TABLE[block].widest))
         monitor.started = monitor.excluded = False
-    elif t - monitor.agreed_since > config.design.optional.trend:
+    elif t - monitor.agreed_since > (monitor.patience / 6 if block else config.design.optional.trend):
         monitor.excluded = False
-    monitor.trend, monitor.abrupt = zero(), monitor.abrupt and monitor.excluded
+    if not monitor.excluded:
+        monitor.trend, monitor.abrupt = zero(), False
 
 
 cdef inline bint finds_heading(Filter* f, const Config* config, const Update* update, double variance) noexcept nogil:
@@ -59,18 +61,18 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
     cdef double span = clamp(f.t - monitor.t, design.step.window, 1) if monitor.t != 0 else design.step.longest
     cdef Observation observation = Observation(m.aid, m.t, m.value, zero())
     cdef Update update
-    monitor.t = f.t
+    monitor.t, monitor.disturbed = f.t, False
     f.last[m.aid] = Innovation(m.t, all_axes(NAN), 0, NAN, NAN, m.aid, m.count, NOT_APPLICABLE, 0)
     if f.mode == UNSEEDED or not aid.prepare(f, config, &observation, m.std, span):
         return
     innovate(&update, f, &observation, False)
     if f.mode == SEARCHING and (m.aid == HEADING_AID or m.aid == FIELD_AID):
-        if not finds_heading(f, config, &update, observation.variance.x):
+        if monitor.disturbed or monitor.excluded or not finds_heading(f, config, &update, observation.variance.x):
             return
         innovate(&update, f, &observation, False)
 
     # An aid whose residuals scatter more than it was expected to is noisier than that.
-    cdef bint disturbed = observation.variance.x == INFINITY
+    cdef bint disturbed = monitor.disturbed
     cdef Vec residual = update.residual, change = sub(residual, monitor.residual) if monitor.started else zero()
     cdef Vec variance = measured_part(larger(observation.variance, scale(0.5, monitor.scatter)), observation.variance)
     cdef Vec predicted = measured_part(diagonal(update.predicted), variance), expected = add(predicted, variance)
@@ -82,13 +84,15 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
             monitor.scatter, 0.1, smaller(each(change, change), along(variance, 10, monitor.scatter)))
     monitor.residual, monitor.started = residual, True
     if monitor.excluded:
-        expected = add(variance, smaller(predicted, all_axes(square(aid.agreement))))
-        review(f, config, m.aid, f.t, not disturbed and norm2(ratios(residual, roots(expected))) < design.gate.outlier)
+        normalised = ratios(residual, roots(add(variance, smaller(predicted, all_axes(square(aid.agreement))))))
+    monitor.trend = toward(monitor.trend, fresh, bounded(normalised, &design.gate))
+    cdef double disagreement = norm2(monitor.trend) / (design.optional.disagreement * fresh / 2)
+    if monitor.excluded:
+        review(f, config, m.aid, f.t, not disturbed and disagreement < 1 and norm2(normalised) < design.gate.outlier)
         disturbed = True
     else:
         monitor.abrupt = disturbed or jump or (monitor.abrupt and norm2(normalised) > 1)
-        monitor.trend = toward(monitor.trend, fresh, bounded(normalised, &design.gate))
-        if disturbed or norm2(monitor.trend) > design.optional.disagreement * fresh / 2:
+        if disturbed or disagreement > 1:
             exclude(f, config, m.aid, f.t)
             disturbed = True
 

@@ -71,6 +71,9 @@ cdef inline void note_motion(
     cdef Sample local
     cdef double rate = mean_around(&local, history, n, h, config.design.step.window), span = f.step.interval.span
     motion.rate, motion.force = local.gyro, rotate(conjugate(f.integral.q), local.accel)
+    if n > history.first:  # The window just before has the same motion, and none of that noise.
+        n = max(n - 1 - 2 * <int64_t>min(config.design.step.window / h + 1e-6, <double>MOST_ROWS), history.first)
+        rate = mean_around(&local, history, n, h, config.design.step.window)
     motion.steady_rate = steadied(motion.steady_rate, local.gyro, sqrt(f.noise.roughness.gyro * rate))
     if span > 0:
         motion.steady = Sample(

@@ -23,6 +23,7 @@ cdef struct Step:  # the filter's last step, as the smoother needs it
 
 cdef struct Monitor:  # of an aid other than the fixes: see optional.pxi
     bint started, excluded, abrupt, distrusted
+    bint disturbed  # the aid itself can tell that its present observation is faulty
     double t  # of its last observation
     double since, agreed_since  # when it was left out, and since when it has agreed again
     double patience

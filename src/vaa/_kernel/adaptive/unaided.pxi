@@ -55,8 +55,8 @@ cdef rare follow_silence(Filter* f, const Config* config) noexcept nogil:
     silence.bridging = remaining < design.release + can_coast * config.settings.coast_time and (
         remaining < INFINITY and tilt < square(design.bridge_tilt) or not seeded)
     if not silence.bridging and (
-        tilt > square(design.coast_tilt) or f.fixed_at == -INFINITY
-        or silent_for(f) > config.settings.coast_time and not is_reckoning(f, design)
+        f.fixed_at == -INFINITY or tilt > square(design.bridge_tilt)
+        or (tilt > square(design.coast_tilt) or silent_for(f) > config.settings.coast_time) and not is_reckoning(f, design)
     ):
         silence.unaided = silence.unaided or not (bounded and f.fixed_at > -INFINITY)
     cdef bint holding = silence.unaided and not (bounded or silence.bridging)

@@ -14,7 +14,7 @@ cdef struct Watchdog:
 
     # Without velocities, it is closed on the mean velocity between two positions.
     bint anchored
-    double anchored_at
+    double anchored_at, anchor_stamp
     Vec anchor
     Vec swept  # the integral of `gathered` since then
 
@@ -52,18 +52,21 @@ cdef inline bint close_pair(Watchdog* dog, const Config* config, double t, Vec v
 
 
 cdef inline bint close_on_position(
-    Watchdog* dog, const Config* config, double t, Vec position, double std
+    Watchdog* dog, const Config* config, double t, double stamp, Vec position, double std
 ) noexcept nogil:
-    """Close the pair, in the middle of the time since an earlier position. False if that is still too near."""
+    """Close the pair, in the middle of the time since an earlier position. False if that is still too near.
+
+    The velocity comes from the stamps, as the filter's time t moves with its estimate of the delay.
+    """
     cdef double span = t - dog.anchored_at
     cdef bint due = dog.anchored and span > config.design.step.longest - ROUNDING
     cdef Vec rest
     if due:
         rest, dog.gathered = along(dog.gathered, -1 / span, dog.swept), scale(1 / span, dog.swept)
-        close_pair(dog, config, t - span / 2, scale(1 / span, sub(position, dog.anchor)), std / span)
+        close_pair(dog, config, t - span / 2, scale(1 / (stamp - dog.anchor_stamp), sub(position, dog.anchor)), std / span)
         dog.gathered = rest
     if not dog.anchored:
-        dog.anchored, dog.anchored_at, dog.anchor, dog.swept = True, t, position, zero()
+        dog.anchored, dog.anchored_at, dog.anchor_stamp, dog.anchor, dog.swept = True, t, stamp, position, zero()
     return due
 
 

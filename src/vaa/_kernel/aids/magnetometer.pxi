@@ -18,7 +18,7 @@ cdef bint prepare_magnetometer(
     cdef const CompassDesign* design = &config.design.compass
     cdef Monitor* monitor = &f.monitors[FIELD_AID]
     cdef Vec body = rotate(conjugate(f.integral.q), field.value), w = rotate(f.x.attitude, body)
-    if not has_bearing(f, body) or tilt_variance(f) > square(config.design.unaided.coast_tilt):
+    if not has_bearing(f, body) or tilt_variance(f) > square(config.design.unaided.bridge_tilt):
         return False
     w = Vec(sqrt(horizontal2(w)), 0, w.z)
     if not monitor.started:
@@ -26,7 +26,7 @@ cdef bint prepare_magnetometer(
     field.value = unit(body)
     field.variance.x = square(config.settings.magnetometer_std) * max(design.correlation / span, 1)
     if norm2(sub(w, monitor.reference)) > (square(design.disturbed) + 9 * tilt_variance(f)) * norm2(monitor.reference):
-        field.variance.x = INFINITY
+        monitor.disturbed = True
     else:
         monitor.reference = toward(monitor.reference, share(span, design.memory), w)
     return True

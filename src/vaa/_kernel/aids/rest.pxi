@@ -8,7 +8,7 @@ cdef Vec observe_rest(const Observation* rest, const Point* point, Jacobian* h) 
 
 
 cdef bint prepare_rest(Filter* f, const Config* config, Observation* rest, double std, double since) noexcept nogil:
-    """Rest is no speed by the fixes, a steady rate, and one that the bias can explain: a turn is not taken for it."""
+    """Rest is no speed by the fixes, and a steady rate. If the bias cannot explain that rate, it is a turn on the spot."""
     cdef const Design* design = &config.design
     cdef const Interval* interval = &f.step.interval
     cdef double span = interval.span, memory = design.rest.time / 2
@@ -16,13 +16,10 @@ cdef bint prepare_rest(Filter* f, const Config* config, Observation* rest, doubl
         f.rest.lasted = 0
         return False
     cdef Vec rate = scale(1 / span, add(rotation_of(interval.increment.q), interval.removed.gyro))
-    cdef Vec vertical = unit(f.step.motion.steady.accel)
     cdef double white = min(f.noise.roughness.gyro, square(2 * design.noise.plain_gyro))
     cdef bint steady = norm2(sub(rate, f.rest.rate)) <= 3 * design.gate.outlier * white / span
     f.rest.rate = toward(f.rest.rate, share(span, min(memory, f.rest.lasted)), rate)
-    cdef bint explained = square(dot(sub(f.rest.rate, vector_at(f, GYRO_BIAS)), vertical)) <= design.gate.outlier * (
-        dot(vertical, apply(block_at(&f.covariance, GYRO_BIAS), vertical)) + white / min(2 * memory, f.rest.lasted + span))
-    if not (steady and explained):
+    if not steady:
         f.rest.lasted = 0
         return False
     if f.rest.lasted == 0:
@@ -32,10 +29,16 @@ cdef bint prepare_rest(Filter* f, const Config* config, Observation* rest, doubl
         return False
 
     # A turn begins before it shows, so a stretch counts only once another has followed it.
+    cdef Vec vertical
     cdef double time = f.rest.earlier_time, end = f.rest.lasted - f.rest.time
     if time > 0:
         rest.value = scale(1 / time, f.rest.earlier_turn)
         rest.variance.x = max(f.noise.gyro, white) / time + square(design.rest.hidden) / (time * (2 * end - time))
+        vertical = unit(f.step.motion.steady.accel)
+        if square(dot(sub(rest.value, vector_at(f, GYRO_BIAS)), vertical)) > design.gate.outlier * (
+            dot(vertical, apply(block_at(&f.covariance, GYRO_BIAS), vertical)) + max(f.noise.gyro, white) / time
+        ):
+            f.monitors[rest.aid].disturbed = True
     f.rest.earlier_turn, f.rest.earlier_time, f.rest.turn, f.rest.time = f.rest.turn, f.rest.time, zero(), 0
     return time > 0
 

@@ -213,7 +213,8 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
         if corrected:
             due = offer_due(batch, now)
         write_newest(batch, i - 1)
-        if corrected and batch.quaternion != NULL and not e.state.config.offline:
+        corrected = e.state.output.report.t == now and not e.state.config.offline if e.state.config.adaptive else corrected
+        if corrected and batch.quaternion != NULL:
             keep_acceleration(batch, e.records, i - 1, e.state.filter.removal.new.accel)
 
 

@@ -127,7 +127,7 @@ cdef inline void find_regressors(Problem* p, Py_ssize_t shown) noexcept nogil:
     for k in range(p.nodes.count):
         node = node_at(&p.nodes, k)
         step, p.guesses[k] = &node.step, node.attitude
-        if node.mode == UNSEEDED or k >= shown:
+        if node.holding or k >= shown:
             step.coherence = 0
         step.coherence = 1 if node.reckoning else step.coherence
         predicted = mul(before.attitude, step.interval.increment.q) if k else node.attitude
