@@ -71,6 +71,11 @@ def test_to_lose_track_again_and_again_is_poor_but_an_upset_counts_once(losses, 
     assert judge(estimate(T, statuses), log(T)).level == level
 
 
+def test_rows_in_which_the_smoother_doubts_its_model_are_no_loss_of_track():
+    result = estimate(T, [(0, TRACKING), (30, RECOVERING), (40, TRACKING)], _integrity=(("model", 30.0, 39.9),))
+    assert judge(result, log(T)).level == "good"
+
+
 SIGNS = {
     "gyro_noise": ((0.1, 0.01), "the gyro predicts the fixes badly"),
     "accel_noise": ((0.8, 0.1), "the accelerometer predicts the fixes badly"),

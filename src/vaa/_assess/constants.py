@@ -52,7 +52,9 @@ def findings(
     if (bias := np.abs(np.median(rows.gyro_bias, axis=0)).max()) > _GYRO_BIAS:
         text = f"The gyro has a bias of {np.degrees(bias):.1f}°/s, which vaa allowed for. Calibrate it warm and still."
         yield Finding("imu", "note", None, None, text)
-    if (bias := np.abs(np.median(rows.accel_bias, axis=0)).max()) > _ACCEL_BIAS:
+    # On the axis that carries gravity, a bias and an error of scale can cancel. Only their sum is real.
+    force = log.accel[np.searchsorted(log.t, rows.t).clip(max=len(log) - 1)]
+    if (bias := np.abs(np.median(rows.accel_bias + found.accel_scale.value * force, axis=0)).max()) > _ACCEL_BIAS:
         text = f"The accelerometer has a bias of {bias:.1f} m/s², which vaa allowed for."
         yield Finding("imu", "note", None, None, f"{text} Calibrate it, and look for vibration.")
 

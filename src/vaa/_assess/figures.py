@@ -34,10 +34,13 @@ def sampled(estimate: Estimate) -> Estimate:
 
 
 def losses_of_track(estimate: Estimate) -> Array:
-    """When the status became RECOVERING, however briefly."""
+    """When the status became RECOVERING, however briefly, except where the smoother only doubts its own model."""
     if (track := estimate._track) is None:
         return np.empty(0)
     lost = (track.status == Status.RECOVERING) & (np.append(track.t[1:], np.inf) > estimate.t[0])
+    for name, start, end in estimate._integrity:
+        if name == "model":
+            lost[np.searchsorted(track.t, start) : np.searchsorted(track.t, end, "right")] = False
     times = np.maximum(track.t[lost & ~np.append(False, lost[:-1])], estimate.t[0])
     return times[times <= estimate.t[-1]]
 

@@ -78,6 +78,7 @@ def _glitches(estimate: Estimate, health: Figures, crash: Span) -> Iterator[tupl
     size = np.linalg.norm(np.nan_to_num(residual[rows]), axis=1)
     excused = [crash, *((start, end) for key in sensors.NAMES for start, end, _ in health[key]["clipped_spans"])]
     excused += [(at, at + health[key]["frozen_s"]) for key in sensors.NAMES if (at := health[key]["frozen_at_s"])]
+    excused += [(start, end) for name, start, end in estimate._integrity if name.endswith("_step")]  # told as such
     for first, last in episodes(t[rows], max(_GLITCH, 1.5 * typical_interval(t))):
         start, end, speed = float(t[rows[first]]), float(t[rows[last]]), float(size[first : last + 1].max())
         lasts = last - first >= 2 and end - start >= _GLITCH
