@@ -57,6 +57,11 @@ def test_the_sparser_ones_stamps_are_scored_and_gaps_are_left_out():
     assert found.summary["notes"] == ["101 of 401 times lie in gaps of the estimate, and were not scored"]
 
 
+def test_a_small_error_is_not_explained_away_by_another_frame():
+    reference = {name: column for name, column in table(pitch_deg=-1).items() if name[0] != "v"}
+    assert compare(table(pitch_deg=1), reference, align="heading").summary["tilt_rms_deg"] == pytest.approx(2)
+
+
 def test_the_origin_is_moved_only_on_request():
     estimate, reference = table(pn=5 + 0.1 * np.sin(T), pe=3), table(pn=1, pe=0)
     assert "--align origin" in compare(estimate, reference).summary["warnings"][0]

@@ -69,7 +69,8 @@ def test_euroc(tmp_path, flight, result, has_header):
         compare(result, tmp_path / "data.csv")
     found = compare(result, tmp_path / "data.csv", align="time").summary
     assert found["time_offset_s"] == pytest.approx(1413394882, abs=0.002)
-    assert max(found[key] for key in (*FIGURES, "velocity_rms_m_s", "position_rms_m")) < 0.3
+    for key in (*FIGURES, "velocity_rms_m_s", "position_rms_m"):
+        assert found[key] == pytest.approx(compare(result, flight.truth).summary[key], abs=0.02), key
 
 
 @pytest.mark.parametrize(

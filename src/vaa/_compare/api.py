@@ -20,6 +20,7 @@ from vaa._compare.trajectory import Trajectory
 from vaa.errors import InputError
 
 ALIGNMENTS = ("time", "mounting", "heading", "origin")
+_DOUBTFUL = np.radians(3)  # an error that is this large may come from reading a file in the wrong frame
 _FORMAT = {"format": "vaa-comparison", "version": 1}
 _NOTHING_MOVED = {
     "time_offset_s": 0.0,
@@ -46,7 +47,9 @@ class _Scored(NamedTuple):
 
     @property
     def typical_error(self) -> float:
-        return float(np.median(np.hypot(self.errors.tilt, self.errors.heading)))
+        """Without any steady error of heading, which a reference's own north gives in either frame."""
+        heading = rotations.wrap(self.errors.heading - self.errors.mean_heading)
+        return float(np.median(np.hypot(self.errors.tilt, heading)))
 
 
 def compare(
@@ -90,12 +93,9 @@ def compare(
     other = files.read(reference, reference_frame and rotations.check_frame(reference_frame), "the reference")
 
     scored = _score(own, other, request)
-    if other.alternative or own.alternative:
-        rival = (
-            _score(own, other.alternative, request)
-            if other.alternative
-            else _score(own.alternative or own, other, request)
-        )
+    if (other.alternative or own.alternative) and scored.typical_error > _DOUBTFUL:
+        pair = (own, other.alternative) if other.alternative else (own.alternative or own, other)
+        rival = _score(*pair, request)
         scored = rival if rival.typical_error < scored.typical_error / 2 else scored
 
     t, figures = scored.errors.claims.t, scored.errors.figures()
