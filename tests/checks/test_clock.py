@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import vaa
 from vaa._bridge import likelihood
@@ -70,7 +72,7 @@ def test_a_steady_offset_is_no_step(offset):
 
 def test_a_sound_log_costs_three_runs_of_the_filter_and_its_checks_none(monkeypatch):
     runs, run = [], likelihood.prediction_errors
-    monkeypatch.setattr(likelihood, "prediction_errors", lambda *given, **more: runs.append(1) or run(*given, **more))
+    monkeypatch.setattr(likelihood, "prediction_errors", lambda *args, **more: runs.append(1) or run(*args, **more))
     log = LOGS["multirotor"]
     assert (log._examine(), len(runs)) == ([], 0)
     assert restamped(log, log.velocity_delay) == (log, [])
@@ -81,3 +83,22 @@ def test_no_real_recording_is_restamped(shared):
     for path in [*shared.glob("flights/*.npz"), *shared.glob("receivers/*.npz")]:
         log = vaa.read(path)
         assert restamped(log, log.velocity_delay)[1] == [], path.name
+
+
+@settings(max_examples=30, deadline=None)
+@given(st.data())
+def test_no_stamps_or_values_break_the_search(data):
+    log = LOGS["car"].between(0, data.draw(st.sampled_from([4, 15, 30, 70])))
+    rng = np.random.default_rng(data.draw(st.integers(0, 1000)))
+    aid = data.draw(st.sampled_from(["velocity", "position"]))
+    log, t = spoilt(log, lambda t: 0, [aid])
+    t = data.draw(
+        st.sampled_from([t, 0 * t + 1, np.floor(t), t * 30, t + 1e9 * (t > 9), np.sort(rng.choice(t, len(t)))])
+    )
+    values = getattr(log, aid)
+    wild = np.where(rng.random((len(t), 1)) < 0.1, 9e4, values)
+    values = data.draw(st.sampled_from([values, 0 * values, wild, values * [1, 1, np.nan], rng.permutation(values)]))
+    log = log.replace(**{f"{aid}_t": t, aid: values})
+    mended, _ = restamped(log, 0.0)
+    assert np.array_equal(getattr(mended, aid), values, equal_nan=True)
+    assert all(finding.message for finding in log._examine())

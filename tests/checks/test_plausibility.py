@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vaa
+from tests.checks import scenes
 from vaa._base.rotations import conjugate, from_rotation_vector, rotate, swap_body, swap_world
 from vaa._checks.findings import Data
 from vaa._checks.plausibility import examine
@@ -152,6 +153,77 @@ def test_a_vehicle_that_really_spins_is_no_mistake(rate):
 
     motion = Motion(lambda t: from_rotation_vector(t[:, None] * rate), circling)
     assert found(data_of(simulate(motion, 15, rate=100, seed=1).log), ()).keys() <= {"frame"}
+
+
+@pytest.mark.parametrize(
+    ("motion", "sensors"),
+    [
+        (scenes.gait(1.6), {"gnss_rate": 1, "position_rate": 1, "delay": 0.1}),
+        (scenes.gait(2.3), {"gnss_rate": 5, "delay": 0.22}),
+        (scenes.boat(1), {"lever_arm": (0, 0, -2)}),
+        (scenes.boat(245), {"lever_arm": (0, 0, -5), "delay": 0.2}),
+        (scenes.steep_turns(65), {}),
+        (scenes.steep_turns(73), {"gnss_rate": 0, "position_rate": 5}),
+        (scenes.swing(3), {"gnss_rate": 0, "position_rate": 5, "delay": 0.1}),
+        (scenes.swing(8), {"delay": 0.27}),
+    ],
+    ids=["slow gait", "late gait", "mast", "tall mast", "2.4 g", "3.4 g", "swing", "late swing"],
+)
+def test_a_sound_log_of_an_odd_motion_is_left_alone_with_nothing_stated(motion, sensors):
+    log = simulate(
+        motion, 90, rate=50, seed=1, sensors=Sensors(**{"gnss_rate": 5, "velocity_noise": 0.05} | sensors)
+    ).log
+    streams = ((log.velocity_t, log.velocity), (log.position_t, log.position))
+    data = Data(log.t, log.gyro, log.accel, *(stream if len(stream[0]) else None for stream in streams))
+    assert found(data, true_positions=True).keys() <= {"delay"}
+
+
+def test_steep_turns_hide_no_unit():
+    data = data_of(simulate(scenes.steep_turns(65), 60, rate=50, seed=1).log)
+    assert found(data, accel=data.accel / G, gyro=data.gyro / DEGREE) == {"accel": G, "gyro": DEGREE}
+
+
+def test_positions_with_y_up_or_in_millimetres():
+    flight = FLIGHTS["multirotor"]
+    data, (t, position) = data_of(flight.log)._replace(velocity=None), positions(flight)["position"]
+    assert found(data, position=(t, position * 1000)) == {"position": 1e-3}
+    y_up = position[:, [0, 2, 1]] * [1, -1, 1]
+    assert found(data, position=(t, y_up * 100)) == {"position": 1e-2, "velocity_frame": "nue"}
+    assert found(data, position=(t, y_up * [1, 1, -1])).keys() == {"velocity_frame"}
+    # The velocity is right, so the positions are at fault.
+    assert found(data_of(flight.log), position=(t, position * 1000)) == {"position": 1e-3}
+
+
+def test_a_track_without_its_hemisphere_is_named_beside_the_accelerometer():
+    flight = FLIGHTS["multirotor"]
+    t, position = positions(flight)["position"]
+    stated = {
+        "true_positions": True,
+        "geodetic": True,
+        "unsigned_coordinates": True,
+        "assumed": {"accel", "accel_sign"},
+    }
+    data = data_of(flight.log)._replace(position=(t, position * [1, -1, 1]), **stated)
+    (beside_velocity,), (alone,) = examine(data), examine(data._replace(velocity=None))
+    assert (beside_velocity.kind, alone.kind, alone.mend) == ("misfit", "misfit", None)
+    assert "hemisphere" in beside_velocity.message
+    assert all(words in alone.message for words in ("hemisphere", "accelerometer's sign"))
+    phone = examine(data._replace(velocity=None, accel=data.accel / G))
+    assert [finding.mend for finding in phone if "hemisphere" in finding.doubt] == [-1]
+
+
+def test_two_units_that_fit_alike_are_both_named():
+    data = data_of(simulate("multirotor", 30, rate=50, seed=1, sensors=Sensors(velocity_noise=0.3)).log)
+    findings = examine(data._replace(**fixes(data, lambda v: v / 0.48), assumed=NOTHING_STATED))
+    assert [finding for finding in findings if "knots" in finding.doubt and "mph" in finding.doubt]
+
+
+def test_what_a_format_fixes_is_never_doubted():
+    data = data_of(FLIGHTS["multirotor"].log)._replace(fixed_format=True)
+    for name in "deg/s", "g", "km/h", "enu":
+        findings = examine(data._replace(**MISTAKES[name][0](data)))
+        assert not [finding for finding in findings if finding.mend or finding.option], name
+    assert found(data, (), **MISTAKES["clock"][0](data)) == MISTAKES["clock"][1]
 
 
 def test_a_short_fall_is_no_mistake_and_a_long_pause_costs_nothing():

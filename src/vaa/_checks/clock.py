@@ -95,7 +95,7 @@ class _ClockSearch:
     def __init__(self, data: Data, t: Array, values: Array) -> None:
         self._data, self._t, self._values = data, t, np.nan_to_num(values)
         self._kind = "velocity" if data.velocity else "position"
-        self._predictor = Predictor(data, self._kind, t, self._values)
+        self._predictor = Predictor(data, self._kind, t, self._values, timing=True)
         self._blocks = self._predictor.t.reshape(-1, BLOCK).mean(axis=1)
         self._scores = cache(partial(_scores, self._predictor))
         self._holes = np.diff(t, prepend=t[0]) - typical_interval(t)
@@ -106,20 +106,29 @@ class _ClockSearch:
     def run(self) -> Clock | None:
         if len(self._blocks) < _FEWEST_BLOCKS:
             return None
-        clock = Clock(float(self._t[0]), (self._data.delay,))
+        clock = as_given = Clock(float(self._t[0]), (self._data.delay,))
         for _ in range(_MOST_CHANGES):
             if (better := self._changed(clock)) is None or better == clock:
                 break
             clock = better
         clock = self._simplified(clock)
-        return clock if clock.steps or clock.rate else None
+        if not (clock.steps or clock.rate):
+            return None
+        # A mast that the log does not state can pass for an error of time, until the filter has learned it.
+        lenient = Predictor(self._data, self._kind, self._t, self._values)
+        return clock if _gains(_scores(lenient, clock), _scores(lenient, as_given)).sum() > 0 else None
 
     def _changed(self, clock: Clock) -> Clock | None:
         """The clock with one more step, or with a drift, if the filter proves it."""
         table = self._table(clock)
         promised = _shifted(clock, self._blocks, table)[1]
         paths = [*_with_a_step(clock, self._blocks, table)]
-        paths += [] if clock.rate else [_with_a_drift(clock, self._blocks, table, self._pivot(clock))]
+        # No drift can gain much more than a few parts of the log do, each with a shift of its own.
+        if (
+            not clock.rate
+            and sum(part.sum(axis=0).max() for part in np.array_split(table.gains, 4)) > promised + _SUSPECT
+        ):
+            paths += [_with_a_drift(clock, self._blocks, table, self._pivot(clock))]
         promising = [path for path, promise in paths if promise > promised + _SUSPECT]
         misfits = [self._blocks[rows][[0, -1]] for rows in self._misfits(clock)]
         proposals = [
@@ -267,7 +276,7 @@ class _ClockSearch:
             return max(map(at, rows), key=lambda each: self._gains(each, clock).sum(), default=None)
 
         rows, near = rows[np.abs(t[rows] - stamp) < _REACH], np.abs(t - stamp) < 2 * _REACH
-        predictor = Predictor(self._data, self._kind, t[near], self._values[near])
+        predictor = Predictor(self._data, self._kind, t[near], self._values[near], timing=True)
         own = _scores(predictor, clock)
         gain = cache(lambda row: _gains(_scores(predictor, at(row)), own).sum())
         leaps = np.intersect1d(rows, np.searchsorted(t, [mark for mark, step in self._marks if step < 0]))
@@ -300,7 +309,7 @@ class _ClockSearch:
 
 def _scores(predictor: Predictor, clock: Clock) -> Array:
     times = predictor.t - clock.lag(predictor.t)
-    return predictor.scores(times, predictor.values, Reading(0.0, "ned"), timing=True)
+    return predictor.scores(times, predictor.values, Reading(0.0, "ned"))
 
 
 def _gains(scores: Array, own: Array) -> Array:

@@ -40,7 +40,7 @@ class Gravity:
         self.mean_force = forces.mean(axis=0)
         self.size = float(np.sort(np.linalg.norm(forces, axis=1))[250])
         self._usual_rate, self._high_rate, self._peak_rate = rates[[250, 475, -1]]
-        self.accel = self._accel_unit()
+        self.accel, self._load = self._accel_unit(), 1.0
 
     @property
     def _accel(self) -> Unit:
@@ -50,6 +50,10 @@ class Gravity:
         """The accelerometer's units under which the vehicle pulls several g most of the time, as in steep turns."""
         units = (METRES_PER_S2, *(ACCEL_UNITS if self._data.may_doubt("accel") else ()))
         return [unit for unit in units if 1.5 < self.size * unit.size / GRAVITY < 8 and self.accel != METRES_PER_S2]
+
+    def allow_load(self, accel: Unit) -> None:
+        """Take one of `units_under_load`. The mean force may then lie anywhere from g up to its usual size."""
+        self.accel, self._load = accel, self.size * accel.size / GRAVITY
 
     def accel_finding(self, gyro: Unit) -> Finding | None:
         if (unit := self.accel) is None:
@@ -109,7 +113,7 @@ class Gravity:
     def smear(self, gyro: Unit) -> float:
         """How far the mean force is from g. It is about 0.02 with a right gyro, and 0.5 with one far too large."""
         gravity = self._gravity(gyro.size) * self._accel.size
-        return float(np.abs(gravity - 1).mean()) if len(gravity) else 0.0
+        return float(np.abs(gravity - gravity.clip(1, self._load)).mean()) if len(gravity) else 0.0
 
     def _gravity(self, gyro_scale: float) -> Array:
         """The mean force in each window, in g if the accelerometer is in m/s²."""

@@ -6,7 +6,7 @@ are measured in the unit that the file has, so that no reading gains by making t
 """
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ CLEAR = 4.0  # the `margin` from which one explanation beats another
 SIGNIFICANT = 3.0  # likewise for `significance`
 
 _LONGEST = 240.0  # s: the most of a log that is judged
-_FIX_INTERVAL, _IMU_INTERVAL = 0.39, 0.005  # s: faster fixes are thinned, and faster IMU samples are averaged
+_FIX_INTERVAL, _IMU_INTERVAL = 0.39, 0.0101  # s: faster fixes are thinned, and faster IMU samples are averaged
 _CHANCE, _DECISIVE = 0.15, 2.0  # a block's difference of score counts from the first of these, and up to the second
 _UNPREDICTED = 3.0  # a fix that the filter did not predict costs this many times the error without the IMU
 _USUAL_STD = {"velocity": 0.15, "position": 0.5}  # m/s and m
@@ -32,7 +32,7 @@ _FINEST = {
     "position": 0.005,
 }  # smaller errors, as where a receiver holds zero at rest, decide nothing
 _FEWEST_SHARED = 6  # blocks
-_FOR_READINGS = {"lever_arm_std": 1.0}  # wide enough for a mast that the log does not state
+_FOR_READINGS = {"lever_arm_std": 0.6}  # few tables say where the antenna is
 # To show an error of time, the filter must not follow it, nor take it for the noise of a manoeuvre.
 _FOR_TIMING = {"delay_std": 0.0, "accel_noise": 0.02, "accel_manoeuvre_noise": 0.005, "gyro_rate_noise": 5e-4}
 
@@ -60,21 +60,20 @@ def significance(ours: Array, theirs: Array) -> float:
 class Predictor:
     """Runs the filter on some fixes of one kind, "velocity" or "position", and scores its predictions."""
 
-    def __init__(self, data: Data, kind: str, t: Array, values: Array) -> None:
+    def __init__(self, data: Data, kind: str, t: Array, values: Array, *, timing: bool = False) -> None:
+        self._timing = timing
         rows = np.flatnonzero(np.diff(np.floor((t - t[:1]) / _FIX_INTERVAL), prepend=-1))
         rows = rows[: len(rows) // BLOCK * BLOCK]
         self.data, self.kind, self.t, self.values = data, kind, t[rows], values[rows]
         self._cover = Cover(data.t, gaps(data.t))
-        self._imu = cache(self._imu_rows)
+        self._imu = lru_cache(2)(self._averaged)
         errors = _extrapolation_errors(self.t, self.values, kind)
         self._plain = {False: _by_block(errors[:, :2].mean(axis=1)), True: _by_block(errors[:, 2])}
         # The noise of the fixes is at most what the errors of that prediction leave room for.
         least = np.quantile(self._plain[False], 0.25) if len(self.t) else 0.0
         self._noise = float(np.sqrt(least / (2 if kind == "velocity" else 6))) or np.inf
 
-    def scores(
-        self, times: Array, values: Array, reading: Reading, *, vertical: bool = False, timing: bool = False
-    ) -> Array:
+    def scores(self, times: Array, values: Array, reading: Reading, *, vertical: bool = False) -> Array:
         """For each block, with these `values` true at these `times`. It is NaN where the IMU has no data."""
         from vaa._bridge import likelihood  # It needs `Log`, which imports the checks.
 
@@ -85,13 +84,13 @@ class Predictor:
             return np.full(len(plain), np.nan)
         # The vertical has no part in the other questions, which its sign and its spikes would only disturb.
         fixes = {f"{self.kind}_t": times[used], self.kind: values[used] * [1, 1, 1 if vertical else np.nan]}
-        streams: dict[str, Any] = self.imu(times[used], reading) | fixes | {"lever_arm": self.data.lever_arm}
+        streams: dict[str, Any] = self.imu(times[used], reading) | fixes | {"lever_arm": self._lever_arm(reading)}
         # Fixes that a reading makes smaller are taken as that much finer, or the filter would only smooth them more.
         streams[f"{self.kind}_std"] = min(
             _USUAL_STD[self.kind] * np.clip(reading.scale, 0.3, 1), self._noise * reading.scale
         )
         try:
-            both = likelihood.prediction_errors(streams, **_FOR_TIMING if timing else _FOR_READINGS)
+            both = likelihood.prediction_errors(streams, **_FOR_TIMING if self._timing else _FOR_READINGS)
             errors[used] = both[vertical] / reading.scale**2
         except InputError:  # Under this reading, some values are beyond what any sensor gives.
             pass
@@ -102,17 +101,30 @@ class Predictor:
 
     def imu(self, times: Array, reading: Reading) -> dict[str, Array]:
         """The samples from a little before these times to their end, as arguments of `Log`."""
-        t, gyro, accel = self._imu(*np.searchsorted(self.data.t, [np.floor(times[0]) - 2, np.ceil(times[-1]) + 1]))
-        return {"t": t, "gyro": gyro @ reading.gyro_matrix.T, "accel": accel * reading.accel.size}
+        t, gyro, accel = self._imu(np.floor(times[0] / 60 - 0.5) * 60, np.ceil(times[-1] / 60 + 0.5) * 60)
+        rows = slice(*np.searchsorted(t, [times[0] - 2, times[-1] + 1]))
+        t, gyro, accel, matrix = t[rows], gyro[rows], accel[rows], reading.gyro_matrix
+        return {
+            "t": t,
+            "gyro": gyro if np.array_equal(matrix, np.eye(3)) else gyro @ matrix.T,
+            "accel": accel if reading.accel.size == 1 else accel * reading.accel.size,
+        }
 
-    def _imu_rows(self, first: int, stop: int) -> tuple[Array, Array, Array]:
-        t, gyro, accel = (values[first:stop] for values in self.data[:3])
-        group = int(_IMU_INTERVAL / (sample_interval(t) or 1.0))
-        if group < 2 or len(t) < group:
-            return t, gyro, accel
-        count = len(t) // group * group
-        gyro, accel = (values[:count].reshape(-1, group, 3).mean(axis=1) for values in (gyro, accel))
-        return t[group - 1 : count : group], gyro, accel
+    def _lever_arm(self, reading: Reading) -> Array | None:
+        if not reading.mast:
+            return self.data.lever_arm
+        up = self.data.accel[:: len(self.data.t) // 1000 + 1].mean(axis=0)
+        return reading.mast * up / np.linalg.norm(up)
+
+    def _averaged(self, start: float, end: float) -> tuple[Array, Array, Array]:
+        """The samples between two times, at no higher a rate than the filter needs."""
+        rows = slice(*np.searchsorted(self.data.t, [start, end]))
+        t, gyro, accel = self.data.t[rows], self.data.gyro[rows], self.data.accel[rows]
+        if len(t) >= (group := int(_IMU_INTERVAL / (sample_interval(t) or 1.0))) > 1:
+            count, mean = len(t) // group * group, np.tile(np.eye(3) / group, (group, 1))
+            t = t[group - 1 : count : group]
+            gyro, accel = (values[:count].reshape(-1, 3 * group) @ mean for values in (gyro, accel))
+        return t, gyro, accel
 
 
 class Choice(NamedTuple):
@@ -127,12 +139,15 @@ class Judge:
     def __init__(
         self, data: Data, kind: str, fixes: tuple[Array, Array], focus: float, *, timing: bool = False
     ) -> None:
-        t, values = fixes
-        start = max(min(focus - _LONGEST / 2, t[-1] - _LONGEST), t[0])
-        rows = slice(*np.searchsorted(t, [start, start + _LONGEST]))
-        self._predictor = Predictor(data, kind, t[rows], values[rows])
-        self._timing = timing
+        self._data, self._kind, self._stream, self._focus, self._timing = data, kind, fixes, focus, timing
         self.scores = cache(self._scores)
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        t, values = self._stream
+        start = max(min(self._focus - _LONGEST / 2, t[-1] - _LONGEST), t[0])
+        rows = slice(*np.searchsorted(t, [start, start + _LONGEST]))
+        return Predictor(self._data, self._kind, t[rows], values[rows], timing=self._timing)
 
     def beats(self, reading: Reading, other: Reading) -> bool:
         return margin(self.scores(reading), self.scores(other)) > CLEAR
@@ -179,11 +194,11 @@ class Judge:
         return margin(inverted, plain) > CLEAR
 
     def _scores(self, reading: Reading) -> Array:
-        return self._predictor.scores(*self._fixes(reading), reading, timing=self._timing)
+        return self._predictor.scores(*self._fixes(reading), reading)
 
     def _fixes(self, reading: Reading) -> tuple[Array, Array]:
         """When each was true, and its value north, east and down."""
-        predictor, taken_as = self._predictor, self._predictor.data.velocity_frame
+        predictor, taken_as = self._predictor, self._data.velocity_frame
         times, values = predictor.t - reading.lag, np.nan_to_num(predictor.values) * reading.scale
         if reading.body_signs and len(times):
             from vaa._bridge import likelihood

@@ -89,8 +89,8 @@ class Proposer:
         found = search.at(inertial, search.delay) if is_smeared else search.aligned(reading.gyro_matrix, inertial)
         if not found.telling:
             return Proposal(reading, found)
-        mirrored = found.fit.mirrored and self._data.may_doubt("velocity_frame")
-        return Proposal(reading._replace(lag=float(found.lag), mirrored=mirrored, scale=_scale(found.fit)), found)
+        mirrored = np.diff(found.fit.evidence.sum(axis=1))[0] > _AHEAD and self._data.may_doubt("velocity_frame")
+        return Proposal(reading._replace(lag=float(found.lag), mirrored=bool(mirrored), scale=_scale(found.fit)), found)
 
     def _gyro_units(self, search: Search, plain: Proposal) -> list[Proposal]:
         gravity, reading = self._gravity, self._standing._replace(axes=plain.reading.axes)

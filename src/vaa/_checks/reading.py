@@ -29,6 +29,8 @@ class Reading(NamedTuple):
     accel: Unit = METRES_PER_S2
     body_signs: tuple[int, int, int] | None = None
     """If the velocity is in the body's axes, the signs that turn it into the IMU's."""
+    mast: float = 0.0
+    """m: how far the antenna is above the IMU, in place of the log's own lever arm."""
 
     @property
     def gyro_matrix(self) -> Array:

@@ -44,7 +44,7 @@ def witness(t: Array, velocity: Array, position_t: Array, position: Array, taken
     unit = min(SPEED_UNITS, key=lambda unit: abs(np.log(scale / unit.size)))
     if abs(scale / unit.size - 1) < 0.08:
         scale = unit.size
-    elif abs(np.log(scale)) <= 0.3:
+    elif 0.74 < scale < 3:  # No unit lies here, and slow fixes of a quick motion understate its mean speed.
         scale = 1.0
     elif frame is None:  # Neither size nor direction agrees: this is noise.
         return Witness()
