@@ -1,6 +1,6 @@
 # cython: cdivision=True, boundscheck=False, wraparound=False, binding=False, auto_pickle=False
 # cython: embedsignature=True, embedsignature.format=clinic
-"""The compiled estimators. Each part has one job, and uses only those above it."""
+"""The compiled estimators. Each part has one job, and uses only those above it, and the journal's hooks."""
 
 cimport numpy as cnp
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_CheckExact
@@ -17,6 +17,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memmove, memset
 
 import mmap
+import threading
 from contextlib import suppress
 
 import numpy as np
@@ -131,3 +132,7 @@ include "_kernel/binding/values.pxi"
 include "_kernel/binding/binding.pxi"
 include "_kernel/binding/runs.pxi"
 include "_kernel/paper/sweep.pxi"
+
+# Checking them
+include "_kernel/journal/journal.pxi"
+include "_kernel/journal/probes.pxi"

@@ -6,6 +6,7 @@ import numpy as np
 
 import vaa
 from vaa import _core, metrics
+from vaa._base.aids import AIDS
 from vaa.simulation import Sensors, simulate
 
 
@@ -77,17 +78,18 @@ def chunks(log, rows):
     """Yield the rows from each of `rows` to the next, and their log with the measurements that arrive by its end."""
     ends = [-np.inf, *log.t[np.array(rows[1:]) - 1]]
     for part, span in zip(itertools.starmap(slice, itertools.pairwise(rows)), itertools.pairwise(ends), strict=True):
-        aids = ("velocity_t", "position_t", "heading_t", "magnetometer_t")
+        aids = [f"{aid.name}_t" for aid in AIDS if aid.width]
         arrived = {aid: slice(*np.searchsorted(getattr(log, aid), span, side="right")) for aid in aids}
         yield part, log._select(t=part, **arrived)
 
 
 def single_updates(observer, log):
     """Give a log to an observer call by call, and yield each row's number when it is done."""
-    queue = [(t, 3, "update_magnetometer", t, m) for t, m in zip(log.magnetometer_t, log.magnetometer, strict=True)]
-    for order, aid in enumerate(["velocity", "position", "heading"]):
-        rows = zip(*(getattr(log, aid + part) for part in ("_t", "", "_std")), strict=True)
-        queue += [(t, order, f"update_{aid}", t - log.velocity_delay, *values) for t, *values in rows]
+    queue = []
+    for order, aid in enumerate(aid for aid in AIDS if aid.width):
+        columns = [getattr(log, aid.name + part) for part in ("_t", "", "_std") if hasattr(log, aid.name + part)]
+        for t, *values in zip(*columns, strict=True):
+            queue.append((t, order, f"update_{aid.name}", t - aid.delayed * log.velocity_delay, *values))
     queue.sort(key=lambda measurement: measurement[:2])
     for i, t in enumerate(log.t):
         observer.update_imu(t, log.gyro[i], log.accel[i])

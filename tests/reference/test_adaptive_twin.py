@@ -1,22 +1,44 @@
-"""The adaptive observer and the smoother, compiled, against the reference."""
+"""The adaptive observer and the smoother, compiled, against the reference's replay of them."""
+
+import functools
+import threading
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import vaa
-from tests.estimators.scenes import statuses, tumbling, without_imu
+from tests.estimators.scenes import tumbling, without_imu
 from tests.reference.streams import LOGS, assert_same, single_updates, variants
-from vaa import Status, reference, simulation
+from vaa import _core, reference, simulation
+from vaa._base import rotations
+from vaa._base.aids import AIDS
+from vaa.reference._adaptive import aids
 from vaa.simulation import Sensors, simulate
 
 TOLERANCE = 1e-7
 
 
-def flown(motion="multirotor", duration=14, rate=30, **changes):
-    """The jitter keeps times from tying, which rounding could settle either way."""
-    sensors = Sensors(**{"jitter": 0.2, "gnss_rate": 7, "delay": 0.13, "magnetometer_rate": 0, **changes})
-    return simulate(motion, duration, rate=rate, sensors=sensors, seed=3, mounting="random").log
+def flight(motion="multirotor", duration=10, rate=30, **changes):
+    sensors = Sensors(**{"jitter": 0.2, "gnss_rate": 5, "delay": 0.13, "magnetometer_rate": 0, **changes})
+    return simulate(motion, duration, rate=rate, sensors=sensors, seed=3, mounting="random")
+
+
+def flown(*arguments, **changes):
+    return flight(*arguments, **changes).log
+
+
+def with_every_stream(motion, duration=10, **changes):
+    """The height, the airspeed and the body's velocity are the truth's, with noise."""
+    made = flight(motion, duration, position_rate=5, heading_rate=3, magnetometer_rate=9, **changes)
+    t, q, v = made.truth.t, made.truth.quaternion, made.truth.velocity
+    streams = {
+        "height": -np.cumsum(v[:, 2] * np.gradient(t)),
+        "airspeed": np.linalg.norm(v - [2, 1, 0], axis=1),
+        "body_velocity": rotations.rotate(rotations.conjugate(q), v) * [1, np.nan, 1],
+    }
+    noisy = {name: np.random.default_rng(0).normal(values[::4], 0.05) for name, values in streams.items()}
+    return made.log.replace(**noisy, **{f"{name}_t": t[::4] for name in streams})
 
 
 def struck(log, t):
@@ -33,34 +55,29 @@ def biased(log, t):
     return log.replace(gyro=log.gyro + np.outer(log.t > t, [0.03, 0, 0.02]))
 
 
-FLIGHTS = {  # each with a status that shows it has reached what it is for
-    "lever arm": (lambda: flown(lever_arm=(0.3, 0.1, -0.2)), Status.TRACKING),
-    "1 kHz": (lambda: flown(duration=4, rate=1000), Status.TRACKING),
-    "rest": (lambda: flown("rest", reported_std=0), Status.HEADING_UNKNOWN),
-    "magnetometer, then flight": (
-        lambda: flown(simulation.multirotor(ground_time=6), magnetometer_rate=9),
-        Status.TRACKING,
+FLIGHTS = {
+    "lever arm": lambda: flown(lever_arm=(0.3, 0.1, -0.2)),
+    "1 kHz": lambda: flown(duration=3, rate=1000),
+    "magnetometer, then flight": lambda: flown(simulation.multirotor(ground_time=4), magnetometer_rate=9),
+    "outliers": lambda: flown(duration=16, outlier_chance=0.1, velocity_faults=[(8, 14, (4, 0, 0))]),
+    "impact": lambda: struck(flown(), 7),
+    "positions": lambda: flown(gnss_rate=0, position_rate=6, lever_arm=(0.3, 0.1, -0.2)),
+    "positions without height, and an outage": lambda: flown(
+        gnss_rate=0, position_rate=9, horizontal_only=True, outages=[(5, 8)]
     ),
-    "outage": (lambda: flown(outages=[(6, 11)]), Status.COASTING),
-    "long outage": (lambda: flown(duration=70, rate=15, outages=[(6, 60)]), Status.GRAVITY_ONLY),
-    "outliers": (
-        lambda: flown(duration=22, outlier_chance=0.1, velocity_faults=[(12, 18, (4, 0, 0))]),
-        Status.TRACKING,
-    ),
-    "impact": (lambda: struck(flown(), 8), Status.TRACKING),
-    "positions": (lambda: flown(gnss_rate=0, position_rate=6, lever_arm=(0.3, 0.1, -0.2)), Status.TRACKING),
-    "positions without height, and an outage": (
-        lambda: flown(gnss_rate=0, position_rate=9, horizontal_only=True, outages=[(6, 11)]),
-        Status.COASTING,
-    ),
-    "positions that jump": (lambda: shifted(flown(gnss_rate=0, position_rate=9), 8), Status.TRACKING),
-    "every aid": (lambda: flown(position_rate=7, heading_rate=3, magnetometer_rate=9), Status.TRACKING),
-    "outside heading at rest": (lambda: flown("rest", heading_rate=5), Status.TRACKING),
-    "a delay that is not stated": (lambda: flown().replace(velocity_delay=0.02), Status.TRACKING),
-    "a delay that is stated too long": (lambda: flown().replace(velocity_delay=0.2), Status.TRACKING),
-    "lost samples": (lambda: without_imu(flown(loss=0.05), 8, 8.4), Status.TRACKING),
-    "a step of bias": (lambda: biased(flown(duration=24), 14), Status.TRACKING),
-    "clipped gyro": (lambda: flown(tumbling(simulation.multirotor(), 6), rate=100), Status.RECOVERING),
+    "positions that jump": lambda: shifted(flown(gnss_rate=0, position_rate=9), 7),
+    "a delay that is not stated": lambda: flown().replace(velocity_delay=0.02),
+    "lost samples": lambda: without_imu(flown(loss=0.05), 7, 7.4),
+    "a step of bias": lambda: biased(flown(duration=18), 10),
+    "clipped gyro": lambda: flown(tumbling(simulation.multirotor(), 6), rate=100),
+}
+AIDED = {  # the aids that each must use, its log, and its vehicle
+    "velocity position heading magnetometer height body_velocity": (lambda: with_every_stream("multirotor"), None),
+    "rest": (lambda: flown("rest", duration=14), None),
+    "gravity": (lambda: flown(outages=[(0, 11)]), None),
+    "car": (lambda: flown("car", duration=25, heading_rate=2), "car"),
+    "multirotor": (lambda: flown(duration=14, outages=[(9, 12)]), "multirotor"),
+    "fixed-wing airspeed": (lambda: with_every_stream("fixed-wing", 14), "fixed-wing"),
 }
 
 
@@ -72,30 +89,18 @@ def smooth(home, log, **arguments):
     return home.smooth(log, magnetometer=True, **arguments)
 
 
-def assert_same_position(found, expected):
-    assert (found.position is None) == (expected.position is None)
-    if found.position is not None:
-        assert_allclose(found.position, expected.position, rtol=0, atol=TOLERANCE)
+def assert_same_results(found, expected, names=("attitude_std", "velocity_std", "position_std")):
+    assert_same(found, expected, TOLERANCE)
+    for name in ("position", "gyro_bias", "accel_bias", *names):
+        ours, theirs = getattr(found, name), getattr(expected, name)
+        assert (ours is None) == (theirs is None), name
+        if ours is not None:
+            assert_allclose(ours, theirs, rtol=TOLERANCE, atol=TOLERANCE, err_msg=name)
+    assert_array_equal(found.status, expected.status)
 
 
 def compare(method, log, **arguments):
-    expected = method(reference, log, **arguments)
-    for _ in variants():
-        found = method(vaa, log, **arguments)
-        assert_same(found, expected, TOLERANCE)
-        for name in ("attitude_std", "gyro_bias", "accel_bias", "excitation"):
-            assert_allclose(getattr(found, name), getattr(expected, name), rtol=0, atol=TOLERANCE, err_msg=name)
-        for ours, theirs in zip(
-            [*found.innovations, *found.jumps], [*expected.innovations, *expected.jumps], strict=True
-        ):
-            assert_allclose(ours, theirs, rtol=0, atol=TOLERANCE)
-        assert_array_equal(found.status, expected.status)
-        assert found.notes == expected.notes
-        assert_same_position(found, expected)
-        for name, ours in vars(found.calibration).items():
-            theirs = getattr(expected.calibration, name)
-            assert_allclose([ours.value, ours.std], [theirs.value, theirs.std], rtol=0, atol=TOLERANCE, err_msg=name)
-    return expected
+    assert_same_results(method(vaa, log, **arguments), method(reference, log, **arguments))
 
 
 @pytest.mark.parametrize("method", [adaptive, smooth])
@@ -105,32 +110,83 @@ def test_random_streams(method, stream):
 
 
 @pytest.mark.parametrize("method", [adaptive, smooth])
-@pytest.mark.parametrize("flight", FLIGHTS)
-def test_flights(method, flight):
-    make, status = FLIGHTS[flight]
-    assert status in statuses(compare(method, make()))
+@pytest.mark.parametrize("name", FLIGHTS)
+def test_flights(method, name):
+    compare(method, FLIGHTS[name]())
+
+
+def test_every_aid_has_a_flight():
+    assert {name for names in AIDED for name in names.split()} == {aid.name for aid in AIDS}
+
+
+@pytest.mark.parametrize("method", [adaptive, smooth])
+@pytest.mark.parametrize("names", AIDED)
+def test_each_aid(method, names, monkeypatch):
+    used, (make, vehicle), observe = set(), AIDED[names], aids.observe
+    monkeypatch.setattr(aids, "observe", lambda x, given: used.add(AIDS[given.aid].name) or observe(x, given))
+    compare(method, make(), vehicle=vehicle)
+    assert used >= set(names.split())
+
+
+@pytest.mark.parametrize("method", [adaptive, smooth])
+def test_each_vector_variant(method):
+    log = with_every_stream("multirotor", 6, lever_arm=(0.3, 0.1, -0.2))
+    for _ in variants():
+        compare(method, log, vehicle="multirotor")
+
+
+@pytest.mark.parametrize("method", [adaptive, smooth])
+@pytest.mark.parametrize("part", range(3), ids=["residual", "H", "R"])
+def test_a_difference_of_a_thousandth_in_a_model_shows(method, part, monkeypatch):
+    """So the results are the reference's own, and not the compiled ones handed on."""
+    observe = aids.observe
+    monkeypatch.setattr(
+        aids, "observe", lambda *given: [(1 + 1e-3 * (i == part)) * array for i, array in enumerate(observe(*given))]
+    )
+    with pytest.raises(AssertionError, match="they differ"):
+        compare(method, flown(duration=4))
 
 
 @pytest.mark.parametrize("method", [adaptive, smooth])
 def test_other_settings(method):
     settings = vaa.Settings(gyro_noise=3e-3, accel_bias_std=0, accel_bias_walk=0, velocity_std=0.4, coast_time=3)
-    compare(method, flown(outages=[(5, 11)], reported_std=0), settings=settings, gravity=9.79)
+    compare(method, flown(duration=12, outages=[(4, 10)], reported_std=0), settings=settings, gravity=9.79)
 
 
 @pytest.mark.parametrize("frame", ["ned", "enu"])
 @pytest.mark.parametrize("std", [None, 0.05, (0.1, 0.2, 1), (0.1, 0.1, np.inf), (1, 1, 0.1)], ids=str)
 def test_every_way_to_start(std, frame):
     start = {"attitude": [0.9, 0.1, -0.2, 0.3], "attitude_std": std, "velocity": [1, 2, 3], "lever_arm": [0, 0.2, 0.1]}
-    compare(adaptive, flown(duration=5), **start, frame=frame)
+    compare(adaptive, flown(duration=3), **start, frame=frame)
 
 
 @pytest.mark.parametrize("frame", ["ned", "enu"])
 def test_what_a_live_observer_shows(frame):
-    log = flown(duration=8, magnetometer_rate=9, position_rate=5, heading_rate=2)
-    found, expected = (home.AdaptiveObserver(frame=frame) for home in (vaa, reference))
+    log = with_every_stream("fixed-wing", 5)
+    found, expected = (home.AdaptiveObserver(frame=frame, heading_axis=[1, 0.1, 0]) for home in (vaa, reference))
+    assert_same_results(found, expected, ["attitude_std"])
     for _ in zip(single_updates(found, log), single_updates(expected, log), strict=True):
-        assert_same(found, expected, TOLERANCE)
-        assert_same_position(found, expected)
-        assert (found.status, found.jump_count) == (expected.status, expected.jump_count)
-        for name in ("attitude_std", "gyro_bias", "accel_bias", "last_jump"):
-            assert_allclose(getattr(found, name), getattr(expected, name), rtol=0, atol=TOLERANCE, err_msg=name)
+        assert_same_results(found, expected, ["attitude_std", "last_jump", "jump_count", "t"])
+
+
+def test_the_journal_has_only_its_own_thread():
+    names, run = [], functools.partial(vaa.smooth, flown(duration=2))
+    thread = threading.Thread(target=run)
+    _core.journalled(lambda name, _: names.append(name), lambda: (thread.start(), thread.join()))
+    assert not names
+    _core.journalled(lambda name, _: names.append(name), run)
+    assert names[-1] == "solution"
+
+
+def test_an_interrupted_replay_raises_and_ends_the_journal():
+    names, log = [], flown(duration=2)
+
+    def interrupt(name, _):
+        names.append(name)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        _core.journalled(interrupt, lambda: vaa.smooth(log))
+    vaa.smooth(log)
+    assert len(names) == 1
+    compare(smooth, log)

@@ -2,6 +2,10 @@
 
 The three observers and `smooth` take the arguments of those in `vaa` and give the same results, up to the
 sign of a quaternion. They are thousands of times slower, and the observers have no `reset`, `copy` or saved form.
+
+The two fixed-gain observers are whole twins. `AdaptiveObserver` and `smooth` check the mathematics and not the policy:
+they run the compiled estimator, and replay its steps, observations, weights and resets with dense models and matrices.
+
 The other functions are the paper's equations (van Goor, Hamel and Mahony, 2023) on 4x4 matrices: `X = state(q, v)`
 holds an attitude and a velocity.
 """

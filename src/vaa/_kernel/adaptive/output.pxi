@@ -177,6 +177,7 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
     cdef Navigation x = in_world(f), start = x
     cdef Transition transition
     integrate(&x, &transition, f.x.value.e, f.x.value.e, NULL, &f.layout, &lead, config.gravity)
+    cdef Navigation carried = x
     cdef double turn = turn_if_calibrated(f, config)
     if turn:
         x.pose.q = mul(about_down(turn), x.pose.q)
@@ -219,4 +220,6 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
     report.excitation, report.trouble = sqrt(f.excitation.power), 0
     report_motion(report, f, config, &transition, variance)
     report_wind(report, f.x.value.e, &f.layout, f.mode == LOCKED)
+    if journalling():
+        journal_report(f, report[0], start, carried, x)
     return count_jump(&out.jumps[0], step, config.settings.jump_angle)

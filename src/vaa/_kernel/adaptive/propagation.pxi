@@ -165,11 +165,15 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
 
     cdef Navigation before = navigation_of(f.x.attitude, value, &f.layout), x = before
     cdef Transition transition
+    if journalling():
+        journal_state(f, "before")
     integrate(&x, &transition, value, value, NULL, &f.layout, &step.interval, config.gravity)
     if f.mode == UNSEEDED:  # without tilt, the force says nothing of velocity
         x.pose.v, x.position = before.pose.v, along(before.position, span, before.pose.v)
     finish_step(value, &f.layout, x, span)
     f.x.attitude, f.t, f.integral = x.pose.q, t, integral
+    if journalling():
+        journal_state(f, "integrated")
     note_motion(f, config, history, n, transition.mean)
     f.mounting.recent_force = along(add(f.mounting.recent_force, step.interval.removed.accel), span, transition.mean.accel)
     f.mounting.recent_time += span
@@ -195,7 +199,11 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     add_scaled(f.wander.e, 1, f.added.e, f.layout.size)
     cdef Vec left_out = scale(span, second_order_force(f, config.gravity))
     add_part(f.added.e, VELOCITY, 1, 1, left_out)
+    if journalling():
+        journal_state(f, "before")
     propagate(&f.covariance, &transition, &f.layout, f.added.e)
+    if journalling():
+        journal_propagation(f, transition)
     add_part(f.added.e, VELOCITY, 1, -1, left_out)  # the smoother is linearised anew
 
     if f.added.e[ATTITUDE] > 0 and tilt_variance(f) > square(design.heading.widest):

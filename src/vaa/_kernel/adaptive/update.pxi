@@ -2,6 +2,7 @@
 
 cdef struct Update:
     StateVector gain[3]  # room for a triple
+    const Observation* observation
     Jacobian h
     Vec residual  # 0 where nothing is measured
     Mat predicted  # H P Hᵀ
@@ -35,6 +36,8 @@ cdef inline void settle(Filter* f, double* error, double lock) noexcept nogil:
     if f.mode == SEARCHING:
         move_mean(&f.search, error, unit(f.search.evidence) if found else mean_direction(f.search.evidence), size)
     turn_pair(&f.watchdog, correct(&f.x.attitude, f.x.value.e, error, size))
+    if journalling():
+        journal_state(f, "corrected")
     if f.positioned:
         shift_position(f, error)
     for i in range(size):
@@ -53,7 +56,7 @@ cdef inline void innovate(Update* update, const Filter* f, const Observation* gi
     update.in_world = given.value if in_world else zero()
     if in_world and f.mode == SEARCHING:
         observation.value = turned(f.search.mean, given.value)
-    update.h.count = 0
+    update.observation, update.h.count = given, 0
     update.residual = measured_part(AID_TABLE[given.aid].observe(&observation, &point, &update.h), given.variance)
     update.predicted = project(<double*>update.gain, &f.covariance, &update.h, f.layout.size)
 
@@ -64,6 +67,8 @@ cdef inline void fuse(Filter* f, const Config* config, Update* update, Vec varia
     cdef Whitening whitener = whitening(update.predicted, variance)
     cdef Vec innovation = whiten(&whitener, update.residual)
     cdef StateVector error
+    if journalling():
+        journal_observation(f, update.observation[0], update.in_world, variance)
     reduce(&f.covariance, gain, &whitener, size)
     clear(error.e, size)
     add_triple(error.e, innovation, gain, size)

@@ -154,6 +154,8 @@ cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
         begin(e, t, s.start.pose if s.start.attitude_given else Pose(level_attitude(sample.accel), s.start.pose.v))
     s.started, s.last = True, less(sample, s.filter.removal.new)
     note_first_sample(&s.filter, sample, s.last.gyro)
+    if journalling():
+        journal_sample(t, sample, s.filter.removal.new, True)
 
 
 cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
@@ -308,6 +310,8 @@ cdef inline void take_sample(Engine* e, double t, Sample sample) noexcept nogil:
     if s.config.adaptive:
         renew_removal(&s.filter, &s.config.design.step, last.t)
         sample = inspect(&s.filter.faults, &s.config, last.t, t, sample)
+        if journalling():
+            journal_sample(t, sample, s.filter.removal.new, False)
     sample = less(sample, s.filter.removal.new)
     store_row(place_of(&e.history, e.history.end), integrate_one(last, t, s.last, sample, s.config.adaptive))
     e.history.end += 1

@@ -131,6 +131,8 @@ cdef inline void smooth_run(Segment* segment, Problem* p, Report* reports) noexc
     note_findings(segment, p)
     rewrite_innovations(p)
     report_nodes(reports, segment, p, count, untaken)
+    if journalling():
+        journal_solution(p, segment.checks, count)
 
 
 cdef void smooth_segment "vaa_smooth_segment"(void* job, int lanes) noexcept nogil:

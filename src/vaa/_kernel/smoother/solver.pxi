@@ -229,6 +229,8 @@ cdef inline double solve(Solver* s, Problem* p) noexcept nogil:
     cdef Py_ssize_t k
     cdef Node* node
     s.steps = 0
+    if journalling():
+        journal_problem(p)
     while True:
         cost = pass_forward(s, p)
         if s.steps == 0:
@@ -240,10 +242,14 @@ cdef inline double solve(Solver* s, Problem* p) noexcept nogil:
             if cost <= s.costs[s.steps]:
                 break
         else:
+            if journalling():
+                journal_iteration(p, 0)
             return 1
         for k in range(p.nodes.count):
             node = node_at(&p.nodes, k)
             take_step(&node.attitude, values_of(node), work_at(s, p, k), length, p.layout.size)
+        if journalling():
+            journal_iteration(p, length)
         s.steps += 1
         s.costs[s.steps] = cost
         if turn < p.config.design.smoother.converged:

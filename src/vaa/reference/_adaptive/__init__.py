@@ -1,1 +1,1 @@
-"""The adaptive observer and the smoother. docs/mathematics.md gives the equations, and `_design` the constants."""
+"""The adaptive filter: dense models and a dense Kalman filter, which replay what the compiled policy decided."""

@@ -1,1 +1,1 @@
-"""The IMU's integral and the magnetic field, for every estimator."""
+"""The groups of rotations and poses, and the IMU's integral."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from vaa._base import rotations
 from vaa._base.arrays import Array
-from vaa._bridge.design import DESIGN
 from vaa.reference._imu import se3
 
 
@@ -30,7 +29,7 @@ class Increment(NamedTuple):
     R: Array
     turn: Array  # the rotation vector, to third order
     v: Array
-    bow: Array  # the integral of the velocity's increment, less that of a straight line
+    curvature: Array  # the integral of the velocity's increment, less that of a straight line
     removed: Array
 
 
@@ -69,56 +68,11 @@ class History:
         q, v, removed = (a + part * (b - a) for a, b in zip(before[1:], after[1:], strict=True))
         return Row(t, q / np.linalg.norm(q), v, removed)
 
-    def rotation_at(self, t: float) -> Array:
-        """W's rotation, on the arc."""
-        n = self.index(t)
-        before, after = self.rows[max(n - 1, 0)], self.rows[n]
-        part = (t - before.t) / (after.t - before.t) if n else 0
-        return before.R @ se3.rotation(part * se3.log(before.R.T @ after.R))
-
-    def increment(self, start: float, end: float, *, bow: bool) -> Increment:
+    def increment(self, start: float, end: float) -> Increment:
         a, b = self.at(start), self.at(end)
-        rows = [a, *self.rows[self.index(start) : self.index(end)], b] if bow else [a, b]
+        rows = [a, *self.rows[self.index(start) : self.index(end)], b]
         t, v = np.array([row.t for row in rows]), np.array([row.v for row in rows])
-        bowed = np.diff(t) @ (v[1:] + v[:-1] - a.v - b.v) / 2
-        back = a.R.T
-        return Increment(end - start, back @ b.R, _turn(a, b), back @ (b.v - a.v), back @ bowed, b.removed - a.removed)
-
-    def means_around(self, t: float, time: float) -> tuple[Array, Array, float]:
-        """The rate, the force in the frame of W, and 1 / their span: over the step at t and `time` on each side."""
-        n = self.index(t)
-        reach = int(time / (self.rows[n].t - self.rows[n - 1].t) + 1e-6)
-        while True:
-            last = min(n + reach, len(self.rows) - 1)
-            a, b = self.rows[max(last - 2 * reach - 1, 0)], self.rows[last]
-            if reach == 0 or b.t - a.t < 4 * time:
-                return _turn(a, b) / (b.t - a.t), (b.v - a.v) / (b.t - a.t), 1 / (b.t - a.t)
-            reach //= 2
-
-    def roughness(self, start: float, end: float) -> Array | None:
-        """The densities² of the white noise that would make the gyro and the accelerometer as rough as they were.
-
-        Noise of density N gives second differences of means over h a mean square of 6 N²/h on each of three axes.
-        It takes three means, so they may reach a little before `start`. None if they are not to be had.
-        """
-        n = self.index(end)
-        if n < 3:
-            return None
-        stride = max(int(2 * DESIGN.step.window / (self.rows[n].t - self.rows[n - 2].t) + 0.25), 1)
-        edges = [self.rows[n]]
-        for i in range(n - stride, -1, -stride):
-            if self.rows[i].t < start - DESIGN.step.longest or (len(edges) > 3 and edges[-1].t <= start):
-                break
-            edges.append(self.rows[i])
-        if len(edges) <= 3:
-            return None
-        # 2 dq/dt is as long as the rate, and dv/dt is the specific force in a frame that does not turn.
-        h = np.diff([row.t for row in edges])
-        integrals = [2 * row.q for row in edges], [row.v for row in edges]
-        means = (np.diff(integral, axis=0) / h[:, None] for integral in integrals)
-        return np.array([np.sum(np.diff(mean, 2, axis=0) ** 2, axis=1).mean() for mean in means]) * -h.mean() / 18
-
-
-def _turn(a: Row, b: Row) -> Array:
-    sine = rotations.multiply(rotations.conjugate(a.q), b.q)[1:]
-    return (2 + sine @ sine / 3) * sine
+        curvature = np.diff(t) @ (v[1:] + v[:-1] - a.v - b.v) / 2
+        back, sine = a.R.T, rotations.multiply(rotations.conjugate(a.q), b.q)[1:]
+        turn = (2 + sine @ sine / 3) * sine
+        return Increment(end - start, back @ b.R, turn, back @ (b.v - a.v), back @ curvature, b.removed - a.removed)

@@ -84,20 +84,6 @@ def heading_of(R: Array) -> float:
     return math.atan2(R[1, 0] - R[0, 1], R[0, 0] + R[1, 1])
 
 
-def angle_between(a: Array, b: Array) -> float:
-    return math.atan2(np.linalg.norm(skew(a) @ b), a @ b)
-
-
-def arc(a: Array, b: Array) -> Array:
-    """The shortest rotation vector that turns a's direction onto b's. Opposite ones turn about a level axis."""
-    axis = skew(a) @ b
-    if np.linalg.norm(axis) <= 1e-9 * abs(a @ b):
-        if a @ b >= 0:
-            return np.zeros(3)
-        axis = skew(a) @ UP if a[:2] @ a[:2] > 1e-6 * (a @ a) else np.array([1.0, 0, 0])
-    return angle_between(a, b) * axis / np.linalg.norm(axis)
-
-
 def continuous(q: Array) -> Array:
     """Rows of quaternions, each with the sign that is nearest to the row before."""
     flips = np.where(np.sum(q[1:] * q[:-1], axis=1) < 0, -1, 1)

@@ -10,9 +10,9 @@ not given, but follows from the angle between w and ŷ, which is the angle betwe
 import numpy as np
 
 from vaa._base.arrays import Array
-from vaa.reference._imu.field import Field
 from vaa.reference._imu.se3 import heading_of, rotation, skew
 from vaa.reference._paper.equations import closing
+from vaa.reference._paper.field import Field
 
 
 class Compass:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from vaa._base import arrays, limits, magnetic
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
+from vaa._bridge.engine import Method
 from vaa._bridge.gains import checked_gains
-from vaa.reference._engine.base import FIX, BaseObserver, Measurement
-from vaa.reference._engine.records import Method
 from vaa.reference._imu import se3
+from vaa.reference._paper.base import FIX, BaseObserver, Measurement
 from vaa.reference._paper.compass import Compass
 from vaa.reference._paper.equations import correct, predict, upward_part
 
@@ -88,12 +88,11 @@ class Observer(BaseObserver):
         after = self._steps[i]
         return after if after.t == t else self._advance(self._steps[i - 1], t, after.sample)
 
-    def _take(self, m: Measurement) -> bool:
+    def _take(self, m: Measurement) -> None:
         if m.kind == FIX:
-            self._records.innovations.append((m.t, *self._take_fix(m.t, m.value, m.std), np.nan))
+            self._records.innovations.append((m.t, *self._take_fix(m.t, m.value, m.std)))
         else:
             self._take_field(m.t, m.value)
-        return True
 
     def _take_fix(self, t: float, v: Array, std: float) -> tuple[Array, float]:
         then = self._state_at(t)

@@ -1,74 +1,73 @@
-"""Gauss-Newton with a line search on the smoother's problem.
-
-Each step is a Kalman pass forward about the present nodes, and a pass backward in the modified Bryson-Frazier form,
-which equals Rauch-Tung-Striebel's and inverts no matrix.
-"""
-
-from typing import NamedTuple
+"""A Gauss-Newton step on the smoother's problem: a Kalman pass forward, and Rauch-Tung-Striebel's pass backward."""
 
 import numpy as np
 
 from vaa._base.arrays import Array
-from vaa._bridge.design import DESIGN
-from vaa.reference._adaptive.errors import ATTITUDE, CALIBRATION, ERRORS, Nominal
-from vaa.reference._smoother.problem import Linear, Problem
-
-_MOST_STEPS, _MOST_HALVINGS = 12, 6
-
-
-class Solution(NamedTuple):
-    states: list[Nominal]
-    variances: Array  # of each node's attitude
-    untaken: Array  # what is left there of the last step
-    P: Array  # at the last node
-    costs: list[float]  # of the first guess, and after each accepted step
-    measurements: int
+from vaa.reference._adaptive import aids, kalman, strapdown
+from vaa.reference._adaptive.journal import Entry
+from vaa.reference._adaptive.state import State, layout_of
+from vaa.reference._imu import se3
+from vaa.reference._imu.history import History
 
 
-def solve(problem: Problem) -> Solution:
-    """Take steps while they lower the cost and matter."""
-    states = [node.x for node in problem.nodes]
-    terms = problem.linearise(states)
-    costs, left = [sum(term.cost for term in terms)], 1.0
-    for _ in range(_MOST_STEPS):
-        steps, variances, P = _smoothed(terms)
-        turn = np.linalg.norm(steps[:, ATTITUDE], axis=1).max()
-        for length in 0.5 ** np.arange(_MOST_HALVINGS):
-            tried = [x.corrected(length * step) for x, step in zip(states, steps, strict=True)]
-            tried_terms = problem.linearise(tried)
-            if length * turn < np.pi and (cost := sum(term.cost for term in tried_terms)) <= costs[-1]:
-                break
-        else:
-            break
-        states, terms, costs = tried, tried_terms, [*costs, cost]
-        if turn < DESIGN.smoother.converged:
-            left = 1 - length
-            break
-    return Solution(states, variances, left * steps[:, ATTITUDE], P, costs, sum(len(t.measurements) for t in terms))
+class Problem:
+    """J = Σ residual² / R + Σ (a node less its prediction)² / Q + the prior. Q and R are the compiled smoother's."""
+
+    def __init__(self, posed: Entry, history: History, gravity: float) -> None:
+        self.nodes, self.layout = posed.nodes, layout_of(posed.offsets)
+        self._posed, self._history, self._gravity = posed, history, gravity
+
+    def step(self, states: list[State]) -> tuple[Array, Array]:
+        """Return the errors that solve the problem as it is linearised at these states, and their variances."""
+        size = len(states[0].values)
+        error, P, passed = np.zeros(size), np.zeros((size, size)), []
+        for k, (node, x) in enumerate(zip(self.nodes, states, strict=True)):
+            defect, Phi = self._defect(k, states)
+            predicted = Phi @ error + defect, Phi @ P @ Phi.T + np.diag(node.noise)
+            passed.append((error, P, Phi, *predicted))
+            error, P = predicted
+            point = aids.Point(node.t, x, self._first_estimate(node.t), node.motion, self._posed.geometry)
+            for observation in node.observations:
+                residual, H, R = aids.observe(point, observation)
+                K, P = kalman.update(P, H, R)
+                error = error + K @ (residual - H @ error)
+
+        errors, variances = [error], [P.diagonal()]
+        for filtered, P_filtered, Phi, expected, P_expected in reversed(passed[1:]):
+            gain = _solve(P_expected, Phi @ P_filtered).T
+            error, P = filtered + gain @ (error - expected), P_filtered + gain @ (P - P_expected) @ gain.T
+            errors.append(error)
+            variances.append(P.diagonal())
+        return np.array(errors[::-1]), np.array(variances[::-1])
+
+    def _first_estimate(self, t: float) -> State:
+        """The filter's last estimate of the constants, with the delay carried to the time t."""
+        first = State(self.layout, np.eye(3), self._posed.first.copy())
+        first.values[self.layout["delay"]] += (t - self._posed.first_t) * first.block("clock_drift")
+        return first
+
+    def _defect(self, k: int, states: list[State]) -> tuple[Array, Array]:
+        """Return the error that takes node k to its prediction, and Φ. The first node is predicted by the prior.
+
+        The force that is not coherent is noise, to which no heading may be fitted, so it keeps the first guess's.
+        """
+        size = len(states[k].values)
+        if k == 0:
+            stated = State(self.layout, self._posed.stated_attitude, self._posed.stated_values)
+            return stated.minus(states[0]), np.eye(size)
+        before, node, x = self.nodes[k - 1], self.nodes[k], states[k - 1]
+        increment = self._history.increment(before.t, node.t)
+        step = strapdown.integrate(x, increment, self._first_estimate(node.t), node.motion.steady)
+        to_guess = se3.rotation(se3.heading_of(x.R @ before.guess.T) * se3.UP)
+        force_turn = node.coherence * np.eye(3) + (1 - node.coherence) * to_guess
+        defect = strapdown.moved(x, step._replace(force=force_turn @ step.force), self._gravity).minus(states[k])
+        defect[[i for i in range(size) if node.reopened >> i & 1]] = 0
+        by_heading = node.coherence * se3.skew(-se3.UP) @ step.force
+        return defect, strapdown.transition(x, step, node.motion.steady, by_heading, force_turn)
 
 
-def _smoothed(terms: list[Linear]) -> tuple[Array, Array, Array]:
-    """The step δ + P λ at each node, the attitude's part of the diagonal of P - P Λ P there, and the last P."""
-    error, P, passed = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS)), []
-    for F, defect, Q, measurements in terms:
-        error, P, updates = F @ error + defect, F @ P @ F.T + np.diag(Q), []
-        for h, residual, variance in measurements:
-            spread = P @ h
-            weight, innovation = 1 / (h @ spread + variance), residual - h @ error
-            error, P = error + weight * innovation * spread, P - weight * np.outer(spread, spread)
-            updates.append((h, weight * spread, weight, innovation))
-        P = (P + P.T) / 2
-        passed.append((F, error, P, updates))
-
-    adjoint, information, steps, variances = np.zeros(ERRORS), np.zeros((ERRORS, ERRORS)), [], []
-    for F, error, filtered, updates in reversed(passed):
-        steps.append(error + filtered @ adjoint)
-        variances.append(np.diag(filtered - filtered @ information @ filtered)[ATTITUDE])
-        for h, gain, weight, innovation in reversed(updates):
-            kept = np.eye(ERRORS) - np.outer(gain, h)
-            adjoint = kept.T @ adjoint + weight * innovation * h
-            information = kept.T @ information @ kept + weight * np.outer(h, h)
-        adjoint, information = F.T @ adjoint, F.T @ information @ F
-    rows = np.array(steps[::-1])
-    rows[:, CALIBRATION] = rows[-1, CALIBRATION]  # they are equal but for rounding
-    return rows, np.array(variances[::-1]), P
+def _solve(P: Array, B: Array) -> Array:
+    """P⁻¹ B, on the states that are not held. P is scaled to correlations first, as its variances span many decades."""
+    std = np.sqrt(np.maximum(P.diagonal(), 0))
+    scale = np.divide(1, std, out=np.zeros_like(std), where=std > 0)[:, None]
+    return scale * np.linalg.solve(scale * P * scale.T + np.diag(std == 0), scale * B)

@@ -1,28 +1,26 @@
-"""What the observers have in common: their checks, their frames, and the order of samples and measurements."""
+"""For the fixed-gain observers: their checks, their frames, and the order of samples and measurements."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator
-from itertools import repeat
 from operator import attrgetter
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vaa._base import arrays, limits, rotations
+from vaa._base import aids, arrays, limits, rotations
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge import engine
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
-from vaa.reference._engine.records import Method, Records
 from vaa.reference._imu import se3
+from vaa.reference._paper.records import Records
 
-FIX, POSITION, HEADING, FIELD = range(4)  # the aids, in the order in which those that are due together are taken
+FIX, FIELD = aids.INDEX["velocity"], aids.INDEX["magnetometer"]  # Those that are due together are taken in this order.
 _ORDER = attrgetter("due", "kind")
 
 
@@ -32,13 +30,12 @@ class Measurement(NamedTuple):
     t: float  # when it was true
     value: Array
     std: float = np.nan
-    vertical_std: float = np.nan
 
 
 class BaseObserver(ABC):
     """Inside, everything is in FRD and NED."""
 
-    _METHOD: ClassVar[Method]
+    _METHOD: ClassVar[engine.Method]
 
     def __init__(
         self, attitude: ArrayLike | None, velocity: ArrayLike | None, gravity: float, declination: float, frame: Frame
@@ -52,9 +49,8 @@ class BaseObserver(ABC):
         self._X = se3.state(self._attitude(q), self._world(v))  # the estimate at the newest sample
         self._attitude_given = attitude is not None
         self._started_at = self._earliest = np.inf  # this segment's first sample, and the oldest time within reach
-        self._used_at = [-np.inf] * 4  # the last measurement of each kind
+        self._used_at = dict.fromkeys((FIX, FIELD), -np.inf)  # the last measurement of each kind
         self._waiting: list[Measurement] = []  # for the IMU to reach them
-        self._bias = np.zeros(6)  # what is taken from the samples
         self._records = Records()
 
     @abstractmethod
@@ -66,8 +62,8 @@ class BaseObserver(ABC):
         """Take the rate and the force, as six numbers, over the interval that ends at `t`."""
 
     @abstractmethod
-    def _take(self, m: Measurement) -> bool:
-        """Take a measurement from the past. False if it only repeats the last."""
+    def _take(self, m: Measurement) -> None:
+        """Take a measurement from the past."""
 
     @property
     def quaternion(self) -> Array:
@@ -109,17 +105,12 @@ class BaseObserver(ABC):
         self._feed(log, magnetometer)
         return self._records.estimate(log, self._METHOD).to_frame(self.frame)
 
-    def _aids(self, log: Log) -> Iterator[tuple[Any, ...]]:
-        """The receiver's measurements: for each its stamp, its kind, its value and its σ."""
-        return zip(log.velocity_t, repeat(FIX), log.velocity, log.velocity_std)
-
-    def _feed(self, log: Log, magnetometer: bool, lateness: float | None = None) -> None:
-        """With a `lateness`, the receiver's measurements are due that long after they were true, and not on arrival."""
+    def _feed(self, log: Log, magnetometer: bool) -> None:
         measurements = [Measurement(t, FIELD, t, m) for t, m in zip(log.magnetometer_t, log.magnetometer, strict=True)]
         measurements *= magnetometer
-        for stamp, kind, *values in self._aids(log):
+        for stamp, velocity, std in zip(log.velocity_t, log.velocity, log.velocity_std, strict=True):
             t = stamp - log.velocity_delay
-            measurements.append(Measurement(max(stamp, t) if lateness is None else t + lateness, kind, t, *values))
+            measurements.append(Measurement(max(stamp, t), FIX, t, velocity, std))
         coming = deque(sorted(measurements, key=_ORDER))
         if self.t is not None:
             self._catch_up(self.t, coming)
@@ -127,9 +118,9 @@ class BaseObserver(ABC):
             self._step(t, sample)
             self._catch_up(t, coming)
             self._keep_row()
-            force = self._X[:3, :3] @ (sample[3:] - self._bias[3:])
+            force = self._X[:3, :3] @ sample[3:]
             self._records.accelerations.append(np.append(t, force - self._gravity * se3.UP))
-        for m in sorted((m if lateness is None else m._replace(due=m.t) for m in coming), key=_ORDER):
+        for m in coming:
             self._offer(m)
 
     def _keep_row(self) -> None:
@@ -166,9 +157,8 @@ class BaseObserver(ABC):
         if self.t is not None and in_reach and (m.kind != FIELD or m.value @ m.value):
             if m.due <= self.t and m.t > self._used_at[m.kind]:
                 self._used_at[m.kind] = m.t
-                taken = self._take(m)
-                self._records.unused[m.kind, 1] += not taken
-                return taken
+                self._take(m)
+                return True
             if m.due > self.t and all(other.kind != m.kind or other.t < m.t for other in self._waiting):
                 self._waiting.append(m)
                 return True

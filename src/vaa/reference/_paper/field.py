@@ -1,4 +1,4 @@
-"""Telling the Earth's magnetic field from a disturbance, for every observer."""
+"""Telling the Earth's magnetic field from a disturbance."""
 
 import numpy as np
 

@@ -1,1 +1,0 @@
-"""The order of samples and measurements, and what a run records."""
