@@ -31,7 +31,8 @@ def journalled(reader, call):
 cdef void write_entry(str name, dict fields) noexcept:
     global journal_thread, journal_error
     try:
-        journal_reader(name, fields)
+        if journal_error is None:
+            journal_reader(name, fields)
     except BaseException as error:
         journal_thread, journal_error = 0, error
 

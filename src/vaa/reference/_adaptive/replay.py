@@ -86,7 +86,9 @@ class FilterReplay:
         )
 
     def on_integrated(self, entry: Entry) -> None:
-        self._step = self._step_to(self._own.x, entry.state.t)
+        self._step = strapdown.integrate(self._own.x, self._history.increment(self._start.t, entry.state.t))
+        if not self._start.seeded:  # Without tilt, the force says nothing of velocity.
+            self._step = self._step._replace(force=self._gravity * self._step.span * se3.UP, curvature=np.zeros(3))
         self._own = self._own._replace(x=strapdown.moved(self._own.x, self._step, self._gravity))
         self._compiled = belief_of(entry.state)
 
@@ -115,7 +117,7 @@ class FilterReplay:
             self._error = None
 
     def on_report(self, entry: Entry) -> None:
-        """Carry the state to the newest sample. The policy may turn the attitude that is shown, and adds to each σ."""
+        """Carry the state to the newest sample. The policy may change what is shown, and adds to each σ."""
         assert self._compiled is not None
         (x, P, _), compiled, report = self._own, self._compiled, entry.report
         values = x.values.copy()  # While heading is sought, the policy takes these two to the world frame.
@@ -124,9 +126,13 @@ class FilterReplay:
                 values[x.layout[name]] += in_world - compiled.x.block(name)
         x = x._replace(values=values)
         if report.t > self._start.t:
-            x = strapdown.moved(x, self._step_to(x, report.t), self._gravity)
-        X = se3.group(entry.shown.pose.q @ entry.carried.pose.q.T @ x.R, x.block("velocity"))
-        self.rows[report.t] = Shown(X, x.block("position") if entry.positioned else None)
+            step = strapdown.integrate(x, self._history.increment(self._start.t, report.t))
+            x = strapdown.moved(x, step, self._gravity)
+        shown, carried = entry.shown, entry.carried
+        self.rows[report.t] = Shown(
+            se3.group(shown.pose.q @ carried.pose.q.T @ x.R, x.block("velocity") + shown.pose.v - carried.pose.v),
+            x.block("position") + shown.position - carried.position if entry.positioned else None,
+        )
         excess = State(x.layout, x.R, (P - compiled.P).diagonal())
         self.reports[report.t] = Entry(
             attitude_std=widened(report.std, excess.block("attitude")),
@@ -135,13 +141,6 @@ class FilterReplay:
             gyro_bias=x.block("gyro_bias"),
             accel_bias=x.block("accel_bias"),
         )
-
-    def _step_to(self, x: State, t: float) -> strapdown.Step:
-        step = strapdown.integrate(x, self._history.increment(self._start.t, t))
-        if self._start.seeded:
-            return step
-        # Without tilt, the force says nothing of velocity.
-        return step._replace(force=self._gravity * step.span * se3.UP, curvature=np.zeros(3))
 
 
 def widened(std: Array, excess: Array) -> Array:
