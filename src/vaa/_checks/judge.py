@@ -27,14 +27,14 @@ _FIX_INTERVAL, _IMU_INTERVAL = 0.39, 0.0101  # s: faster fixes are thinned, and 
 _CHANCE, _DECISIVE = 0.15, 2.0  # a block's difference of score counts from the first of these, and up to the second
 _UNPREDICTED = 3.0  # a fix that the filter did not predict costs this many times the error without the IMU
 _USUAL_STD = {"velocity": 0.15, "position": 0.5}  # m/s and m
-_FINEST = {
-    "velocity": 0.03,
-    "position": 0.005,
-}  # smaller errors, as where a receiver holds zero at rest, decide nothing
+# Smaller errors, as where a receiver holds zero at rest, decide nothing.
+_FINEST = {"velocity": 0.03, "position": 0.005}
 _FEWEST_SHARED = 6  # blocks
-_FOR_READINGS = {"lever_arm_std": 0.6}  # few tables say where the antenna is
+# Few tables say where the antenna is. The gyro's scale is held, or the filter would make up for a wrong unit.
+_FOR_READINGS = {"lever_arm_std": 0.6, "gyro_scale_std": 0.0, "clock_drift_std": 0.0}
 # To show an error of time, the filter must not follow it, nor take it for the noise of a manoeuvre.
-_FOR_TIMING = {"delay_std": 0.0, "accel_noise": 0.02, "accel_manoeuvre_noise": 0.005, "gyro_rate_noise": 5e-4}
+_FOR_TIMING = {"delay_std": 0.0, "clock_drift_std": 0.0}
+_FOR_TIMING |= {"accel_noise": 0.02, "accel_manoeuvre_noise": 0.005, "gyro_rate_noise": 5e-4}
 
 
 def margin(ours: Array, theirs: Array) -> float:
@@ -165,13 +165,14 @@ class Judge:
 
     def explains(self, reading: Reading) -> bool:
         """Whether the IMU clearly helps to predict the fixes."""
-        scores = self.scores(reading)
-        return float(np.nansum(np.clip(scores, -_DECISIVE, _DECISIVE))) > CLEAR
+        return self._help(reading) > CLEAR
 
     def refutes(self, reading: Reading) -> bool:
         """Whether the fixes are clearly predicted better without the IMU."""
-        scores = self.scores(reading)
-        return margin(np.zeros(len(scores)), scores) > CLEAR
+        return self._help(reading) < -2 * CLEAR
+
+    def _help(self, reading: Reading) -> float:
+        return float(np.nansum(np.clip(self.scores(reading), -_DECISIVE, _DECISIVE)))
 
     def total(self, reading: Reading) -> float:
         return float(np.nansum(self.scores(reading)))
