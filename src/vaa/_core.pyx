@@ -131,6 +131,7 @@ include "_kernel/binding/interface.pxi"
 include "_kernel/binding/values.pxi"
 include "_kernel/binding/binding.pxi"
 include "_kernel/binding/runs.pxi"
+include "_kernel/binding/saved.pxi"
 include "_kernel/paper/sweep.pxi"
 
 # Checking them

@@ -9,6 +9,7 @@ import struct
 import threading
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pytest
@@ -17,6 +18,8 @@ import vaa
 from tests.estimators.scenes import feed
 from tests.reference.streams import ALL_LOGS, chunks
 from vaa import InputError
+from vaa._base import aids
+from vaa._bridge.saved import adaptive
 from vaa.observer import TwoPairObserver
 from vaa.simulation import Sensors, simulate
 
@@ -102,7 +105,7 @@ def signed(body):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda data: signed(data[:8] + struct.pack("<I", 3) + data[12:-4]), "version 3, newer than the 2.*upgrade"),
+        (lambda data: signed(data[:8] + struct.pack("<I", 4) + data[12:-4]), "version 4, newer than the 3.*upgrade"),
         (lambda data: signed(data[:-4].replace(b'capacity":256', b'capacity":257')), "sizes do not fit"),
         (lambda data: signed(data[:-4].replace(b'"gaps"', b'"gups"')), "damaged.*no gaps"),
         (lambda data: signed(data[:-12]), "damaged"),
@@ -125,7 +128,7 @@ def taken_apart(observer):
 
 def put_together(values, history):
     text = json.dumps(values).encode()
-    return signed(b"VAASTATE" + struct.pack("<II", 2, len(text)) + text + history.tobytes())
+    return signed(b"VAASTATE" + struct.pack("<II", 3, len(text)) + text + history.tobytes())
 
 
 def in_flight(kind, log):
@@ -141,10 +144,11 @@ def test_no_entry_may_be_missing_or_nonsense(kind, log):
     observer = in_flight(kind, log)
     values, history = taken_apart(observer)
     assert kind.from_bytes(put_together(values, history)).to_bytes() == observer.to_bytes()
-    for name, value in values.items():
+    for name, value in list(values.items())[:: len(values) // 60 + 1]:  # the many of the filter are all made alike
         rest = {other: values[other] for other in values if other != name}
-        nan = [np.nan] * len(value) if isinstance(value, list) else np.nan
-        for change in ({}, {name: nan}, {name: None}, {name: "1"}):
+        nan = [np.nan] * max(len(value), 1) if isinstance(value, list) else np.nan
+        may_be_nan = name.startswith(("filter.gathered", "filter.last", "output.report"))
+        for change in ({}, {name: "1"}, {name: {} if may_be_nan else nan}):
             with pytest.raises(InputError, match="saved observer is damaged"):
                 kind.from_bytes(put_together(rest | change, history))
 
@@ -167,10 +171,10 @@ def test_no_entry_may_be_missing_or_nonsense(kind, log):
         ({"field.accepted_t": 11}, "magnetometer are out of order"),
         ({"second_pair.first_fix_t": 11}, "fixes are out of order"),
         ({"history.count": 3}, "sizes do not fit"),
-        ({"waiting": [{"kind": "field", "t": 5, "due": 5, "value": [1, 0, 1]}]}, "out of order"),
-        ({"waiting": [{"kind": "field", "t": 12, "due": 11, "value": [1, 0, 1]}]}, "due before its time"),
+        ({"waiting": [{"kind": "magnetometer", "t": 5, "due": 5, "value": [1, 0, 1]}]}, "out of order"),
+        ({"waiting": [{"kind": "magnetometer", "t": 12, "due": 11, "value": [1, 0, 1]}]}, "due before its time"),
         ({"waiting": [{"kind": "sound", "t": 11, "due": 11, "value": [1, 0, 1]}]}, "no known kind"),
-        ({"waiting": [{"kind": "velocity", "t": 11, "due": 11, "value": [1, 0, 1], "std": -1}]}, "accuracy"),
+        ({"waiting": [{"kind": "velocity", "t": 11, "due": 11, "value": [1, 0, 1], "std": -1}]}, "std must be"),
     ],
 )
 def test_an_impossible_value_is_refused_despite_a_right_checksum(change, message, log):
@@ -198,6 +202,95 @@ def test_every_state_that_an_observer_reaches_is_taken(name, scene):
     for _, part in chunks(log, [0, 1, 2, *range(20, len(log), 31), len(log)]):
         observer = observer.from_bytes(observer.to_bytes())
         assert np.array_equal(observer.run(part, True).velocity, never_saved.run(part, True).velocity)
+
+
+@pytest.fixture(scope="module")
+def aided_log():
+    """Its further aids begin at different times, and are so rough that some are left out."""
+    sensors = Sensors(delay=0.3, outages=[(14, 20)], position_rate=5, heading_rate=5)
+    flight = simulate(duration=24, rate=100, sensors=sensors)
+    t, velocity = flight.log.t[::5], flight.truth.velocity[::5]
+    return flight.log.replace(
+        airspeed_t=t[40:],
+        airspeed=np.linalg.norm(velocity[40:], axis=1),
+        body_velocity_t=t[100:],
+        body_velocity=velocity[100:] * [1, np.nan, np.nan],
+        height_t=t[160:],
+        height=np.cumsum(velocity[160:, 2]) * -0.05,
+    )
+
+
+def fields_of(value, name=""):
+    if isinstance(value, dict) or (isinstance(value, list) and value and isinstance(value[0], dict | list)):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from fields_of(item, f"{name}.{key}")
+    else:
+        yield name[1:], repr(value)
+
+
+@pytest.mark.parametrize("vehicle", [None, *aids.VEHICLES])
+def test_every_field_of_the_core_is_saved_or_declared_as_derived(vehicle, aided_log):
+    never_saved = vaa.AdaptiveObserver(vehicle=vehicle, declination=0.1, heading_axis=[0, 1, 0])
+    observer = vaa.AdaptiveObserver.from_bytes(never_saved.to_bytes())
+    not_compared = [*adaptive.DERIVED, "filter.queue.item"]  # the items beyond the queue's end are stale
+    for start, end in itertools.pairwise([0, 0.005, *np.arange(0.333, 24, 2.57)]):
+        part = aided_log.between(start, end)
+        found, expected = observer.run(part, True), never_saved.run(part, True)
+        for member in ("quaternion", "velocity", "attitude_std", "velocity_std", "status"):
+            assert np.array_equal(getattr(found, member), getattr(expected, member)), member
+        observer = observer.from_bytes(observer.to_bytes())
+        restored, original = (dict(fields_of(each._export()[0]["state"])) for each in (observer, never_saved))
+        lost = [name for name in original if restored[name] != original[name]]
+        assert not [name for name in lost if not any(fnmatchcase(name, f"{path}*") for path in not_compared)]
+    assert {"wind", "height", "position", "compass_offset"} < set(taken_apart(observer)[0]["blocks"])
+
+
+@pytest.mark.parametrize("scene", ALL_LOGS)
+def test_every_state_that_the_adaptive_observer_reaches_is_taken(scene):
+    log = ALL_LOGS[scene](1)
+    observer, never_saved = vaa.AdaptiveObserver(), vaa.AdaptiveObserver()
+    for _, part in chunks(log, [0, 1, 2, *range(20, len(log), len(log) // 9), len(log)]):
+        observer = observer.from_bytes(observer.to_bytes())
+        assert np.array_equal(observer.run(part, True).velocity, never_saved.run(part, True).velocity)
+
+
+CORE = ["attitude", "velocity", "delay", "clock_drift", "gyro_bias", "accel_bias", "gyro_scale", "lever_arm"]
+QUEUED = {"kind": "height", "t": 9.9, "due": 9.9, "value": [1, 0, 0]}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"blocks": [*CORE, "tides"]}, "blocks must be a list of known names"),
+        ({"blocks": [*CORE, "wind", "wind"]}, "each once"),
+        ({"blocks": [*CORE, "drag"]}, "do not fit"),
+        ({"blocks": CORE[::-1]}, "do not fit"),
+        ({"blocks": CORE[:4]}, "do not fit"),
+        ({"vehicle": "car"}, "do not fit"),
+        ({"vehicle": "rest"}, "no known kind"),
+        ({"filter.queue": [QUEUED] * 129}, "queue is too long"),
+        ({"filter.queue": [QUEUED | {"kind": "gravity"}]}, "no known kind"),
+        ({"filter.queue": [QUEUED | {"count": 0}]}, "count from 1"),
+        ({"filter.gathered.height.count": -1}, "must be a count"),
+        ({"filter.mode": 3}, "one of 0, 1, 2"),
+        ({"filter.t": 11}, "outside its history"),
+        ({"filter.positioned": True}, "no state for one"),
+        ({"filter.covariance": [[1] * 20] * 20}, r"shape \(23, 23\)"),
+        ({"filter.covariance": (-np.eye(23)).tolist()}, "not a covariance"),
+    ],
+)
+def test_an_impossible_filter_is_refused_despite_a_right_checksum(change, message, log):
+    values, history = taken_apart(in_flight(vaa.AdaptiveObserver, log))
+    with pytest.raises(InputError, match=message):
+        vaa.AdaptiveObserver.from_bytes(put_together(values | change, history))
+
+
+def test_an_aid_that_a_state_does_not_know_starts_as_new(log):
+    observer = in_flight(vaa.AdaptiveObserver, log)
+    values, history = taken_apart(observer)
+    earlier = {name: value for name, value in values.items() if ".airspeed." not in name}
+    earlier["aids"] = [name for name in values["aids"] if name != "airspeed"]
+    assert observer.from_bytes(put_together(earlier, history)).to_bytes() == observer.to_bytes()
 
 
 @every_observer

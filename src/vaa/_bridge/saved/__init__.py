@@ -1,7 +1,7 @@
 """An observer's saved state. docs/embedding.md gives the layout.
 
-Its entries are listed in common.py, fixed.py and adaptive.py. The core's structs are free to change under them. To add
-an entry or change its meaning, raise VERSION and migrate the older ones, as version_1.py does.
+common.py, fixed.py and adaptive.py give its entries. To add or rename one after a release, or to change its meaning,
+raise VERSION and migrate the older ones, as version_2.py does. A new aid or block of states needs neither.
 """
 
 import json
@@ -12,11 +12,11 @@ import numpy as np
 
 from vaa import _core
 from vaa._bridge import engine
-from vaa._bridge.saved import adaptive, common, fixed, version_1
+from vaa._bridge.saved import adaptive, common, fixed, version_1, version_2
 from vaa._bridge.saved.entries import require
 from vaa.errors import InputError
 
-VERSION = 2
+VERSION = 3
 
 _MAGIC = b"VAASTATE"
 _HEADER = struct.Struct("<8sII")  # the magic, the version, and the length of the JSON
@@ -42,6 +42,7 @@ def load(core: _core.Core, data: bytes, method: engine.Method) -> None:
     try:
         require(version >= 1, "it has no version")
         values = version_1.migrate(json.loads(text)) if version == 1 else json.loads(text)
+        values = version_2.migrate(values, partial=version == 1) if version < 3 else values
         require(values["method"] in _CLASSES, "it is of no known kind")
         if values["method"] == method:
             history = np.frombuffer(rows, "<f8").reshape(-1, _COLUMNS).astype(float)

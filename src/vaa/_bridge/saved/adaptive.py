@@ -1,25 +1,32 @@
-"""What the adaptive observer saves."""
+"""What the adaptive observer saves: every field of the core's structs, unless it is declared as derived.
 
-from dataclasses import fields
+An entry is named by its path in those structs, with the name of an aid or of a block of states in place of its index. A
+new flag or finite number needs no code here. A new integer needs a row in `_KINDS`, because it may address memory.
+"""
+
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from functools import lru_cache
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from vaa._base import limits
-from vaa._bridge.saved import entries
+from vaa import _core
+from vaa._base import aids, limits, states
+from vaa._bridge import engine
+from vaa._bridge.saved import common, entries
 from vaa._bridge.saved.entries import (
     COUNT,
     FLAG,
     HUGE,
-    QUATERNION,
     TIME,
     TIME_OR_NEVER,
-    VECTOR,
     Entry,
     Kind,
     Structs,
     Values,
-    array,
+    checked,
     choice,
     number,
     require,
@@ -28,232 +35,161 @@ from vaa._bridge.saved.entries import (
 from vaa.estimate import Status
 from vaa.settings import Settings
 
-ERRORS = 28
-"""Attitude, velocity, the gyro's and the accelerometer's bias, the gyro's scale and the lever arm, three each; the
-delay, the clock's drift and the positions' further delay; the accelerometer's scale and position; and one unused."""
-SOURCES = 8
-"""Of noise: the biases' walk, the gyro, the accelerometer, velocities, the positions' wander, positions; two unused."""
-
-_SIZE, _ANY, _DELAY = number(0, HUGE), number(-HUGE, HUGE), number(-2 * limits.MAX_DELAY, 2 * limits.MAX_DELAY)
-_MOMENT = number(-2 * limits.MAX_TIME, 2 * limits.MAX_TIME)
-
-
-def _group(name: str, path: str, *members: tuple[str, Kind, str]) -> list[Entry]:
-    return [Entry(f"{name}.{member}", kind, f"{path}.{field}") for member, kind, field in members]
-
-
-def _pose(name: str, path: str) -> list[Entry]:
-    return _group(name, path, ("attitude", QUATERNION, "q"), ("velocity", VECTOR, "v"))
-
-
-def _sample(name: str, path: str) -> list[Entry]:
-    return _group(name, path, ("gyro", VECTOR, "gyro"), ("accel", VECTOR, "accel"))
-
-
-def _gate(aid: str) -> list[Entry]:
-    return _group(
-        f"gate.{aid}",
-        f"filter.{aid}_gate",
-        ("open", FLAG, "open"),  # the next measurement replaces what the state has
-        ("opened_t", TIME_OR_NEVER, "opened_at"),
-        ("last_t", TIME_OR_NEVER, "t"),
-        ("last_value", entries.MEASURED, "value"),
-        ("first_outlier", VECTOR, "first"),
-        ("last_residual", VECTOR, "previous"),
-        ("outliers_since", TIME, "since"),
-        ("outliers", COUNT, "outliers"),
-        ("abrupt", FLAG, "abrupt"),
-        ("scatter", _SIZE, "scatter"),
-    )
-
-
-def _channel(sensor: str) -> list[Entry]:
-    return _group(
-        f"faults.{sensor}",
-        f"filter.faults.{sensor}",
-        ("last_sample", VECTOR, "last"),
-        ("changes", choice(0, 1, 2, 3), "changes"),
-        ("frozen_for", _SIZE, "frozen"),
-        ("lost_std", _SIZE, "lost"),
-        ("pending_variance", _SIZE, "pending"),
-    )
-
-
-ENTRIES = (
-    *(Entry(f"settings.{field.name}", number(0, inf), f"config.settings.{field.name}") for field in fields(Settings)),
-    Entry("lever_arm", vector(limits.MAX_LEVER_ARM), "config.lever_arm"),
-    Entry("lever_arm_given", FLAG, "config.lever_arm_given"),
-    Entry("start.attitude_std", vector(inf, 0), "start.std"),
-    *_sample("last_sample", "last"),  # less the bias
-    Entry("next_report_t", _MOMENT, "tick_at"),
-    *(
-        Entry(f"{aid}.{name}", kind, f"aids.{index}.{field}")
-        for index, aid in ((1, "positions"), (2, "headings"))
-        for name, kind, field in (("last_t", TIME_OR_NEVER, "t"), ("unused", COUNT, "unused"))
-    ),
-    Entry("repeated_fixes", COUNT, "aids.0.repeats"),
-    Entry("repeated_positions", COUNT, "aids.1.repeats"),
-    # The filter, which stands at filter.t, behind the newest sample.
-    *_group(
-        "filter",
-        "filter",
-        ("mode", choice(0, 1, 2), "mode"),  # tilt is not known; heading is sought; both are known
-        ("recovering", FLAG, "recovering"),
-        ("gravity_only", FLAG, "unaided"),
-        ("t", TIME, "t"),
-        ("seeded_t", TIME, "seeded_at"),
-        ("last_fix_t", TIME_OR_NEVER, "fixed_at"),
-        ("position", VECTOR, "x.position"),
-        ("gyro_scale", VECTOR, "calibration.gyro_scale"),
-        ("lever_arm", VECTOR, "calibration.lever_arm"),
-        ("delay", _DELAY, "calibration.delay"),
-        ("position_delay", _DELAY, "calibration.position_delay"),
-        ("antenna_velocity", VECTOR, "swing"),  # about the IMU
-        ("trend", VECTOR, "trend"),  # of the normalised innovations
-        ("gyro_bias_prior", _SIZE, "bias_prior"),
-        ("gyro_bias_wander", _SIZE, "bias_wander"),
-        ("covariance", array("e", ERRORS, ERRORS), "covariance.row"),
-        ("errors_in_use", choice(20, ERRORS), "covariance.size"),
-    ),
-    *_pose("filter", "filter.x.pose"),
-    *_sample("filter.bias", "filter.x.bias"),
-    *_pose("filter.integral", "filter.integral"),  # the history's, at filter.t
-    # The bias that is taken from the samples, before and after its last change.
-    Entry("removed.changed_t", TIME, "filter.removal.changed_at"),
-    *_sample("removed.before", "filter.removal.old"),
-    *_sample("removed.after", "filter.removal.new"),
-    # The filter's last step, which a further measurement of that time would share.
-    *_group(
-        "step",
-        "filter.step",
-        ("span", _SIZE, "interval.span"),
-        ("rotation", entries.QUATERNION_OR_ZERO, "interval.increment.q"),
-        ("force_integral", VECTOR, "interval.increment.v"),
-        ("removed_rotation", VECTOR, "interval.removed.gyro"),
-        ("coherence", number(0, 1), "coherence"),
-        ("rate", VECTOR, "rate"),
-        ("force", VECTOR, "force"),
-        *((f"{aid}_variance", _SIZE, f"{aid}.variance.x") for aid in ("velocity", "position", "heading")),
-    ),
-    *_group(
-        "search",
-        "filter.search",
-        ("evidence", VECTOR, "evidence"),
-        ("mean", vector(1 + 1e-9), "mean"),
-        ("columns", array("e", 2, ERRORS), "column"),
-    ),
-    *_group(
-        "pair",
-        "filter.watchdog",
-        ("started", FLAG, "started"),
-        ("started_t", TIME, "since"),
-        ("closed_t", TIME, "closed_at"),
-        ("y", VECTOR, "y"),
-        ("y_hat", VECTOR, "y_hat"),
-        ("force_integral", VECTOR, "gathered"),
-        ("last_fix", entries.MEASURED, "velocity"),
-        ("last_fix_std", number(0, inf), "std"),
-        ("agreement", VECTOR, "agreement"),
-        ("y_power", _SIZE, "power"),
-        ("y_hat_power", _SIZE, "power_hat"),
-        ("disagreed_for", _SIZE, "lost_for"),
-        ("disagreed_by", _SIZE, "lost_by"),
-        ("has_position", FLAG, "anchored"),
-        ("position_t", TIME, "anchored_at"),
-        ("position", entries.MEASURED, "anchor"),
-        ("force_double_integral", VECTOR, "swept"),
-    ),
-    *_group(
-        "noise",
-        "filter.noise",
-        ("gyro_roughness", _SIZE, "roughness.gyro"),
-        ("accel_roughness", _SIZE, "roughness.accel"),
-        ("gyro", _SIZE, "gyro"),
-        ("accel", _SIZE, "accel"),
-        ("position", _SIZE, "position_variance"),
-        ("vertical_speed_factor", _SIZE, "vertical_speed"),
-        ("height_factor", _SIZE, "height"),
-        ("levels", array("of", SOURCES, low=-50, high=50), "learning.level"),
-        ("level_variances", array("of", SOURCES, low=0), "learning.variance"),
-        ("factors", array("of", SOURCES, low=0), "learning.factor"),
-        ("covariance_derivatives", array("of", 4, 4, SOURCES), "learning.covariance"),
-        ("estimate_derivatives", array("of", 2, 4, SOURCES), "learning.estimate"),
-    ),
-    *_group(
-        "excitation", "filter.excitation", ("fast", VECTOR, "fast"), ("slow", VECTOR, "slow"), ("power", _SIZE, "power")
-    ),
-    *_channel("gyro"),
-    *_channel("accel"),
-    *_sample("faults.mean", "filter.faults.usual"),
-    *_group(
-        "faults",
-        "filter.faults",
-        ("last_interval", _SIZE, "interval"),
-        ("start_t", TIME, "start"),
-        ("end_t", TIME, "end"),
-        ("activity", _SIZE, "activity"),
-    ),
-    *_gate("velocity"),
-    *_gate("position"),
-    *_gate("heading"),
-    *_group(
-        "compass",
-        "filter.compass",
-        ("known", FLAG, "field.known"),
-        ("expected", VECTOR, "field.expected"),
-        ("sampled_t", TIME, "field.sampled_at"),
-        ("accepted_t", TIME, "field.accepted_at"),
-        ("sum", VECTOR, "sum"),
-        ("count", _SIZE, "count"),
-        ("offset", _ANY, "offset"),
-        ("offset_variance", _SIZE, "variance"),
-        ("leading", FLAG, "leading"),
-        ("has_led", FLAG, "led"),
-        ("has_misled", FLAG, "misled"),
-    ),
-    *_group(
-        "rest",
-        "filter.rest",
-        ("seen_t", TIME, "seen_at"),
-        ("lasted", _SIZE, "lasted"),
-        ("bias_variance", _SIZE, "variance"),
-        ("rate", VECTOR, "rate"),
-    ),
-    # What the caller sees. The estimate is exp((t - t₀) G) P W(t), where W is the history.
-    *_pose("placement", "output.placement.pose"),
-    *_sample("report.bias", "output.report.bias"),
-    Entry("placement.t", TIME, "output.placement.t"),
-    *_group(
-        "report",
-        "output",
-        ("t", TIME, "report.t"),
-        ("attitude_std", vector(2, 0), "report.std"),
-        ("excitation", _SIZE, "report.excitation"),
-        ("status", choice(*Status), "report.status"),
-        ("position", VECTOR, "position"),
-        ("levelling", FLAG, "levelling"),
-        ("heading_known", FLAG, "heading_known"),
-        ("blending", FLAG, "blending"),
-        ("blend_until", _MOMENT, "blend_until"),
-        ("last_fix_arrival_t", TIME, "heard_at"),
-        ("jump_count", COUNT, "jump_count"),
-        ("last_jump", VECTOR, "last_jump"),
-    ),
+DERIVED = (
+    # Only the fixed-gain observers use these, and only the smoother the next.
+    *("fixed", "config.two_pair", "config.gains", "start.z", "start.z_given"),
+    *("config.offline", "config.first_*", "filter.step.reopened"),
+    # These follow from the arguments, the tables and the history, or from a place in an array.
+    *("config.adaptive", "config.design", "previous_t", "filter.layout", "filter.limit"),
+    *("filter.geometry.gravity", "filter.geometry.declination", "filter.geometry.heading_axis"),
+    *("filter.gathered.*.aid", "filter.last.*.aid"),
 )
+"""Patterns of the fields that are not saved."""
+_SAVED_APART = ("config.vehicle", "filter.covariance", "filter.walk", "filter.queue")
+
+_SIZE = number(0, HUGE)
+_KINDS = {  # The first pattern that matches counts.
+    "config.settings.* filter.watchdog.std": number(0, inf),
+    "config.lever_arm": vector(limits.MAX_LEVER_ARM),
+    "config.heading_axis filter.search.mean filter.geometry.vehicle_axes.*": vector(1 + 1e-9),
+    "start.std": vector(inf, 0),
+    "filter.mode": choice(0, 1, 2),
+    "filter.last.*.outcome": choice(0, 1, 2, 3, 4),
+    "output.report.status": choice(*Status),
+    "output.report.std": vector(2, 0),
+    "aids.*.unused aids.*.repeats filter.failures output.jumps.*.count": COUNT,
+    "filter.last.*.count": _SIZE,
+    "*.count *.repeats *.changes": entries.SMALL_COUNT,
+    "filter.t output.report.t output.placement.t": TIME,
+    "filter.silence.next_fix_at": choice(inf),
+    "aids.*.t filter.gates.*.t *.fixed_at *.opened_at filter.silence.*_at *.reached_at.* *.merged_at.*": TIME_OR_NEVER,
+    "filter.step.interval.increment.q": entries.QUATERNION_OR_ZERO,
+    "filter.gates.*.value filter.watchdog.velocity filter.watchdog.anchor": entries.MEASURED,
+    "filter.gathered.*.value filter.last.*.residual": entries.partial_vector(HUGE),
+    "output.report.*_std output.report.wind": entries.partial_vector(inf),
+    "filter.gathered.*std filter.last.*.normalised filter.last.*.variance": entries.or_nan(inf),
+    "*.power* *.pending *.roughness.* *.span filter.noise.gyro filter.noise.accel filter.noise.height": _SIZE,
+}
+_BY_AID = ("filter.gates", "filter.reached_at", "filter.merged_at")  # arrays that only the first few aids have
+
+
+def new_state() -> Structs:
+    core = _core.Core()
+    engine.configure(core, gravity=limits.GRAVITY)
+    state: Structs = core._export()[0]["state"]
+    return state
+
+
+def offsets(blocks: list[str] | tuple[str, ...]) -> dict[str, slice]:
+    """Return where each block lies in a state vector that has them in this order."""
+    places, end = {}, 0
+    for name in blocks:
+        start, end = end, end + len(states.STATES[states.INDEX[name]].axes)
+        places[name] = slice(start, end)
+    return places
+
+
+def _kind(name: str, example: Any) -> Kind:
+    for patterns, kind in _KINDS.items():
+        if any(fnmatchcase(name, pattern) for pattern in patterns.split()):
+            return kind
+    if type(example) is dict:
+        return entries.QUATERNION if "w" in example else entries.VECTOR
+    if type(example) is list:
+        return entries.array(len(example))
+    if type(example) is int:
+        raise NotImplementedError(f"the core's {name} is an integer: give it a range in _KINDS, or list it in DERIVED")
+    return FLAG if type(example) is bool else number(-HUGE, HUGE)
+
+
+@lru_cache(maxsize=16)
+def _entries(blocks: tuple[str, ...], aid_names: tuple[str, ...]) -> tuple[Entry, ...]:
+    elsewhere = {entry.path for entry in common.ENTRIES}
+
+    def within(value: Any, name: str, path: str) -> Iterator[Entry]:
+        if path in elsewhere or any(fnmatchcase(name, pattern) for pattern in (*DERIVED, *_SAVED_APART)):
+            return
+        if type(value) is dict and value.keys() == {"e"}:  # a state vector
+            for block, place in offsets(blocks).items():
+                kind = entries.array(place.stop - place.start, low=0 if name == "filter.prior" else -HUGE)
+                yield Entry(f"{name}.{block}", kind, f"{path}.e.{place.start}:{place.stop}")
+        elif type(value) is list and (len(value) == len(aids.AIDS) or name in _BY_AID):
+            for index, (aid, item) in enumerate(zip(aids.AIDS, value, strict=False)):
+                if aid.name in aid_names:
+                    yield from within(item, f"{name}.{aid.name}", f"{path}.{index}")
+        elif type(entries.listed(value)) is dict or (type(value) is list and type(value[0]) in (list, dict)):
+            for key, item in value.items() if type(value) is dict else enumerate(value):
+                yield from within(item, f"{name}.{key}", f"{path}.{key}")
+        else:
+            yield Entry(name, _kind(name, value), path)
+
+    return tuple(entry for name, value in new_state().items() for entry in within(value, name, name))
 
 
 def save(state: Structs) -> Values:
-    return entries.gather(ENTRIES, state)
+    f, vehicle = state["filter"], state["config"]["vehicle"]
+    at, used = f["layout"]["at"], f["layout"]["used"]
+    blocks = sorted((name for name, i in states.INDEX.items() if at[i] or i == 0), key=lambda b: at[states.INDEX[b]])
+    return (
+        entries.gather(_entries(tuple(blocks), tuple(aids.INDEX)), state)
+        | {
+            "vehicle": aids.AIDS[vehicle].name if vehicle else None,
+            "aids": list(aids.INDEX),  # so that an aid of a later release can start as new
+            "blocks": blocks,
+            "filter.covariance": [row["e"][:used] for row in f["covariance"]["row"][:used]],
+            # A state has the random walk of its row in the table, unless the filter has stopped it.
+            "filter.walking": [int(walk > 0) for walk in f["walk"]["e"][:used]],
+            "filter.queue": [common.saved_measurement(m) for m in f["queue"]["item"][: f["queue"]["count"]]],
+        }
+    )
+
+
+def lay_out(state: Structs, vehicle: str | None, blocks: list[str]) -> None:
+    """Give a new observer's state the vehicle, and these blocks of states in this order, each at its prior."""
+    require(vehicle is None or vehicle in aids.VEHICLES, f"its vehicle is of no known kind: {vehicle!r:.80}")
+    state["config"]["vehicle"] = aids.INDEX[vehicle] if vehicle else 0
+    # With other blocks there might be no room left for those of an aid that comes later.
+    further = {block for aid in aids.AIDS if aid.width or aid.name == vehicle for block in aid.states}
+    made = _core.new_filter(state["config"], [states.INDEX[block] for block in blocks if block in further])
+    at, places = made["layout"]["at"], offsets(blocks)
+    fits = all(at[states.INDEX[block]] == place.start for block, place in places.items())
+    require(fits and places[blocks[-1]].stop == made["layout"]["used"], "its blocks of states do not fit its vehicle")
+    state["filter"] |= {name: made[name] for name in ("layout", "geometry", "limit", "walk", "prior", "covariance")}
 
 
 def restore(values: Values, state: Structs, now: float) -> None:
     """Fill a new observer's state, whose common part is restored, and whose newest sample is at `now`."""
-    entries.scatter(ENTRIES, values, state)
+    blocks, aid_names = (
+        checked(values, name, entries.names(known)) for name, known in (("blocks", states.INDEX), ("aids", aids.INDEX))
+    )
+    saved = _entries(tuple(blocks), tuple(aid_names))
+    entries.scatter((entry for entry in saved if entry.path.startswith("config.")), values, state)
     Settings(**state["config"]["settings"])
-    require(state["segment_t"] <= values["filter.t"] <= now, "its filter's time is outside its history")
-    require(state["segment_t"] <= values["report.t"] <= now, "its report's time is outside its history")
+    lay_out(state, values["vehicle"], blocks)
+    entries.scatter(saved, values, state)
+
+    f = state["filter"]
+    used = f["layout"]["used"]
+    for row, numbers in zip(f["covariance"]["row"], _checked_covariance(values, used), strict=False):
+        row["e"][:used] = numbers
+    for i, walking in enumerate(checked(values, "filter.walking", entries.array(used, low=0, high=1))):
+        f["walk"]["e"][i] *= walking > 0
+    for index in range(len(aids.AIDS)):
+        f["gathered"][index]["aid"] = f["last"][index]["aid"] = index
+    queue = [common.restored_measurement(m) for m in values["filter.queue"]]
+    require(len(queue) <= len(f["queue"]["item"]), "its filter's queue is too long")
+    f["queue"]["count"], f["queue"]["item"][: len(queue)] = len(queue), queue
+
+    require(state["segment_t"] <= f["t"] <= now, "its filter's time is outside its history")
+    require(state["segment_t"] <= state["output"]["report"]["t"] <= now, "its report's time is outside its history")
     require(max(aid["t"] for aid in state["aids"]) <= now, "it has used a measurement from after its newest sample")
-    covariance = np.array(values["filter.covariance"])
+    require("position" in blocks or not f["positioned"], "it has been given a position, but has no state for one")
+
+
+def _checked_covariance(values: Values, size: int) -> list[list[float]]:
+    rows: list[list[float]] = checked(values, "filter.covariance", entries.array(size, size))
+    covariance = np.array(rows)
     variances = np.diag(covariance) + 1e-9 * np.abs(covariance).max()  # rounding may have taken this much
     possible = np.all(variances >= 0) and np.all(covariance**2 <= 1.01 * np.outer(variances, variances))
     require(bool(possible) and np.array_equal(covariance, covariance.T), "filter.covariance is not a covariance")
+    return rows

@@ -1,12 +1,12 @@
 """What every observer saves: its arguments, its counters, the IMU's history and the measurements that wait."""
 
 from itertools import pairwise
-from math import isnan, pi
+from math import pi
 from typing import Any
 
 import numpy as np
 
-from vaa._base import limits
+from vaa._base import aids, limits
 from vaa._base.arrays import Array
 from vaa._bridge.saved import entries
 from vaa._bridge.saved.entries import (
@@ -16,7 +16,6 @@ from vaa._bridge.saved.entries import (
     TIME,
     TIME_OR_NEVER,
     Entry,
-    Kind,
     Structs,
     Values,
     checked,
@@ -44,13 +43,9 @@ ENTRIES = (
     Entry("gaps", COUNT, "gaps"),
 )
 
-_AIDS = {  # in the core's order. A heading is the first of three numbers
-    "velocity": entries.FIX,
-    "position": entries.MEASURED,
-    "heading": vector(limits.MAX_HEADING),
-    "field": vector(limits.MAX_FIELD),
-}
-_ACCURACY = Kind("an accuracy or NaN", lambda std: entries.within(std, 0, limits.MAX_DISTANCE) or isnan(std))
+_STREAMS = {aid.name: entries.partial_vector(2 * aid.limit) for aid in aids.AIDS if aid.width}  # the frame may turn
+_VALUES = _STREAMS | {"velocity": entries.FIX, "position": entries.MEASURED}
+_ACCURACY = entries.or_nan(limits.MAX_DISTANCE, 0)
 _DUE = number(-limits.MAX_TIME, 2 * limits.MAX_TIME)
 
 
@@ -59,7 +54,7 @@ def save(exported: dict[str, Any]) -> Values:
         # The ring's size and the count of rows in this segment decide where blocks end, and so the rounding.
         "history.capacity": exported["ring"],
         "history.count": exported["end"],
-        "waiting": [_saved_measurement(m) for m in exported["waiting"]],
+        "waiting": [saved_measurement(m) for m in exported["waiting"]],
     }
 
 
@@ -68,7 +63,7 @@ def restore(values: Values, history: Array, exported: dict[str, Any]) -> None:
     state = exported["state"]
     entries.scatter(ENTRIES, values, state)
     exported["ring"], exported["end"] = (checked(values, f"history.{name}", COUNT) for name in ("capacity", "count"))
-    exported["waiting"] = [_restored_measurement(m) for m in values["waiting"]]
+    exported["waiting"] = [restored_measurement(m) for m in values["waiting"]]
     _check_history(history, exported["end"], state)
     state["previous_t"], now = history[-2:, 0][[0, -1]]
     require(
@@ -78,22 +73,23 @@ def restore(values: Values, history: Array, exported: dict[str, Any]) -> None:
     require(state["started"] or (exported["end"] == 1 and not values["waiting"]), "it has input, but has not started")
     due = [now, *(m["due"] for m in exported["waiting"])]
     require(all(now < b >= a for a, b in pairwise(due)), "its waiting measurements are out of order")
-    aided = state["config"]["adaptive"] or all(m["kind"] in ("velocity", "field") for m in values["waiting"])
+    aided = state["config"]["adaptive"] or all(m["kind"] in ("velocity", "magnetometer") for m in values["waiting"])
     require(aided, "a waiting measurement is of a kind that it does not take")
     require(all(m["t"] <= m["due"] for m in exported["waiting"]), "a waiting measurement is due before its time")
 
 
-def _saved_measurement(m: Structs) -> Values:
-    """Its kind, when it was true, and the sample time from which it is used."""
-    saved = {name: m[name] for name in ("t", "due", "std", "vertical_std")}
-    return saved | {"kind": list(_AIDS)[m["aid"]], "value": entries.listed(m["value"])}
+def saved_measurement(m: Structs) -> Values:
+    """Its kind, when it was true, the sample time from which it is used, and of how many it is the mean."""
+    saved = {name: m[name] for name in m if name != "aid"}
+    return saved | {"kind": aids.AIDS[m["aid"]].name, "value": entries.listed(m["value"])}
 
 
-def _restored_measurement(m: Values) -> Structs:
-    require(m["kind"] in _AIDS, "a waiting measurement is of no known kind")
-    m = {"std": 0, "vertical_std": 0} | m  # none is reported
-    kinds = {"t": TIME, "due": _DUE, "value": _AIDS[m["kind"]], "std": _ACCURACY, "vertical_std": _ACCURACY}
-    return {name: checked(m, name, kind) for name, kind in kinds.items()} | {"aid": list(_AIDS).index(m["kind"])}
+def restored_measurement(m: Values) -> Structs:
+    require(m["kind"] in _VALUES, "a waiting measurement is of no known kind")
+    m = {"std": 0, "vertical_std": 0, "count": 1} | m  # none is reported
+    kinds = {"t": TIME, "due": _DUE, "value": _VALUES[m["kind"]], "std": _ACCURACY, "vertical_std": _ACCURACY}
+    kinds["count"] = entries.Kind("a count from 1", lambda count: entries.SMALL_COUNT.holds(count) and count > 0)
+    return {name: checked(m, name, kind) for name, kind in kinds.items()} | {"aid": aids.INDEX[m["kind"]]}
 
 
 def _check_history(history: Array, count: int, state: Structs) -> None:

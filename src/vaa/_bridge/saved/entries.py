@@ -1,6 +1,6 @@
 """What a saved state is made of: named entries, each with a shape, a valid range, and its place in the core."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from math import inf, isnan
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from vaa._base import limits
 Values = dict[str, Any]
 """The entries by name, as JSON holds them."""
 Structs = dict[str, Any]
-"""The core's `State`, as nested dictionaries."""
+"""The core's `Observer`, as nested dictionaries."""
 
 UNIT_TOLERANCE = 1e-6  # of a unit quaternion's squared length
 HUGE = 1e40  # beyond what any input within the limits leads to, and far from overflow
@@ -21,7 +21,6 @@ class Kind(NamedTuple):
     described: str
     holds: Callable[[Any], bool]
     fields: str = ""  # of the struct whose values are saved as a list
-    wrapper: str = ""  # the one field of the structs that hold the rows of an array
 
 
 class Entry(NamedTuple):
@@ -29,7 +28,7 @@ class Entry(NamedTuple):
     """In the saved form. It never changes within a version."""
     kind: Kind
     path: str
-    """Its place in the core's `State`, which is free to change."""
+    """Its place in the core's structs: fields, indices and slices, joined by dots."""
 
 
 def within(value: Any, low: float, high: float) -> bool:
@@ -49,17 +48,40 @@ def vector(most: float, least: float | None = None) -> Kind:
     return Kind(f"three numbers from {low:g} to {most:g}", lambda value: _numbers(value, 3, low, most), "xyz")
 
 
-def choice(*values: int) -> Kind:
-    return Kind(f"one of {', '.join(str(int(value)) for value in values)}", lambda v: within(v, 0, inf) and v in values)
+def choice(*values: float) -> Kind:
+    return Kind(f"one of {', '.join(f'{value:g}' for value in values)}", lambda v: within(v, 0, inf) and v in values)
 
 
-def array(wrapper: str, *shape: int, low: float = -HUGE, high: float = HUGE) -> Kind:
+def array(*shape: int, low: float = -HUGE, high: float = HUGE) -> Kind:
     def holds(value: Any, sizes: tuple[int, ...] = shape) -> bool:
         if len(sizes) == 1:
             return _numbers(value, sizes[0], low, high)
         return type(value) is list and len(value) == sizes[0] and all(holds(row, sizes[1:]) for row in value)
 
-    return Kind(f"an array of shape {shape}, from {low:g} to {high:g}", holds, wrapper=wrapper)
+    return Kind(f"an array of shape {shape}, from {low:g} to {high:g}", holds)
+
+
+def names(known: Container[str]) -> Kind:
+    def holds(value: Any) -> bool:
+        return type(value) is list and all(name in known for name in value) and 0 < len(value) == len(set(value))
+
+    return Kind("a list of known names, each once", holds)
+
+
+def or_nan(most: float, least: float | None = None) -> Kind:
+    low = -most if least is None else least
+    return Kind(
+        f"a number from {low:g} to {most:g}, or NaN", lambda v: within(v, low, most) or (type(v) is float and isnan(v))
+    )
+
+
+def partial_vector(most: float) -> Kind:
+    part = or_nan(most)
+    return Kind(
+        f"three numbers from {-most:g} to {most:g}, or NaN",
+        lambda value: type(value) is list and len(value) == 3 and all(map(part.holds, value)),
+        "xyz",
+    )
 
 
 def _is_unit(value: Any) -> bool:
@@ -74,6 +96,7 @@ def _is_fix(value: Any, most: float = limits.MAX_SPEED) -> bool:
 
 FLAG = Kind("true or false", lambda value: type(value) is bool)
 COUNT = Kind("a count", lambda value: type(value) is int and 0 <= value < 2**62)
+SMALL_COUNT = Kind("a count below 2³¹", lambda value: COUNT.holds(value) and value < 2**31)
 TIME = number(-limits.MAX_TIME, limits.MAX_TIME)
 TIME_OR_NEVER = Kind("a time or -Infinity", lambda value: value == -inf or TIME.holds(value))
 VECTOR = vector(HUGE)
@@ -93,28 +116,24 @@ def checked(values: Values, name: str, kind: Kind) -> Any:
     require(name in values, f"it has no {name}")
     value = values[name]
     require(kind.holds(value), f"{name} must be {kind.described}, not {value!r:.80}")
-    if kind.wrapper:
-        return _wrapped(value, kind.wrapper)
     return dict(zip(kind.fields, value, strict=True)) if kind.fields else value
 
 
-def _wrapped(rows: list[Any], wrapper: str) -> Any:
-    return [_wrapped(row, wrapper) for row in rows] if type(rows[0]) is list else {wrapper: rows}
+def _key(name: str) -> str | int | slice:
+    if ":" in name:
+        return slice(*map(int, name.split(":")))
+    return int(name) if name.isdecimal() else name
 
 
 def at(structs: Any, path: str) -> Any:
     for name in path.split("."):
-        structs = structs[int(name) if name.isdecimal() else name]
+        structs = structs[_key(name)]
     return structs
 
 
 def listed(value: Any) -> Any:
-    """Return a vector's or a quaternion's struct, or an array of rows, as lists, and anything else as it is."""
-    if type(value) is dict and len(value) == 1:
-        return next(iter(value.values()))
-    if type(value) is list:
-        return [listed(row) for row in value]
-    if type(value) is dict and value.keys() in ({*"xyz"}, {*"wxyz"}):
+    """Return a vector's or a quaternion's struct as a list, and anything else as it is."""
+    if type(value) is dict and value.keys() in ({*"xyz"}, {*"wxyz"}) and type(value["x"]) is not dict:
         return [value[name] for name in sorted(value)]
     return value
 
@@ -126,4 +145,4 @@ def gather(entries: Iterable[Entry], state: Structs) -> Values:
 def scatter(entries: Iterable[Entry], values: Values, state: Structs) -> None:
     for entry in entries:
         struct, _, field = entry.path.rpartition(".")
-        (at(state, struct) if struct else state)[field] = checked(values, entry.name, entry.kind)
+        (at(state, struct) if struct else state)[_key(field)] = checked(values, entry.name, entry.kind)

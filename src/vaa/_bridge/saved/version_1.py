@@ -1,17 +1,11 @@
-"""The migration from version 1, which held the structs of release 0.1 by the names of their fields."""
+"""The migration from version 1 to version 2. It held the structs of release 0.1 by the names of their fields."""
 
 from math import log
 from typing import Any
 
-import numpy as np
-
-from vaa import _core
-from vaa._bridge import engine
-from vaa._bridge.saved import adaptive
 from vaa._bridge.saved.entries import Values, at, listed
-from vaa.settings import Settings
 
-# For each entry, its place in that release's `State`.
+# For each entry of version 2, its place in that release's `State`.
 _COMMON = {
     "enu": "config.enu",
     "gravity": "config.gravity",
@@ -123,8 +117,7 @@ _ADAPTIVE = {
         for sensor in ("gyro", "accel")
     },
 }
-_ERRORS = 12  # that its filter had, which are the first of today's
-_VELOCITY_NOISE = 3  # among the sources of noise
+_VELOCITY_NOISE, _SOURCES = 3, 8  # its one learned level of noise, among those of version 2
 
 
 def migrate(fields: dict[str, Any]) -> Values:
@@ -147,17 +140,16 @@ def migrate(fields: dict[str, Any]) -> Values:
 
 
 def _adaptive(state: dict[str, Any]) -> Values:
-    """What that release did not estimate starts as it does in a new observer."""
-    config, old, core = state["config"], state["filter"], _core.Core()
-    held = [0, 0, 0] if config["lever_arm_given"] else None
-    engine.configure(core, settings=Settings(**config["settings"]), gravity=0, lever_arm=held)
-    values = adaptive.save(core._export()[0]["state"])
-    values |= {name: listed(at(state, path)) for name, path in _ADAPTIVE.items()}
-    covariance, columns = np.array(values["filter.covariance"]), np.array(values["search.columns"])
-    covariance[:_ERRORS, :_ERRORS], columns[:, :_ERRORS] = old["covariance"]["p"], listed(old["search"]["column"])
-    values["noise.factors"][_VELOCITY_NOISE], values["noise.levels"][_VELOCITY_NOISE] = old["scale"], log(old["scale"])
-    return values | {
-        "filter.covariance": covariance.tolist(),
-        "search.columns": columns.tolist(),
+    """Only the entries that this release had. Its twelve errors are the first of version 2's."""
+    old = state["filter"]
+    factors = [old["scale"] if source == _VELOCITY_NOISE else 1 for source in range(_SOURCES)]
+    return {
+        **{name: listed(at(state, path)) for name, path in _ADAPTIVE.items()},
+        **{f"settings.{name}": value for name, value in state["config"]["settings"].items()},
+        "noise.factors": factors,
+        "noise.levels": [log(factor) for factor in factors],
+        "filter.errors_in_use": 12,
+        "filter.covariance": old["covariance"]["p"],
+        "search.columns": [next(iter(column.values())) for column in old["search"]["column"]],
         "gate.velocity.open": not old["has_velocity"],
     }
