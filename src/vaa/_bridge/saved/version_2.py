@@ -46,6 +46,7 @@ _GROUPS = (
     ("step.", "filter.step.interval.", "span rotation:increment.q force_integral:increment.v"),
     ("step.", "filter.step.", "removed_rotation:interval.removed.gyro coherence rate:motion.rate force:motion.force"),
     ("search.", "filter.search.", "evidence mean"),
+    ("pair.", "filter.watchdog.", "position_t:anchor_stamp"),
     (
         "pair.",
         "filter.watchdog.",
