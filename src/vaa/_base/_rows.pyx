@@ -10,7 +10,7 @@ cdef extern from *:
     """
     /* As in _kernel/platform.h: a second compilation of the loop over angles, for the CPUs that can run it. */
     static void vaa_angles(void *job);
-    #if defined(__x86_64__) && defined(__GNUC__) && !defined(_MSC_VER)
+    #if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
     __attribute__((flatten, target("avx2,fma"))) static void vaa_angles_wide(void *job) { vaa_angles(job); }
     #define vaa_has_wide() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     #else

@@ -1,6 +1,12 @@
 /* What Cython cannot say: compilations for wider vectors, hints to the compiler and the cache, and a sequence lock. */
 
-#if defined(__GNUC__)
+/* GCC and clang have the GNU extensions, though clang does not define __GNUC__ when it stands in for MSVC. Defining
+   VAA_PLAIN_C makes them compile the code that MSVC gets, so that it can be tested without MSVC. */
+#if (defined(__GNUC__) || defined(__clang__)) && !defined(VAA_PLAIN_C)
+#define VAA_GNU
+#endif
+
+#if defined(VAA_GNU)
 #define VAA_WHOLE __attribute__((flatten, noinline))
 #define VAA_RARE __attribute__((noinline))
 #else
@@ -10,7 +16,7 @@
 
 typedef double *__restrict vaa_unshared;
 
-#if defined(__clang__)  /* its flatten goes only one call deep */
+#if defined(VAA_GNU) && defined(__clang__)  /* its flatten goes only one call deep */
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline, unused))
 #endif
@@ -18,7 +24,7 @@ typedef double *__restrict vaa_unshared;
 /* Have memory bring these bytes into the cache while the processor computes. They need not exist. */
 static CYTHON_INLINE void vaa_fetch(const void *address, size_t bytes)
 {
-#if defined(__GNUC__)
+#if defined(VAA_GNU)
     for (size_t i = 0; i < bytes; i += 64) __builtin_prefetch((const char *)address + i);
 #endif
 }
@@ -36,8 +42,9 @@ static CYTHON_INLINE void vaa_fetch(const void *address, size_t bytes)
 #endif
 
 /* vaa_lanes() is how many the widest vectors of this CPU hold, of those that have a variant. name_for(job, lanes) runs
-   the Cython function `name`, compiled with all that it calls for vectors of that width. */
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_MSC_VER)
+   the Cython function `name`, compiled with all that it calls for vectors of that width. On Windows there are no wider
+   variants: MSVC cannot compile one function for another CPU, and GCC does not align the stack for AVX there. */
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_MSC_VER) && !defined(__MINGW32__) && !defined(VAA_PLAIN_C)
 #define VAA_TARGET(features) __attribute__((target(features)))
 #define vaa_lanes() \
     (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ? VAA_BASE_LANES \
@@ -61,7 +68,7 @@ VAA_VARIANTS(vaa_smooth_segment)
 
 /* The lock is a count that is odd while it is held. A reader need not take it: what it has read is whole if the count
    that vaa_peek() gave before is even, and the same after. */
-#if defined(_MSC_VER)
+#if defined(_WIN32)
 #include <intrin.h>
 #define vaa_try_lock(count) (!(_InterlockedOr(count, 1) & 1))
 #define vaa_unlock(count) ((void)_InterlockedIncrement(count))

@@ -1,6 +1,6 @@
 /* Vectors for the filter's matrices, whose rows are whole numbers of fours. Cython takes a vaa_wide for a double. */
 
-#if defined(__GNUC__)
+#if defined(VAA_GNU)  /* from platform.h */
 typedef double vaa_wide __attribute__((vector_size(32), aligned(8)));
 #define vaa_four(a, b, c, d) ((vaa_wide){a, b, c, d})
 #define VAA_WIDTH 4
@@ -19,7 +19,7 @@ typedef double vaa_wide;
 /* Write the transpose of a block of four by four. Each has a stride from row to row, and they may be the same. */
 static CYTHON_INLINE void vaa_transpose(double *out, Py_ssize_t out_stride, const double *in, Py_ssize_t stride)
 {
-#if defined(__clang__) || __GNUC__ >= 12
+#if defined(VAA_GNU) && (defined(__clang__) || __GNUC__ >= 12)
     vaa_wide a = *vaa_wide_at(in), b = *vaa_wide_at(in + stride);
     vaa_wide c = *vaa_wide_at(in + 2 * stride), d = *vaa_wide_at(in + 3 * stride);
     vaa_wide ab_even = __builtin_shufflevector(a, b, 0, 4, 2, 6), ab_odd = __builtin_shufflevector(a, b, 1, 5, 3, 7);
