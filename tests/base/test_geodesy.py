@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -85,6 +85,7 @@ def test_a_real_loop_through_a_tunnel_is_not_closed():
 
 
 @given(st.floats(-80, 80), st.floats(-180, 180), st.floats(-7e5, 7e5), st.floats(-7e5, 7e5), st.floats(-9e3, 9e3))
+@example(0.0, 179.99999999999997, 0.0, 0.0, 0.0)
 def test_a_step_is_undone(latitude, longitude, north, east, down):
     start, live = np.array([[latitude, longitude, 100.0]]), LocalTrack()
     end = moved(start, np.array([[north, east, down]]))

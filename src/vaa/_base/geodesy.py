@@ -168,4 +168,4 @@ def _metres_per_degree(maths: Any, latitude: Any, height: Any) -> tuple[Any, Any
 
 def _wrapped(degrees: Any) -> Any:
     """From -180 up to, but not including, 180. A value that is already in that range keeps every bit."""
-    return degrees - 360 * ((degrees + 180) // 360)
+    return degrees - 360 * ((degrees // 180 + 1) // 2)  # adding 180 first could round up to a whole turn
