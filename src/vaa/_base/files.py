@@ -1,5 +1,6 @@
 """Writing files so that a failure leaves what was there, and no input is lost."""
 
+import errno
 import os
 import shutil
 import sys
@@ -21,6 +22,7 @@ _OWN_STARTS = (  # of a result as CSV, TSV and TUM, of a batch's table, and of t
 )
 IMAGES = ".png", ".svg", ".pdf", ".jpg", ".jpeg"
 _READ_BACK = ".npz", ".txt"  # results that the reader of a folder does not pass over
+_SHARING_VIOLATION = 32  # Windows' error for a file that a program holds open
 
 
 def is_stream(path: PathLike) -> bool:
@@ -28,7 +30,13 @@ def is_stream(path: PathLike) -> bool:
     name = Path(path).as_posix()
     if name in (STDOUT, "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
         return True
-    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    is_there = os.path.exists(path) or os.path.abspath(path).startswith("\\\\.\\")  # Windows' devices and pipes
+    return is_there and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def is_null(path: PathLike) -> bool:
+    """Is it the device that discards what is written: /dev/null, or NUL on Windows?"""
+    return os.path.normcase(os.path.abspath(path)) == os.path.normcase(os.path.abspath(os.devnull))
 
 
 def same_file(a: PathLike, b: PathLike) -> bool:
@@ -80,6 +88,18 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise InputError(f"cannot write {path}: there is no folder {target.parent}; create it first")
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise InputError(f"cannot write {path}: it or its folder is read-only; choose another place")
+    _refuse_if_held_open(path)
+
+
+def _refuse_if_held_open(path: PathLike) -> None:
+    """Windows replaces no file that is open. Renaming it to its own name finds that out, and changes nothing."""
+    if os.name == "nt":
+        try:
+            os.rename(path, path)
+        except OSError as error:
+            if getattr(error, "winerror", None) == _SHARING_VIOLATION:
+                cure = "close it there, or choose another name"
+                raise InputError(f"cannot write {path}: it is open in a program, such as Excel; {cure}") from None
 
 
 @contextmanager
@@ -87,7 +107,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path with the same extension, which becomes `path` if the block ends without an error."""
     check_output(path)
     target = Path(os.path.realpath(path))  # a link stays a link
-    temporary = target.with_name(f".vaa-{os.urandom(6).hex()}{Path(path).suffix}")
+    temporary = target.parent / f".vaa-{os.urandom(6).hex()}{Path(path).suffix}"
     try:
         if is_stream(path):
             yield Path(path)
@@ -95,8 +115,11 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield temporary
         with suppress(OSError):  # it may be new, and some file systems have no modes
             shutil.copymode(target, temporary)
+        _refuse_if_held_open(path)  # it may have been opened meanwhile
         os.replace(temporary, target)
     except OSError as error:
+        if os.name == "nt" and error.errno == errno.EINVAL and Path(path).as_posix() == STDOUT:
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error  # as other systems report it
         if error.errno and error.filename in (None, temporary, str(temporary)):
             raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
         raise
