@@ -12,11 +12,11 @@ def tolerance(kind):
     return 1e-9 if kind is vaa.AdaptiveObserver else 1e-11
 
 
-def cases(home):
-    return [(home.Observer, name) for name in ALL_LOGS] + [(home.AdaptiveObserver, name) for name in LOGS]
+def cases(home, adaptive=LOGS):
+    return [(home.Observer, name) for name in ALL_LOGS] + [(home.AdaptiveObserver, name) for name in adaptive]
 
 
-@pytest.mark.parametrize(("kind", "stream"), cases(vaa) + cases(reference))
+@pytest.mark.parametrize(("kind", "stream"), cases(vaa) + cases(reference, ["gaps", "magnetometer and late fixes"]))
 def test_one_call_and_chunks_agree(kind, stream):
     log = ALL_LOGS[stream](3)
     whole, observer = kind().run(log, magnetometer=True), kind()

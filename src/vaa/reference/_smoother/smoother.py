@@ -9,6 +9,8 @@ from vaa import smoothing
 from vaa._base import limits
 from vaa._base.aids import Vehicle
 from vaa._base.arrays import Array
+from vaa._bridge import engine
+from vaa._bridge.separation import Aiding, tested
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.reference._adaptive.journal import Entry, replayed
@@ -34,13 +36,15 @@ def smooth(
 
     The first guess, the weights, the process noise, the priors and the length of each step are the compiled smoother's.
     """
+    engine.require_log(log)
+    engine.require_vehicle(vehicle)
+    given = Aiding(log, vehicle).without(*([] if magnetometer else ["magnetometer"]))
+    return tested(lambda aiding: _solve(aiding, settings, gravity, declination), given)
+
+
+def _solve(aiding: Aiding, settings: Settings | None, gravity: float, declination: float) -> Estimate:
     replay = _Replay(gravity)
-    compiled = replayed(
-        replay,
-        lambda: smoothing.smooth(
-            log, settings, gravity=gravity, magnetometer=magnetometer, declination=declination, vehicle=vehicle
-        ),
-    )
+    compiled = replayed(replay, lambda: smoothing._solve(*aiding, settings, gravity, declination))
     rows = {}
     for history, nodes in replay.segments.values():
         rows |= _spread(history, nodes, gravity)
@@ -54,7 +58,7 @@ def smooth(
                 setattr(reports[node.t], name, widened(getattr(track, name)[k], excess))
     if compiled.position is None:
         rows = {t: row._replace(position=None) for t, row in rows.items()}
-    return with_results(compiled, log, rows, reports)
+    return with_results(compiled, aiding.log, rows, reports)
 
 
 class _Node(NamedTuple):
