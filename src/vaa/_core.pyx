@@ -9,12 +9,13 @@ from cpython.object cimport PyObject
 from cpython.ref cimport _Py_REFCNT
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
 from libc.math cimport (
-    INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log,
+    INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, fmin, hypot, isnan, log,
     remainder, sin, sqrt,
 )
 from libc.stdint cimport int64_t, uint64_t
+from libc.stdio cimport snprintf
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcpy, memmove, memset, strcmp
 
 import mmap
 import threading
@@ -24,9 +25,11 @@ import numpy as np
 
 from vaa._base import aids
 from vaa._base import arrays
+from vaa._base import geodesy
 from vaa._base import limits
 from vaa._base import magnetic
 from vaa._base import states
+from vaa._checks import mistakes
 from vaa.errors import InputError
 
 cnp.import_array()
@@ -111,6 +114,7 @@ include "_kernel/aids/gravity.pxi"
 include "_kernel/adaptive/optional.pxi"
 include "_kernel/adaptive/unaided.pxi"
 include "_kernel/adaptive/fixes.pxi"
+include "_kernel/adaptive/diagnosis.pxi"
 include "_kernel/adaptive/output.pxi"
 include "_kernel/adaptive/findings.pxi"
 
@@ -127,7 +131,9 @@ include "_kernel/smoother/samples.pxi"
 include "_kernel/smoother/smoother.pxi"
 
 # Calling them
+include "_kernel/binding/geodetic.pxi"
 include "_kernel/binding/interface.pxi"
+include "_kernel/binding/readings.pxi"
 include "_kernel/binding/values.pxi"
 include "_kernel/binding/binding.pxi"
 include "_kernel/binding/runs.pxi"

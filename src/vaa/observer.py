@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import isnan
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 from numpy.typing import ArrayLike
 
 from vaa import _core
-from vaa._base import limits, rotations
+from vaa._base import aids, limits, rotations
 from vaa._base.aids import Vehicle
 from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
@@ -20,7 +21,26 @@ from vaa.estimate import Estimate, Status
 from vaa.log import Log
 from vaa.settings import Settings
 
+Outcome = Literal["fused", "down-weighted", "left out", "not applicable"]
+
 _STATUSES = tuple(Status)
+_OUTCOMES = dict(enumerate(get_args(Outcome), 1))
+_AIDS = {aid.name: aid.name.encode() for aid in aids.AIDS}
+_ATTITUDE, _VELOCITY, _POSITION = range(3)
+
+
+class AidReport(NamedTuple):
+    """What became of an aid's last measurement."""
+
+    t: float
+    """When it was true."""
+    outcome: Outcome
+    """An outlier is "down-weighted". An aid that disagrees with the rest, or repeats itself, is "left out". One whose
+    model does not hold now, or that needs a heading which is not yet known, is "not applicable"."""
+    innovation: Array
+    """(3,) measured less predicted, in the aid's own unit. A single number comes first, and NaN is not measured."""
+    normalised: float
+    """The mean of its squares over their variances: about 1 for a healthy aid, and NaN without a prediction."""
 
 
 class _Observer(_core.Core):
@@ -244,6 +264,17 @@ class AdaptiveObserver(_Observer):
         """
         return self._update_position(t_true, position, std)
 
+    def update_geodetic(
+        self,
+        t_true: float,
+        latitude_deg: float,
+        longitude_deg: float,
+        height: float,
+        std: float | Sequence[float] | None = None,
+    ) -> bool:
+        """As `update_position`, from latitude, longitude and height (m, or NaN). The first is the origin of `position`."""
+        return self._update_geodetic(t_true, latitude_deg, longitude_deg, height, std)
+
     def update_heading(self, t_true: float, heading: float, std: float | None = None) -> bool:
         """Take the body's yaw (rad) that was true at `t_true`, from two antennas or any outside source.
 
@@ -269,7 +300,27 @@ class AdaptiveObserver(_Observer):
     @property
     def position(self) -> Array | None:
         """(3,) m in the world frame: that of the IMU. None until it has been given a position."""
-        return self._position()
+        return self._optional("position")
+
+    @property
+    def geodetic(self) -> Array | None:
+        """(3,) degrees, degrees and m: the IMU's latitude, longitude and height. None before `update_geodetic`."""
+        return self._optional("geodetic")
+
+    @property
+    def angular_rate(self) -> Array:
+        """(3,) rad/s in the body frame: the newest gyro sample, less its bias and its error of scale."""
+        return self._pair("motion")[0]
+
+    @property
+    def acceleration(self) -> Array:
+        """(3,) m/s² in the world frame, without gravity: from the newest sample, less its bias."""
+        return self._pair("motion")[1]
+
+    @property
+    def wind(self) -> Array | None:
+        """(3,) m/s in the world frame. None until heading is known and an aircraft's model or an airspeed is in use."""
+        return self._optional("wind")
 
     @property
     def calibration(self) -> Calibration:
@@ -288,24 +339,74 @@ class AdaptiveObserver(_Observer):
         return self._status()[1]
 
     @property
+    def velocity_std(self) -> Array:
+        """(3,) 1σ in m/s along the world axes."""
+        return self._pair("std")[0]
+
+    @property
+    def position_std(self) -> Array | None:
+        """(3,) 1σ in m along the world axes. None until it has been given a position."""
+        std = self._pair("std")[1]
+        return None if isnan(std[0]) else std
+
+    @property
+    def covariance(self) -> Array:
+        """(9, 9) of the errors of attitude (a rotation vector), velocity and position, all in the world frame.
+
+        Its diagonal is the three σ squared. A position that is not known has a σ of 10⁸ m.
+        """
+        return self._covariance()
+
+    @property
+    def aids(self) -> dict[str, AidReport]:
+        """What became of the last measurement of each aid that has had one, by names such as "velocity" and "height"."""
+        reports = ((name, self._aid(encoded)) for name, encoded in _AIDS.items())
+        return {name: AidReport(last[0], _OUTCOMES[last[1]], *last[2:]) for name, last in reports if last}
+
+    @property
+    def problem(self) -> str | None:
+        """A wrong unit, sign or axis that the motion has shown in the IMU or the fixes, in words; or None."""
+        return self._problem()
+
+    @property
     def gyro_bias(self) -> Array:
         """(3,) rad/s: what to subtract from the gyro."""
-        return self._biases()[0]
+        return self._pair("biases")[0]
 
     @property
     def accel_bias(self) -> Array:
         """(3,) m/s²: what to subtract from the accelerometer."""
-        return self._biases()[1]
+        return self._pair("biases")[1]
 
     @property
     def jump_count(self) -> int:
         """How often the attitude has stepped by more than `Settings.jump_angle`."""
-        return self._jumps()[0]
+        return self._jumps(_ATTITUDE)[0]
 
     @property
     def last_jump(self) -> Array:
         """(3,) rad: the last such step, as a rotation vector in the world frame; zeros before the first."""
-        return self._jumps()[1]
+        return self._jumps(_ATTITUDE)[1]
+
+    @property
+    def velocity_jump_count(self) -> int:
+        """How often the velocity has stepped by more than `Settings.jump_speed`."""
+        return self._jumps(_VELOCITY)[0]
+
+    @property
+    def last_velocity_jump(self) -> Array:
+        """(3,) m/s: the last such step. Steps at one IMU sample are added up, unless this or the count is read between."""
+        return self._jumps(_VELOCITY)[1]
+
+    @property
+    def position_jump_count(self) -> int:
+        """How often the position has stepped by more than `Settings.jump_distance`."""
+        return self._jumps(_POSITION)[0]
+
+    @property
+    def last_position_jump(self) -> Array:
+        """(3,) m: the last such step, as for `last_velocity_jump`."""
+        return self._jumps(_POSITION)[1]
 
 
 def get_include() -> str:

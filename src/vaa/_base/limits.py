@@ -11,6 +11,7 @@ MAX_RATE = 1e4  # rad/s
 MAX_ACCEL = 1e6  # m/s²
 MAX_SPEED = 1e5  # m/s
 MAX_DISTANCE = 1e8  # m
+MAX_HEIGHT = 5e6  # m above or below the ellipsoid; less than the Earth's radius
 MAX_HEADING = 1e4  # rad; it need not be wrapped
 MAX_FIELD = 1e30  # any unit
 MAX_LEVER_ARM = 1e3  # m

@@ -3,13 +3,6 @@
 cdef enum:
     QUEUE = 128
 
-cdef enum:  # what became of a measurement, as vaa.observer.OUTCOMES
-    NONE_YET
-    FUSED
-    DOWN_WEIGHTED
-    LEFT_OUT  # the aid disagrees with the rest
-    NOT_APPLICABLE  # its model does not hold now, or needs a heading that is not yet known
-
 cdef struct Measurement:
     double due  # it is used after the first IMU sample at or past this time
     double t  # when it was true
@@ -24,7 +17,7 @@ cdef struct Innovation:  # the same for every aid, and all doubles, as it is a r
     double weight  # 1 if it was fused in full, and 0 if it was left out
     double normalised  # the mean of the squared residuals over their variances; of a fix, the horizontal ones
     double variance  # the mean of those variances. Both are NaN without a prediction
-    double aid, count, outcome
+    double aid, count, outcome  # the last is an Outcome, of _core.pxd
     double leading  # 1 for a velocity, and for a position while there are no velocities
 
 cdef struct Queue:

@@ -24,6 +24,7 @@ cdef struct Report:  # a row of an estimate's track
 cdef struct Jumps:  # of the attitude, the velocity or the position
     int64_t count
     Vec last
+    double unread_at  # the time of `last`, until the caller has read it
 
 cdef struct Output:
     Placement placement
@@ -162,10 +163,11 @@ cdef inline Vec position_now(const Output* out, double gravity, const History* h
         along(out.position, (end.t - start.t) / 2, ends), rotate(out.placement.pose.q, curvature_of(history, start, end)))
 
 
-cdef inline bint count_jump(Jumps* jumps, Vec step, double most) noexcept nogil:
+cdef inline bint count_jump(Jumps* jumps, Vec step, double most, double t) noexcept nogil:
+    """The velocity and the position of one fix may each bring a step. A caller who reads only after both gets their sum."""
     if norm2(step) <= square(most):
         return False
-    jumps[0] = Jumps(jumps.count + 1, step)
+    jumps[0] = Jumps(jumps.count + 1, add(jumps.last, step) if jumps.unread_at == t > -INFINITY else step, t)
     return True
 
 
@@ -200,9 +202,11 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
             x.pose.q = mul(exp_quat(step), shown.q)
         elif now.t > out.blend_until:
             out.blending = False
-    count_jump(&out.jumps[1], sub(x.pose.v, shown.v), config.settings.jump_speed)
+    count_jump(&out.jumps[1], sub(x.pose.v, shown.v), config.settings.jump_speed, now.t)
     if out.positioned:
-        count_jump(&out.jumps[2], sub(x.position, position_now(out, config.gravity, history)), config.settings.jump_distance)
+        count_jump(
+            &out.jumps[2], sub(x.position, position_now(out, config.gravity, history)), config.settings.jump_distance,
+            now.t)
     out.placement = placement_of(Pose(nearest_sign(x.pose.q, shown.q), x.pose.v), now.t, now.pose)
     out.position, out.positioned = x.position, f.positioned
 
@@ -222,4 +226,10 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
     report_wind(report, f.x.value.e, &f.layout, f.mode == LOCKED)
     if journalling():
         journal_report(f, report[0], start, carried, x)
-    return count_jump(&out.jumps[0], step, config.settings.jump_angle)
+    return count_jump(&out.jumps[0], step, config.settings.jump_angle, -INFINITY)
+
+
+cdef inline void doubt_report(Report* report, const Design* design) noexcept nogil:
+    """The input is wrong, so whatever the filter believes, the estimate is lost."""
+    report.status = RECOVERING if report.status != STARTING else STARTING
+    report.std = larger(report.std, Vec(design.watchdog.lost, design.watchdog.lost, unknown_std()))

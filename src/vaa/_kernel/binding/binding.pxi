@@ -13,6 +13,14 @@ cdef inline int acquire(Engine* e) except -1:
     return require_free(OK if vaa_try_lock(&e.lock) else BUSY)
 
 
+cdef (double, double) read_position_std(object std) except *:
+    """The horizontal and the vertical one, each 0 if it is not given."""
+    if isinstance(std, (tuple, list)) or cnp.PyArray_Check(std) and std.ndim:
+        level, vertical = arrays.shaped("std", std, 2)
+        return level, vertical
+    return 0 if std is None else read_number(std, "std"), 0
+
+
 cdef Handle* handle_of(object observer) except NULL:
     if not isinstance(observer, Core):
         raise TypeError(f"one of vaa's observers is needed, not {type(observer).__name__}")
@@ -62,6 +70,13 @@ cdef class Core:
         reset_engine(self.engine)
         vaa_unlock(&self.engine.lock)
 
+    def restart(self):
+        """Start again as after a reboot, on a new clock and from an unknown attitude and position.
+
+        The adaptive observer keeps all that it knows of the sensors, unless it has a `problem`.
+        """
+        require_free(restart(<Handle*>self.engine))
+
     def update_imu(self, t, gyro, accel):
         """Take the mean rate (rad/s) and specific force (m/s²) over the interval that ends at `t`.
 
@@ -79,7 +94,7 @@ cdef class Core:
             arrays.vector("accel", force, MAX_ACCEL)
             raise InputError(
                 f"t must rise: {when:.15g} follows {newest(&self.engine.history).t:.15g}; "
-                "if the clock has started again, call reset()"
+                "if the clock has started again, call restart() or reset()"
             )
 
     def update_velocity(self, t_true, velocity, std=None):
@@ -116,17 +131,28 @@ cdef class Core:
 
     def _update_position(self, t_true, position, std):
         cdef double[3] p
-        cdef double when = read_number(t_true, "t_true"), level = 0, vertical = 0
+        cdef double when = read_number(t_true, "t_true"), level, vertical
         read_vector(position, p, "position")
-        if isinstance(std, (tuple, list)) or cnp.PyArray_Check(std) and std.ndim:
-            level, vertical = arrays.shaped("std", std, 2)
-        elif std is not None:
-            level = read_number(std, "std")
+        level, vertical = read_position_std(std)
         cdef Result result = update_position(<Handle*>self.engine, when, p, level, vertical)
         if result < 0:
             require_free(result)
             arrays.number("t_true", when, -MAX_TIME, MAX_TIME)
             arrays.vector("position", [p[0], p[1], 0 if isnan(p[2]) else p[2]], MAX_DISTANCE)
+            arrays.number("std", level if level < 0 or level > MAX_DISTANCE else vertical, 0, MAX_DISTANCE)
+        return result == OK
+
+    def _update_geodetic(self, t_true, latitude_deg, longitude_deg, height, std):
+        cdef double when = read_number(t_true, "t_true"), above = read_number(height, "height"), level, vertical
+        cdef double north = read_number(latitude_deg, "latitude_deg"), east = read_number(longitude_deg, "longitude_deg")
+        level, vertical = read_position_std(std)
+        cdef Result result = update_geodetic(<Handle*>self.engine, when, north, east, above, level, vertical)
+        if result < 0:
+            require_free(result)
+            arrays.number("t_true", when, -MAX_TIME, MAX_TIME)
+            arrays.number("latitude_deg", north, -90, 90)
+            arrays.number("longitude_deg", east, -360, 360)
+            arrays.number("height", 0 if isnan(above) else above, -MAX_HEIGHT, MAX_HEIGHT)
             arrays.number("std", level if level < 0 or level > MAX_DISTANCE else vertical, 0, MAX_DISTANCE)
         return result == OK
 
@@ -206,17 +232,45 @@ cdef class Core:
         require_free(read_status(<Handle*>self.engine, &status, data_of(std)))
         return status, std
 
-    def _biases(self):
-        acquire(self.engine)
-        cdef Sample bias = self.engine.state.output.report.bias
-        vaa_unlock(&self.engine.lock)
-        return as_array(swap_body(self.engine, bias.gyro)), as_array(swap_body(self.engine, bias.accel))
+    def _pair(self, str name):
+        """Two vectors that the C interface gives together."""
+        cdef cnp.ndarray first = new_vector(3), second = new_vector(3)
+        read = read_biases if name == "biases" else read_motion if name == "motion" else read_motion_std
+        require_free(read(<Handle*>self.engine, data_of(first), data_of(second)))
+        return first, second
 
-    def _position(self):
-        cdef cnp.ndarray p = new_vector(3)
-        cdef Result result = read_position(<Handle*>self.engine, data_of(p))
+    def _optional(self, str name):
+        """A vector that may not be known."""
+        cdef cnp.ndarray v = new_vector(3)
+        read = read_position if name == "position" else read_geodetic if name == "geodetic" else read_wind
+        cdef Result result = read(<Handle*>self.engine, data_of(v))
         require_free(result)
-        return p if result == OK else None
+        return v if result == OK else None
+
+    def _covariance(self):
+        cdef cnp.ndarray covariance = np.empty((9, 9))
+        require_free(read_covariance(<Handle*>self.engine, data_of(covariance)))
+        return covariance
+
+    def _aid(self, bytes name):
+        """The fields of an AidReport, or None."""
+        cdef AidReport report
+        cdef Result result = read_aid(<Handle*>self.engine, name, &report)
+        require_free(result)
+        if result != OK:
+            return None
+        return report.t, report.outcome, as_array(load(report.innovation)), report.normalised
+
+    def _problem(self):
+        cdef char[256] text
+        cdef Result result = read_problem(<Handle*>self.engine, text, sizeof(text))
+        require_free(result)
+        return text.decode() if result == OK else None
+
+    def _misfits(self):  # DEBUG
+        cdef Diagnosis* d = &self.engine.state.diagnosis
+        cdef Window w = window_before(d, d.count, FIT_WINDOW)
+        return [misfit_of(d, &self.engine.state.config, w, i, zero(), 0) for i in range(MISTAKE_COUNT)]
 
     def _findings(self):
         cdef Findings findings
@@ -225,13 +279,12 @@ cdef class Core:
         vaa_unlock(&self.engine.lock)
         return findings
 
-    def _jumps(self):
+    def _jumps(self, Quantity quantity):
         """Their count, and the last."""
-        acquire(self.engine)
-        cdef int64_t count = self.engine.state.output.jumps[0].count
-        cdef Vec last = self.engine.state.output.jumps[0].last
-        vaa_unlock(&self.engine.lock)
-        return count, as_array(swap_world(self.engine, last))
+        cdef cnp.ndarray last = new_vector(3)
+        cdef long long count = 0
+        require_free(read_jumps(<Handle*>self.engine, quantity, &count, data_of(last)))
+        return count, last
 
     def _export(self):
         """All the state, by the names of the structs' fields, and the history's rows."""

@@ -2,7 +2,7 @@
 
 cdef double MAX_TIME = limits.MAX_TIME, MAX_RATE = limits.MAX_RATE, MAX_ACCEL = limits.MAX_ACCEL
 cdef double MAX_FIELD = limits.MAX_FIELD, MAX_DISTANCE = limits.MAX_DISTANCE
-cdef double MAX_HEADING = limits.MAX_HEADING
+cdef double MAX_HEADING = limits.MAX_HEADING, MAX_HEIGHT = limits.MAX_HEIGHT
 cdef int HEIGHT_AID = aids.INDEX["height"], AIRSPEED_AID = aids.INDEX["airspeed"]
 cdef int BODY_VELOCITY_AID = aids.INDEX["body_velocity"]
 
@@ -68,6 +68,24 @@ cdef Result update_position(
     return update_measurement(e, POSITION_AID, t_true, swap_world(e, p), std, vertical_std)
 
 
+cdef Result update_geodetic(
+    Handle* handle, double t_true, double latitude, double longitude, double height, double std, double vertical_std
+) noexcept nogil:
+    cdef Engine* e = <Engine*>handle
+    if not (fabs(latitude) <= 90 and fabs(longitude) <= 360) or fabs(height) > MAX_HEIGHT:
+        return BAD_VALUE
+    if std < 0 or std > MAX_DISTANCE or vertical_std < 0 or vertical_std > MAX_DISTANCE:
+        return BAD_VALUE
+    if not fabs(t_true) <= MAX_TIME:
+        return BAD_TIME
+    if not vaa_try_lock(&e.lock):
+        return BUSY
+    cdef bint taken = offer_place(
+        e, Measurement(t_true, t_true, Vec(latitude, longitude, height), std, vertical_std, POSITION_AID, 1))
+    vaa_unlock(&e.lock)
+    return OK if taken else UNUSED
+
+
 cdef Result update_heading(Handle* handle, double t_true, double heading, double std) noexcept nogil:
     cdef Engine* e = <Engine*>handle
     if not fabs(heading) <= MAX_HEADING or std < 0 or std > MAX_HEADING:
@@ -103,43 +121,10 @@ cdef Result update_body_velocity(Handle* handle, double t, const double* velocit
     return update_measurement(<Engine*>handle, BODY_VELOCITY_AID, t, swap_body(<Engine*>handle, v), std, 0)
 
 
-cdef Result read_estimate(Handle* handle, double* quaternion, double* velocity) noexcept nogil:
-    cdef Engine* e = <Engine*>handle
-    cdef long count = vaa_peek(&e.lock)  # taking the lock would wait for the last step's arithmetic
-    if count & 1:
-        return BUSY
-    cdef Quat q = swap_attitude(e, estimate(e).q) if quaternion != NULL else identity()
-    cdef Vec v = swap_world(e, estimate(e).v) if velocity != NULL else zero()
-    if vaa_peek(&e.lock) != count:
-        return BUSY
-    if quaternion != NULL:
-        store_quat(quaternion, q)
-    if velocity != NULL:
-        store(velocity, v)
-    return OK
-
-
-cdef Result read_position(Handle* handle, double* position) noexcept nogil:
+cdef Result restart(Handle* handle) noexcept nogil:
     cdef Engine* e = <Engine*>handle
     if not vaa_try_lock(&e.lock):
         return BUSY
-    cdef bint known = e.state.output.positioned
-    if known:
-        store(position, swap_world(e, position_now(&e.state.output, e.state.config.gravity, &e.history)))
-    vaa_unlock(&e.lock)
-    return OK if known else UNUSED
-
-
-cdef Result read_status(Handle* handle, int* status, double* attitude_std) noexcept nogil:
-    cdef Engine* e = <Engine*>handle
-    if not e.state.config.adaptive:
-        return UNUSED
-    if not vaa_try_lock(&e.lock):
-        return BUSY
-    cdef Vec std = swap_world(e, e.state.output.report.std)
-    if status != NULL:
-        status[0] = <int>e.state.output.report.status
-    if attitude_std != NULL:
-        store(attitude_std, Vec(std.x, std.y, fabs(std.z)))
+    reboot_engine(e)
     vaa_unlock(&e.lock)
     return OK

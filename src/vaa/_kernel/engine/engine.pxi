@@ -7,6 +7,12 @@ cdef struct Tally:  # of one aid
     double t  # of the last measurement that was in reach
     int64_t unused, repeats
 
+cdef struct Anchor:  # a recent fix, from which latitude and longitude are measured
+    bint known
+    double latitude, longitude  # degrees
+    double north, east  # where that is in the world frame
+    double origin_height  # NaN until a fix has had a height
+
 cdef struct Observer:
     Config config
     Start start
@@ -19,6 +25,8 @@ cdef struct Observer:
     Fixed fixed
     Filter filter
     Output output
+    Diagnosis diagnosis
+    Anchor anchor
 
 cdef struct Stamped:
     double t
@@ -42,6 +50,13 @@ cdef struct Engine:
     long lock
 
 
+cdef inline Start start_of(const Observer* s) noexcept nogil:
+    """What the caller gave holds for the first start, and not after a restart."""
+    if s.knows_sensors:
+        return Start(Pose(identity(), zero()), zero(), all_axes(INFINITY), False, False, False)
+    return s.start
+
+
 cdef rare restart_engine(Engine* e) noexcept nogil:
     """Wait for the first sample of a new clock."""
     cdef Observer* s = &e.state
@@ -49,7 +64,19 @@ cdef rare restart_engine(Engine* e) noexcept nogil:
     s.started, s.gaps, e.history.size, e.waiting_count = False, 0, FIRST_ROWS, 0
     for aid in range(AIDS):
         s.aids[aid] = Tally(-INFINITY, 0, 0)
-    begin(e, 0, s.start.pose)
+    for aid in range(3):
+        s.output.jumps[aid].unread_at = -INFINITY
+    s.anchor = Anchor(False, 0, 0, 0, 0, NAN)
+    begin(e, 0, start_of(s).pose)
+
+
+cdef rare reboot_engine(Engine* e) noexcept nogil:
+    """Keep what is known of the sensors, unless it was learned from wrong input."""
+    cdef Observer* s = &e.state
+    s.knows_sensors = s.config.adaptive and (s.knows_sensors or s.started)
+    if s.diagnosis.found:
+        s.knows_sensors, s.diagnosis.found = False, 0
+    restart_engine(e)
 
 
 cdef rare reset_engine(Engine* e) noexcept nogil:
@@ -82,6 +109,10 @@ cdef inline void report(Engine* e) noexcept nogil:
     cdef Observer* s = &e.state
     cdef Records* records = e.records
     cdef bint jumped = publish(&s.output, &s.filter, &s.config, &e.history)
+    if not s.config.offline:
+        diagnose(&s.diagnosis, &s.filter, &s.config, &e.history)
+    if s.diagnosis.found:
+        doubt_report(&s.output.report, &s.config.design)
     s.tick_at = s.output.report.t + (
         2 * s.config.design.step.window if s.output.blending else s.config.design.step.longest)
     if records != NULL and not s.config.offline:
@@ -104,10 +135,11 @@ cdef rare begin(Engine* e, double t, Pose pose) noexcept nogil:
         if not s.knows_sensors:
             memset(&s.filter, 0, sizeof(Filter))
             start_sensors(&s.filter, &s.config)
-        start_motion(&s.filter, &s.config, t, pose, s.start.std)
+        start_motion(&s.filter, &s.config, t, pose, start_of(s).std)
+        restart_increments(&s.diagnosis, t)
         keep_node(&e.recorder, &s.filter, &s.config)
         s.output.positioned = s.output.blending = False
-        s.output.placement, s.output.levelling = Placement(t, pose), not s.start.attitude_given
+        s.output.placement, s.output.levelling = Placement(t, pose), not start_of(s).attitude_given
         s.output.heard_at = t
         report(e)
     else:
@@ -121,6 +153,8 @@ cdef rare resume(Engine* e, double t) noexcept nogil:
     cdef Row last = newest(&e.history)
     s.gaps += 1
     if s.config.adaptive:
+        s.output.position = position_now(&s.output, s.config.gravity, &e.history)
+        restart_increments(&s.diagnosis, t)
         advance(&s.filter, &s.config, &e.history, &e.recorder, last.t, False)
         resume_filter(&s.filter, &s.config, t)
     restart_history(&e.history, t)
@@ -148,10 +182,11 @@ cdef inline bint starts_segment(const Engine* e, double t) noexcept nogil:
 cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
     """The sample only starts the clock."""
     cdef Observer* s = &e.state
+    cdef Start start = start_of(s)
     if s.started:
         resume(e, t)
     else:
-        begin(e, t, s.start.pose if s.start.attitude_given else Pose(level_attitude(sample.accel), s.start.pose.v))
+        begin(e, t, start.pose if start.attitude_given else Pose(level_attitude(sample.accel), start.pose.v))
     s.started, s.last = True, less(sample, s.filter.removal.new)
     note_first_sample(&s.filter, sample, s.last.gyro)
     if journalling():
@@ -210,7 +245,7 @@ cdef inline bint update_filter(Engine* e, const Measurement* m) noexcept nogil:
     cdef Measurement* gathered = &f.gathered[m.aid]
     if m.aid != HEADING_AID and is_repeat(f, &s.config, m):
         s.aids[m.aid].repeats += 1
-        f.last[m.aid].outcome = LEFT_OUT
+        f.last[m.aid].t, f.last[m.aid].outcome = m.t, LEFT_OUT
         return False
     if m.t - gathered.t > 2 * AID_TABLE[m.aid].interval:
         gathered.count = 0
@@ -223,6 +258,8 @@ cdef inline bint update_filter(Engine* e, const Measurement* m) noexcept nogil:
         take_heading(f, &s.config, &e.history, &e.recorder, &mean)
     else:
         take_fix(f, &s.config, &e.history, &e.recorder, &mean)
+        if f.last[m.aid].leading:
+            note_fix(&s.diagnosis, &mean)
         hear_fix(&s.output, &s.config.design.output, newest(&e.history).t)
     if s.config.offline:  # the smoother needs no estimate of the present
         s.tick_at = newest(&e.history).t + s.config.design.step.longest
