@@ -15,7 +15,7 @@ cdef enum Quantity:
     OF_VELOCITY = 1
     OF_POSITION = 2
 
-cdef enum Outcome:  # what became of a measurement
+cdef enum:  # what became of a measurement
     NONE_YET = 0
     FUSED = 1
     DOWN_WEIGHTED = 2
@@ -24,7 +24,7 @@ cdef enum Outcome:  # what became of a measurement
 
 cdef struct AidReport:
     double t
-    Outcome outcome
+    int outcome
     double innovation[3]
     double normalised
 

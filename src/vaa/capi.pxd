@@ -31,7 +31,7 @@
 #   Result read_aid(Handle*, const char* name, AidReport* report)        one entry of `observer.aids`
 #   Result read_problem(Handle*, char* text, size_t size)                UTF-8, cut to fit; 256 bytes hold any
 #
-# An AidReport has `double t`, `Outcome outcome`, `double innovation[3]` and `double normalised`. The outcome is FUSED,
+# An AidReport has `double t`, `int outcome`, `double innovation[3]` and `double normalised`. The outcome is FUSED,
 # DOWN_WEIGHTED, LEFT_OUT or NOT_APPLICABLE.
 #
 # A negative result means that nothing was changed.
@@ -45,7 +45,7 @@
 
 from vaa._core cimport (  # no-cython-lint
     BAD_TIME, BAD_VALUE, BUSY, DOWN_WEIGHTED, FUSED, LEFT_OUT, NOT_APPLICABLE, OF_ATTITUDE, OF_POSITION, OF_VELOCITY, OK,
-    UNUSED, AidReport, Handle, Outcome, Quantity, Result, handle_of, read_aid, read_biases, read_covariance,
+    UNUSED, AidReport, Handle, Quantity, Result, handle_of, read_aid, read_biases, read_covariance,
     read_estimate, read_geodetic, read_jumps, read_motion, read_motion_std, read_position, read_problem, read_status,
     read_wind, restart, update_airspeed, update_body_velocity, update_geodetic, update_heading, update_height,
     update_imu, update_magnetometer, update_position, update_velocity,

@@ -8,14 +8,16 @@ import numpy as np
 from vaa._checks import findings
 from vaa._base.arrays import Array
 
-WINDOW = 8.0  # s. A mistake must explain each of two such windows, so that no single glitch can suggest it.
+WINDOW = 16.0  # s that are fitted at once
 STEP = 0.19  # s: the IMU is kept as increments over at least this time
-BASELINE = 0.7  # s: accelerations are means over at least this time
-TOLERANCE = 0.25  # m/s²: input that fits to within this is not examined further
-FLOOR = 0.1  # m/s²: no fit counts as better than this
+EPOCH = 0.9  # s: fixes are averaged over this time
+TOLERANCE = 0.2  # m/s²: input that fits to within this is not examined further
+FLOOR = 0.07  # m/s²: no fit counts as better than this
 CLEARLY = 4.0  # the factor by which a mistake must lower the mean square residual
+IN_EACH_HALF = 1.3  # and that by which it must do so in each half of the window
 RIVAL = 1.5  # A mistake whose mean square residual is within this factor of the best one's is named too.
 GYRO_BIAS, DELAY, ACCEL_SCALE = 0.02, 0.2, 0.05  # rad/s, s and a fraction: the σ of what each fit is free to adjust
+NOISE = 0.1  # m/s²: the σ of a residual, against which those are weighed
 LONGEST_PAUSE = 64.0  # s between two searches, if they find nothing and the misfit does not grow
 
 
@@ -42,7 +44,8 @@ def _wirings(sensor: str) -> list[tuple[str, Array]]:
 
 _DEGREES, _G, _MIRROR = np.eye(3) * findings.DEGREES.size, np.eye(3) * findings.ACCEL_UNITS[0].size, np.diag([1, -1, 1])
 
-# The first is no mistake. The more usual ones come first, as several that fit alike are named in this order.
+# The first is no mistake. Several that fit alike are named in this order. Saved observers hold their places in it, so
+# a new one goes at the end.
 MISTAKES = (
     Mistake(""),
     Mistake("the gyro is in deg/s instead of rad/s", gyro=_DEGREES),

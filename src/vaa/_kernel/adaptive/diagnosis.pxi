@@ -33,10 +33,15 @@ cdef struct Mistake:
     Vec fixes
     const char* text
 
-cdef struct Comparison:  # the mean specific force between two fixes
+cdef struct Epoch:  # the fixes of about a second, and the IMU's integrals at their times: first sums, and then means
+    double count, t
+    Vec fix, speed, force
+    int middle  # the increment in which it lies
+
+cdef struct Comparison:  # the mean specific force between two epochs
     Vec by_fixes, by_imu
     Vec jerk  # the rate of change of the IMU's
-    Mat by_bias  # ∫ R dt up to its middle: how the gyro's bias has turned it
+    Mat by_bias  # ∫ R dt from the middle of the window: how the gyro's bias has turned it
     double vertical_weight
 
 cdef struct Window:  # the increments first ≤ n < end
@@ -49,10 +54,11 @@ cdef struct Misfit:
 cdef Mistake MISTAKE_TABLE[MOST_MISTAKES]
 cdef int MISTAKE_COUNT = len(mistakes.MISTAKES)
 cdef list MISTAKE_TEXTS = [mistake.text.encode() for mistake in mistakes.MISTAKES]
-cdef double FIT_WINDOW = mistakes.WINDOW, FIT_STEP = mistakes.STEP, FIT_BASELINE = mistakes.BASELINE
+cdef double FIT_WINDOW = mistakes.WINDOW, FIT_STEP = mistakes.STEP, FIT_EPOCH = mistakes.EPOCH
 cdef double FIT_TOLERANCE = mistakes.TOLERANCE, FIT_FLOOR = mistakes.FLOOR, FIT_CLEARLY = mistakes.CLEARLY
 cdef double FIT_RIVAL = mistakes.RIVAL, FIT_LONGEST_PAUSE = mistakes.LONGEST_PAUSE
-cdef double FIT_PRIOR[UNKNOWNS]
+cdef double FIT_NOISE = mistakes.NOISE, FIT_IN_EACH = mistakes.IN_EACH_HALF
+cdef double[UNKNOWNS] FIT_PRIOR, FIT_LIMIT
 
 
 cdef Mat matrix_from(rows) except *:
@@ -66,7 +72,7 @@ cdef int read_mistakes() except -1:
         MISTAKE_TABLE[index] = Mistake(
             matrix_from(mistake.gyro), matrix_from(mistake.accel), Vec(x, y, z), <bytes>MISTAKE_TEXTS[index])
     for index, std in enumerate([10, 10, 10, *[mistakes.GYRO_BIAS] * 3, mistakes.DELAY, mistakes.ACCEL_SCALE]):
-        FIT_PRIOR[index] = (mistakes.TOLERANCE / std) ** 2
+        FIT_PRIOR[index], FIT_LIMIT[index] = (FIT_NOISE / std) ** 2, 6 * std
     return 0
 
 
@@ -78,14 +84,14 @@ cdef rare restart_increments(Diagnosis* d, double t) noexcept nogil:
     """The IMU's integral starts anew. What has been found still stands."""
     d.count, d.start, d.pause, d.misfit = 0, Row(t, Pose(identity(), zero())), 0, 0
     d.fix_t = d.position_t = -INFINITY
-    d.examine_at = d.search_at = t + FIT_WINDOW
+    d.examine_at = d.search_at = t + FIT_WINDOW * 3 / 4
 
 
 cdef inline void note_fix(Diagnosis* d, const Measurement* m) noexcept nogil:
     cdef double span = m.t - d.position_t
     if m.aid == VELOCITY_AID:
         d.fix_t, d.fix = m.t, m.value
-    elif span > FIT_BASELINE:
+    elif span > FIT_EPOCH:
         if span < MAX_DELAY:
             d.fix_t, d.fix = m.t - span / 2, scale(1 / span, sub(m.value, d.position))
         d.position_t, d.position = m.t, m.value
@@ -129,6 +135,39 @@ cdef inline Vec corrected(Mat correction, Vec v, bint enu) noexcept nogil:
     return each(swap, apply(correction, each(swap, v)))
 
 
+cdef int gather_epochs(
+    Epoch* epochs, const Diagnosis* d, Window window, const Vec* speed, const Vec* force, double delay
+) noexcept nogil:
+    """Average the fixes, against their noise. `speed` and `force` are those of each increment. Returns the count."""
+    cdef const Increment* increment
+    cdef Epoch* epoch = NULL
+    cdef double t, began = -INFINITY, last = -INFINITY
+    cdef int i, k = 1, count = 0
+    for i in range(1, window.end - window.first):
+        increment = increment_at(d, window.first + i)
+        t = increment.fix_t - delay
+        if not (t > last and increment_at(d, window.first).t <= t <= increment_at(d, window.end - 1).t):
+            continue
+        while increment_at(d, window.first + k).t < t:
+            k += 1
+        if epoch == NULL or t - began > FIT_EPOCH:
+            epoch, count, began = epochs + count, count + 1, t
+            epoch[0] = Epoch(0, 0, zero(), zero(), zero(), k)
+        epoch[0] = Epoch(
+            epoch.count + 1, epoch.t + t, add(epoch.fix, increment.fix),
+            add(epoch.speed, along(speed[k], t - increment_at(d, window.first + k).t, force[k])),
+            add(epoch.force, force[k]), (epoch.middle + k + 1) // 2)
+        last = t
+    for i in range(count):
+        epoch, t = epochs + i, 1 / epochs[i].count
+        epoch[0] = Epoch(1, t * epoch.t, scale(t, epoch.fix), scale(t, epoch.speed), scale(t, epoch.force), epoch.middle)
+    return count
+
+
+cdef inline Mat along_matrix(Mat a, double factor, Mat b) noexcept nogil:
+    return Mat(along(a.x, factor, b.x), along(a.y, factor, b.y), along(a.z, factor, b.z))
+
+
 cdef int compare_forces(
     Comparison* pairs, Vec* body_force, const Diagnosis* d, const Config* config, Window window, const Mistake* mistake,
     Vec bias, double delay,
@@ -137,51 +176,38 @@ cdef int compare_forces(
     cdef Pose pose = Pose(identity(), zero())
     cdef Vec[INCREMENTS] speed, force
     cdef Mat[INCREMENTS] turned_by
+    cdef Epoch[INCREMENTS] epochs
     cdef const Increment* increment
-    cdef const Increment* last = NULL
-    cdef Vec push, now, earlier = zero()
-    cdef Mat attitude
-    cdef double span, t
-    cdef int i, k = 1, earlier_k = 0, count = 0, size = window.end - window.first
+    cdef Vec push
+    cdef double span
+    cdef int i, count = 0, size = window.end - window.first
     speed[0], turned_by[0], body_force[0] = zero(), scaled_identity(0), zero()
     for i in range(1, size):
         increment = increment_at(d, window.first + i)
         span = increment.t - increment_at(d, window.first + i - 1).t
         push = corrected(mistake.accel, increment.sums.accel, config.enu)
         pose = compose(pose, exp_pose(along(corrected(mistake.gyro, increment.sums.gyro, config.enu), -span, bias), push))
-        speed[i], force[i], attitude = pose.v, scale(1 / span, sub(pose.v, speed[i - 1])), matrix(pose.q)
-        turned_by[i] = Mat(
-            along(turned_by[i - 1].x, span, attitude.x), along(turned_by[i - 1].y, span, attitude.y),
-            along(turned_by[i - 1].z, span, attitude.z))
-        body_force[0] = add(body_force[0], push)
-    for i in range(1, size):
-        increment = increment_at(d, window.first + i)
-        t = increment.fix_t - delay
-        if not increment_at(d, window.first).t <= t <= increment_at(d, window.end - 1).t:
-            continue
-        span = increment.fix_t - last.fix_t if last != NULL else INFINITY
-        if span < FIT_BASELINE:
-            continue
-        while increment_at(d, window.first + k).t < t:
-            k += 1
-        now = along(speed[k], t - increment_at(d, window.first + k).t, force[k])
+        speed[i], force[i] = pose.v, scale(1 / span, sub(pose.v, speed[i - 1]))
+        turned_by[i], body_force[0] = along_matrix(turned_by[i - 1], span, matrix(pose.q)), add(body_force[0], push)
+    for i in range(1, gather_epochs(epochs, d, window, speed, force, delay)):
+        span = epochs[i].t - epochs[i - 1].t
         if span < 2 * MAX_DELAY:
-            push = scale(1 / span, each(mistake.fixes, sub(increment.fix, last.fix)))
+            push = scale(1 / span, each(mistake.fixes, sub(epochs[i].fix, epochs[i - 1].fix)))
             pairs[count] = Comparison(
-                Vec(push.x, push.y, (0 if isnan(push.z) else push.z) - config.gravity), scale(1 / span, sub(now, earlier)),
-                scale(1 / span, sub(force[k], force[earlier_k])), turned_by[(k + earlier_k) // 2],
+                Vec(push.x, push.y, (0 if isnan(push.z) else push.z) - config.gravity),
+                scale(1 / span, sub(epochs[i].speed, epochs[i - 1].speed)),
+                scale(1 / span, sub(epochs[i].force, epochs[i - 1].force)),
+                along_matrix(turned_by[(epochs[i].middle + epochs[i - 1].middle) // 2], -1, turned_by[size // 2]),
                 0.02 if isnan(push.z) else 0.5)
             count += 1
-        last, earlier, earlier_k = increment, now, k
     return count
 
 
-cdef double solve_fit(double* normal, double* x) noexcept nogil:
-    """Solve the normal equations in place, from their upper triangle. Returns by how much that lowers the cost."""
-    cdef double factor, gain = 0
+cdef void solve_fit(double* normal, double* x) noexcept nogil:
+    """Solve the normal equations in place, from their upper triangle."""
+    cdef double factor
     cdef int i, j, k
     for i in range(UNKNOWNS):
-        gain += square(x[i]) / normal[i * UNKNOWNS + i]
         for j in range(i + 1, UNKNOWNS):
             factor = normal[i * UNKNOWNS + j] / normal[i * UNKNOWNS + i]
             x[j] -= factor * x[i]
@@ -191,11 +217,10 @@ cdef double solve_fit(double* normal, double* x) noexcept nogil:
         for j in range(i + 1, UNKNOWNS):
             x[i] -= normal[i * UNKNOWNS + j] * x[j]
         x[i] /= normal[i * UNKNOWNS + i]
-    return gain
 
 
 cdef double improve_fit(const Comparison* pairs, int count, Quat* attitude, double* x) noexcept nogil:
-    """One Gauss-Newton step. Returns the cost that it expects to leave."""
+    """One Gauss-Newton step. Returns the cost before it."""
     cdef double[UNKNOWNS * UNKNOWNS] normal
     cdef double[UNKNOWNS] step
     cdef Vec[UNKNOWNS] columns
@@ -221,10 +246,10 @@ cdef double improve_fit(const Comparison* pairs, int count, Quat* attitude, doub
             step[j] += dot(weighted, residual)
             for k in range(j, UNKNOWNS):
                 normal[j * UNKNOWNS + k] += dot(weighted, columns[k])
-    cost -= solve_fit(normal, step)
+    solve_fit(normal, step)
     attitude[0] = mul(exp_quat(load(step)), attitude[0])
     for j in range(3, UNKNOWNS):
-        x[j] += step[j]
+        x[j] = clamp(x[j] + step[j], -FIT_LIMIT[j], FIT_LIMIT[j])
     return cost
 
 
@@ -244,16 +269,16 @@ cdef Misfit misfit_of(
 
     # The first guess levels each side on its mean force, and takes the heading that suits the changes about it best.
     cdef Quat level = exp_quat(arc(imu, up())), level_fixes = exp_quat(arc(fixes, up()))
-    cdef double signal = 0, cost = 0, per_pair = 1 / (2 * count * square(mistake.fixes.x))
+    cdef double signal = 0, cost = INFINITY, before, per_pair = 1 / (2 * count * square(mistake.fixes.x))
     for i in range(count):
         change = rotate(level_fixes, sub(pairs[i].by_fixes, fixes))
         agreement = add(agreement, turned(mirrored(rotate(level, pairs[i].by_imu)), change))
         signal += norm2(change)
     cdef Quat attitude = mul(conjugate(level_fixes), mul(about_down(atan2(agreement.y, agreement.x)), level))
     memset(x, 0, sizeof(x))
-    for i in range(3):
-        cost = per_pair * improve_fit(pairs, count, &attitude, x)
-        if index == 0 and cost < square(FIT_TOLERANCE) / 2:
+    for i in range(6):
+        before, cost = cost, min(cost, per_pair * improve_fit(pairs, count, &attitude, x))
+        if i > 1 and cost > 0.9 * before or index == 0 and cost < square(FIT_FLOOR):
             break
     return Misfit(cost + square(FIT_FLOOR), per_pair * signal, body_force.z < 0)
 
@@ -266,33 +291,46 @@ cdef double misfit_as_given(const Diagnosis* d, const Filter* f, const Config* c
     return fmin(found, misfit_of(d, config, window, 0, zero(), 0).residual)
 
 
-cdef inline Window window_before(const Diagnosis* d, int64_t end, double span) noexcept nogil:
-    cdef int64_t first = end - 1
-    while first > max(d.count - INCREMENTS, 0) and increment_at(d, end - 1).t - increment_at(d, first).t < span:
-        first -= 1
-    return Window(first, end)
+cdef inline Window newest_window(const Diagnosis* d) noexcept nogil:
+    cdef int64_t first = max(d.count - INCREMENTS, 0)
+    while first < d.count - 1 and increment_at(d, first).t < d.start.t - FIT_WINDOW:
+        first += 1
+    return Window(first, d.count)
 
 
-cdef uint64_t search_mistakes(const Diagnosis* d, const Config* config, Window* windows, double* given) noexcept nogil:
-    """Those that explain both windows best. Of several that fit alike, any that leaves the IMU upright goes first."""
-    cdef double[MOST_MISTAKES] score
+cdef bint explains_halves(
+    const Diagnosis* d, const Filter* f, const Config* config, Window window, int index
+) noexcept nogil:
+    """A mistake shows in each half of the window, and a glitch in only one."""
+    cdef int64_t middle = (window.first + window.end) // 2
+    cdef Window half
+    cdef int k
+    for k in range(2):
+        half = Window(middle, window.end) if k else Window(window.first, middle + 1)
+        if not FIT_IN_EACH * misfit_of(d, config, half, index, zero(), 0).residual < misfit_as_given(d, f, config, half):
+            return False
+    return True
+
+
+cdef uint64_t search_mistakes(
+    const Diagnosis* d, const Filter* f, const Config* config, Window window, double given
+) noexcept nogil:
+    """Those that explain the window best. Of several that fit alike, any that leaves the IMU upright goes first."""
+    cdef Misfit[MOST_MISTAKES] misfits
     cdef uint64_t found = 0, upright = 0
-    cdef double best = INFINITY
-    cdef Misfit misfit
-    cdef int i, k
+    cdef int i, best = 1
     for i in range(1, MISTAKE_COUNT):
-        score[i] = 1
-        for k in range(2):
-            misfit = misfit_of(d, config, windows[k], i, zero(), 0)
-            score[i] *= sqrt(misfit.residual)
-            if not (FIT_CLEARLY * misfit.residual < given[k] and misfit.residual < max(
-                misfit.signal / FIT_CLEARLY, square(FIT_TOLERANCE))
-            ):
-                score[i] = INFINITY
-                break
-        best, upright = min(best, score[i]), upright | <uint64_t>misfit.upright << i
+        misfits[i] = misfit_of(d, config, window, i, zero(), 0)
+        best = i if misfits[i].residual < misfits[best].residual else best
+    cdef double least = misfits[best].residual
+    if not (
+        FIT_CLEARLY * least < given and least < max(misfits[best].signal / FIT_CLEARLY, given / square(FIT_CLEARLY))
+        and explains_halves(d, f, config, window, best)
+    ):
+        return 0
     for i in range(1, MISTAKE_COUNT):
-        found |= <uint64_t>(score[i] < FIT_RIVAL * best) << i
+        found |= <uint64_t>(misfits[i].residual < FIT_RIVAL * least) << i
+        upright |= <uint64_t>misfits[i].upright << i
     return found & upright if found & upright else found
 
 
@@ -306,26 +344,20 @@ cdef bint is_refuted(const Diagnosis* d, const Config* config, Window window, do
 
 
 cdef rare examine(Diagnosis* d, const Filter* f, const Config* config) noexcept nogil:
-    cdef double now = d.start.t, span = min(FIT_WINDOW, (now - increment_at(d, max(d.count - INCREMENTS, 0)).t) / 2)
-    cdef Window[2] windows
-    cdef double[2] given
-    windows[0] = window_before(d, d.count, span)
-    windows[1] = window_before(d, windows[0].first + 1, span)
-    given[0] = misfit_as_given(d, f, config, windows[0])
-    if d.found and is_refuted(d, config, windows[0], given[0]):
+    """Searches that find nothing, as on a noisy receiver, become rarer until the misfit grows."""
+    cdef Window window = newest_window(d)
+    cdef double now = d.start.t, given = misfit_as_given(d, f, config, window)
+    if d.found and is_refuted(d, config, window, given):
         d.found = 0
-    if not given[0] > square(FIT_TOLERANCE):
-        d.examine_at, d.search_at, d.pause = now + span, now, 0
+    if not given > square(FIT_TOLERANCE):
+        d.examine_at, d.search_at, d.pause = now + FIT_WINDOW * 3 / 4, now, 0
         return
-    d.examine_at = now + FIT_WINDOW / 4
-    if given[0] > 2 * d.misfit:
+    d.examine_at = now + FIT_WINDOW / 8
+    if given > 2 * d.misfit:
         d.search_at, d.pause = now, 0
-    if now < d.search_at:
-        return
-    given[1] = misfit_as_given(d, f, config, windows[1])
-    if given[1] > square(FIT_TOLERANCE):
-        d.found = search_mistakes(d, config, windows, given) or d.found
-        d.search_at, d.pause, d.misfit = now + d.pause, min(1.5 * d.pause + 1, FIT_LONGEST_PAUSE), given[0]
+    if now >= d.search_at:
+        d.found = search_mistakes(d, f, config, window, given) or d.found
+        d.search_at, d.pause, d.misfit = now + d.pause, min(1.5 * d.pause + 1, FIT_LONGEST_PAUSE), given
 
 
 cdef inline void diagnose(Diagnosis* d, const Filter* f, const Config* config, const History* history) noexcept nogil:

@@ -17,7 +17,7 @@ cdef struct Innovation:  # the same for every aid, and all doubles, as it is a r
     double weight  # 1 if it was fused in full, and 0 if it was left out
     double normalised  # the mean of the squared residuals over their variances; of a fix, the horizontal ones
     double variance  # the mean of those variances. Both are NaN without a prediction
-    double aid, count, outcome  # the last is an Outcome, of _core.pxd
+    double aid, count, outcome  # _core.pxd lists the outcomes
     double leading  # 1 for a velocity, and for a position while there are no velocities
 
 cdef struct Queue:

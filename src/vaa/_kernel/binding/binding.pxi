@@ -269,7 +269,7 @@ cdef class Core:
 
     def _misfits(self):  # DEBUG
         cdef Diagnosis* d = &self.engine.state.diagnosis
-        cdef Window w = window_before(d, d.count, FIT_WINDOW)
+        cdef Window w = newest_window(d)
         return [misfit_of(d, &self.engine.state.config, w, i, zero(), 0) for i in range(MISTAKE_COUNT)]
 
     def _findings(self):

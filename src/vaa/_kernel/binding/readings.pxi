@@ -188,7 +188,7 @@ cdef Result read_aid(Handle* handle, const char* name, AidReport* report) noexce
     cdef const Innovation* last = &e.state.filter.last[aid]
     cdef bint known = last.outcome != NONE_YET
     if known:
-        report.t, report.outcome, report.normalised = last.t, <Outcome><int>last.outcome, last.normalised
+        report.t, report.outcome, report.normalised = last.t, <int>last.outcome, last.normalised
         store(report.innovation, swap_residual(e, aid, last.residual))
     return unlocked(e, known)
 

@@ -75,7 +75,9 @@ cdef rare reboot_engine(Engine* e) noexcept nogil:
     cdef Observer* s = &e.state
     s.knows_sensors = s.config.adaptive and (s.knows_sensors or s.started)
     if s.diagnosis.found:
-        s.knows_sensors, s.diagnosis.found = False, 0
+        s.diagnosis.found = 0
+        memset(&s.filter, 0, sizeof(Filter))
+        start_sensors(&s.filter, &s.config)
     restart_engine(e)
 
 
