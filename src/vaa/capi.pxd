@@ -27,9 +27,9 @@
 #   Result read_covariance(Handle*, double* covariance)                  81 doubles
 #   Result read_biases(Handle*, double* gyro_bias, double* accel_bias)
 #   Result read_wind(Handle*, double* wind)
-#   Result read_jumps(Handle*, Quantity, long long* count, double* last)             OF_ATTITUDE, OF_VELOCITY, OF_POSITION
+#   Result read_jumps(Handle*, Quantity, long long* count, double* last)       OF_ATTITUDE, OF_VELOCITY, OF_POSITION
 #   Result read_aid(Handle*, const char* name, AidReport* report)        one entry of `observer.aids`
-#   Result read_problem(Handle*, char* text, size_t size)                UTF-8, cut to fit; 256 bytes hold any
+#   Result read_problem(Handle*, char* text, size_t size)                UTF-8, cut to fit; 512 bytes hold any
 #
 # An AidReport has `double t`, `int outcome`, `double innovation[3]` and `double normalised`. The outcome is FUSED,
 # DOWN_WEIGHTED, LEFT_OUT or NOT_APPLICABLE.
@@ -44,8 +44,8 @@
 #   BUSY        another thread is using the observer
 
 from vaa._core cimport (  # no-cython-lint
-    BAD_TIME, BAD_VALUE, BUSY, DOWN_WEIGHTED, FUSED, LEFT_OUT, NOT_APPLICABLE, OF_ATTITUDE, OF_POSITION, OF_VELOCITY, OK,
-    UNUSED, AidReport, Handle, Quantity, Result, handle_of, read_aid, read_biases, read_covariance,
+    BAD_TIME, BAD_VALUE, BUSY, DOWN_WEIGHTED, FUSED, LEFT_OUT, NOT_APPLICABLE, OF_ATTITUDE, OF_POSITION, OF_VELOCITY,
+    OK, UNUSED, AidReport, Handle, Quantity, Result, handle_of, read_aid, read_biases, read_covariance,
     read_estimate, read_geodetic, read_jumps, read_motion, read_motion_std, read_position, read_problem, read_status,
     read_wind, restart, update_airspeed, update_body_velocity, update_geodetic, update_heading, update_height,
     update_imu, update_magnetometer, update_position, update_velocity,

@@ -272,7 +272,7 @@ class AdaptiveObserver(_Observer):
         height: float,
         std: float | Sequence[float] | None = None,
     ) -> bool:
-        """As `update_position`, from latitude, longitude and height (m, or NaN). The first is the origin of `position`."""
+        """As `update_position`, from latitude, longitude and height (m, or NaN). The first one is the origin."""
         return self._update_geodetic(t_true, latitude_deg, longitude_deg, height, std)
 
     def update_heading(self, t_true: float, heading: float, std: float | None = None) -> bool:
@@ -294,7 +294,7 @@ class AdaptiveObserver(_Observer):
         return self._update_number("airspeed", t, airspeed, std)
 
     def update_body_velocity(self, t: float, velocity: ArrayLike, std: float | None = None) -> bool:
-        """Take a velocity over the ground (m/s) in the body's axes. NaN is not measured: a wheel gives [v, nan, nan]."""
+        """Take a velocity over the ground (m/s) in the body's axes. NaN is not measured, as in [v, nan, nan]."""
         return self._update_body_velocity(t, velocity, std)
 
     @property
@@ -359,7 +359,7 @@ class AdaptiveObserver(_Observer):
 
     @property
     def aids(self) -> dict[str, AidReport]:
-        """What became of the last measurement of each aid that has had one, by names such as "velocity" and "height"."""
+        """What became of the last measurement of each aid that has had one, by name, such as "velocity"."""
         reports = ((name, self._aid(encoded)) for name, encoded in _AIDS.items())
         return {name: AidReport(last[0], _OUTCOMES[last[1]], *last[2:]) for name, last in reports if last}
 
@@ -395,7 +395,7 @@ class AdaptiveObserver(_Observer):
 
     @property
     def last_velocity_jump(self) -> Array:
-        """(3,) m/s: the last such step. Steps at one IMU sample are added up, unless this or the count is read between."""
+        """(3,) m/s: the last such step. Steps at one IMU sample add up, until this or the count is read."""
         return self._jumps(_VELOCITY)[1]
 
     @property

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vaa._checks import findings
 from vaa._base.arrays import Array
+from vaa._checks import findings
 
 WINDOW = 16.0  # s that are fitted at once
 STEP = 0.19  # s: the IMU is kept as increments over at least this time

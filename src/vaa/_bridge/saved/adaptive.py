@@ -45,7 +45,7 @@ DERIVED = (
     *("filter.gathered.*.aid", "filter.last.*.aid"),
 )
 """Patterns of the fields that are not saved."""
-_SAVED_APART = ("config.vehicle", "filter.covariance", "filter.walk", "filter.queue")
+_SAVED_APART = ("config.vehicle", "filter.covariance", "filter.walk", "filter.queue", "diagnosis.recent")
 
 _SIZE = number(0, HUGE)
 _KINDS = {  # The first pattern that matches counts.
@@ -58,6 +58,11 @@ _KINDS = {  # The first pattern that matches counts.
     "output.report.status": choice(*Status),
     "output.report.std": vector(2, 0),
     "aids.*.unused aids.*.repeats filter.failures output.jumps.*.count": COUNT,
+    "diagnosis.count diagnosis.found": COUNT,
+    "diagnosis.fix_t diagnosis.position_t output.jumps.*.unread_at": TIME_OR_NEVER,
+    "diagnosis.fix diagnosis.position": entries.MEASURED,
+    "anchor.latitude": number(-90, 90),
+    "anchor.origin_height": entries.or_nan(limits.MAX_HEIGHT),
     "filter.last.*.count": _SIZE,
     "*.count *.repeats *.changes": entries.SMALL_COUNT,
     "filter.t output.report.t output.placement.t": TIME,
@@ -70,6 +75,13 @@ _KINDS = {  # The first pattern that matches counts.
     "filter.gathered.*std filter.last.*.normalised filter.last.*.variance": entries.or_nan(inf),
     "*.power* *.pending *.roughness.* *.span filter.noise.gyro filter.noise.accel filter.noise.height": _SIZE,
 }
+_INCREMENT = (
+    Entry("t", TIME, "t"),
+    Entry("gyro", entries.VECTOR, "sums.gyro"),
+    Entry("accel", entries.VECTOR, "sums.accel"),
+    Entry("fix_t", TIME_OR_NEVER, "fix_t"),
+    Entry("fix", entries.MEASURED, "fix"),
+)
 _BY_AID = ("filter.gates", "filter.reached_at", "filter.merged_at")  # arrays that only the first few aids have
 
 
@@ -139,6 +151,7 @@ def save(state: Structs) -> Values:
             "filter.covariance": [row["e"][:used] for row in f["covariance"]["row"][:used]],
             # A state has the random walk of its row in the table, unless the filter has stopped it.
             "filter.walking": [int(walk > 0) for walk in f["walk"]["e"][:used]],
+            "diagnosis.recent": [entries.gather(_INCREMENT, row) for row in state["diagnosis"]["recent"]],
             "filter.queue": [common.saved_measurement(m) for m in f["queue"]["item"][: f["queue"]["count"]]],
         }
     )
@@ -176,6 +189,8 @@ def restore(values: Values, state: Structs, now: float) -> None:
         f["walk"]["e"][i] *= walking > 0
     for index in range(len(aids.AIDS)):
         f["gathered"][index]["aid"] = f["last"][index]["aid"] = index
+    for row, increment in zip(state["diagnosis"]["recent"], values["diagnosis.recent"], strict=True):
+        entries.scatter(_INCREMENT, increment, row)
     queue = [common.restored_measurement(m) for m in values["filter.queue"]]
     require(len(queue) <= len(f["queue"]["item"]), "its filter's queue is too long")
     f["queue"]["count"], f["queue"]["item"][: len(queue)] = len(queue), queue

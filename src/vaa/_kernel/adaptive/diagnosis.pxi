@@ -1,12 +1,12 @@
 # Naming a wrong unit, sign or axis in the input. _checks/mistakes.py lists the mistakes, and explains the constants.
 #
-# A mistake spoils the filter, so this does without it. It keeps the last seconds of the IMU and of the fixes, and now and
-# then fits the acceleration of the one to that of the other, with the attitude free. Only if the input fits badly as it
-# stands is each mistake undone in turn. It changes the status and the σ, and never the estimate.
+# A mistake spoils the filter, so this does without it. It keeps the last seconds of the IMU and of the fixes, and now
+# and then fits the acceleration of the one to that of the other, with the attitude free. Only if the input fits badly
+# as it stands is each mistake undone in turn. It changes the status and the σ, and never the estimate.
 
 cdef enum:
     INCREMENTS = 88
-    MOST_MISTAKES = 64
+    MOST_MISTAKES = 62  # the bits of a count that can be saved
     MOST_NAMED = 3
     UNKNOWNS = 8  # of a fit: the attitude, the gyro's bias, the delay of the fixes and the accelerometer's scale
 
@@ -109,7 +109,7 @@ cdef inline Sample plus(Sample a, double factor, Sample b) noexcept nogil:
 
 
 cdef rare keep_increment(Diagnosis* d, const Removal* removal, const History* history) noexcept nogil:
-    """A gyro in deg/s turns the integral round many times, so a fast turn is summed over steps of a few milliseconds."""
+    """A gyro in deg/s turns the integral round many times, so a fast turn is summed in steps of 5 ms."""
     cdef Row now = newest(history), before = row(history, max(history.end - 2, history.first))
     cdef double span = now.t - d.start.t, early = clamp(removal.changed_at - d.start.t, 0, span)
     cdef Sample sums = sums_between(d.start.pose, now.pose)
@@ -160,7 +160,8 @@ cdef int gather_epochs(
         last = t
     for i in range(count):
         epoch, t = epochs + i, 1 / epochs[i].count
-        epoch[0] = Epoch(1, t * epoch.t, scale(t, epoch.fix), scale(t, epoch.speed), scale(t, epoch.force), epoch.middle)
+        epoch[0] = Epoch(
+            1, t * epoch.t, scale(t, epoch.fix), scale(t, epoch.speed), scale(t, epoch.force), epoch.middle)
     return count
 
 
@@ -178,7 +179,7 @@ cdef int compare_forces(
     cdef Mat[INCREMENTS] turned_by
     cdef Epoch[INCREMENTS] epochs
     cdef const Increment* increment
-    cdef Vec push
+    cdef Vec push, turn
     cdef double span
     cdef int i, count = 0, size = window.end - window.first
     speed[0], turned_by[0], body_force[0] = zero(), scaled_identity(0), zero()
@@ -186,7 +187,8 @@ cdef int compare_forces(
         increment = increment_at(d, window.first + i)
         span = increment.t - increment_at(d, window.first + i - 1).t
         push = corrected(mistake.accel, increment.sums.accel, config.enu)
-        pose = compose(pose, exp_pose(along(corrected(mistake.gyro, increment.sums.gyro, config.enu), -span, bias), push))
+        turn = along(corrected(mistake.gyro, increment.sums.gyro, config.enu), -span, bias)
+        pose = compose(pose, exp_pose(turn, push))
         speed[i], force[i] = pose.v, scale(1 / span, sub(pose.v, speed[i - 1]))
         turned_by[i], body_force[0] = along_matrix(turned_by[i - 1], span, matrix(pose.q)), add(body_force[0], push)
     for i in range(1, gather_epochs(epochs, d, window, speed, force, delay)):
@@ -256,7 +258,7 @@ cdef double improve_fit(const Comparison* pairs, int count, Quat* attitude, doub
 cdef Misfit misfit_of(
     const Diagnosis* d, const Config* config, Window window, int index, Vec bias, double delay
 ) noexcept nogil:
-    """With one mistake undone. It is in the fixes' own unit, so that shrinking them gains nothing. NaN if they are too few."""
+    """With one mistake undone, in the fixes' own unit, so that shrinking them gains nothing. NaN if they are few."""
     cdef const Mistake* mistake = &MISTAKE_TABLE[index]
     cdef Comparison[INCREMENTS] pairs
     cdef double[UNKNOWNS] x
@@ -304,10 +306,12 @@ cdef bint explains_halves(
     """A mistake shows in each half of the window, and a glitch in only one."""
     cdef int64_t middle = (window.first + window.end) // 2
     cdef Window half
+    cdef double given
     cdef int k
     for k in range(2):
         half = Window(middle, window.end) if k else Window(window.first, middle + 1)
-        if not FIT_IN_EACH * misfit_of(d, config, half, index, zero(), 0).residual < misfit_as_given(d, f, config, half):
+        given = misfit_as_given(d, f, config, half)
+        if not FIT_IN_EACH * misfit_of(d, config, half, index, zero(), 0).residual < given:
             return False
     return True
 
@@ -362,7 +366,7 @@ cdef rare examine(Diagnosis* d, const Filter* f, const Config* config) noexcept 
 
 cdef inline void diagnose(Diagnosis* d, const Filter* f, const Config* config, const History* history) noexcept nogil:
     """At each report."""
-    if newest(history).t - d.start.t > FIT_STEP:
+    if fabs(newest(history).t - d.start.t) > FIT_STEP:
         keep_increment(d, &f.removal, history)
         if d.start.t >= d.examine_at:
             examine(d, f, config)
@@ -372,8 +376,8 @@ cdef void describe_mistakes(uint64_t found, char* text, size_t size) noexcept no
     cdef size_t used = 0
     cdef int i, named = 0
     for i in range(1, MISTAKE_COUNT):
-        if found >> i & 1 and named < MOST_NAMED and used < size:
+        if found >> i & 1 and named <= MOST_NAMED and used < size:
             used += snprintf(
                 text + used, size - used, "%s%s", <const char*>"; or else " if named else <const char*>"it seems that ",
-                MISTAKE_TABLE[i].text)
+                MISTAKE_TABLE[i].text if named < MOST_NAMED else <const char*>"another such mistake")
             named += 1

@@ -164,7 +164,7 @@ cdef inline Vec position_now(const Output* out, double gravity, const History* h
 
 
 cdef inline bint count_jump(Jumps* jumps, Vec step, double most, double t) noexcept nogil:
-    """The velocity and the position of one fix may each bring a step. A caller who reads only after both gets their sum."""
+    """The velocity and the position of one fix may each bring a step. Whoever reads after both gets their sum."""
     if norm2(step) <= square(most):
         return False
     jumps[0] = Jumps(jumps.count + 1, add(jumps.last, step) if jumps.unread_at == t > -INFINITY else step, t)

@@ -144,7 +144,8 @@ cdef class Core:
 
     def _update_geodetic(self, t_true, latitude_deg, longitude_deg, height, std):
         cdef double when = read_number(t_true, "t_true"), above = read_number(height, "height"), level, vertical
-        cdef double north = read_number(latitude_deg, "latitude_deg"), east = read_number(longitude_deg, "longitude_deg")
+        cdef double north = read_number(latitude_deg, "latitude_deg")
+        cdef double east = read_number(longitude_deg, "longitude_deg")
         level, vertical = read_position_std(std)
         cdef Result result = update_geodetic(<Handle*>self.engine, when, north, east, above, level, vertical)
         if result < 0:
@@ -262,15 +263,10 @@ cdef class Core:
         return report.t, report.outcome, as_array(load(report.innovation)), report.normalised
 
     def _problem(self):
-        cdef char[256] text
+        cdef char[512] text
         cdef Result result = read_problem(<Handle*>self.engine, text, sizeof(text))
         require_free(result)
         return text.decode() if result == OK else None
-
-    def _misfits(self):  # DEBUG
-        cdef Diagnosis* d = &self.engine.state.diagnosis
-        cdef Window w = newest_window(d)
-        return [misfit_of(d, &self.engine.state.config, w, i, zero(), 0) for i in range(MISTAKE_COUNT)]
 
     def _findings(self):
         cdef Findings findings

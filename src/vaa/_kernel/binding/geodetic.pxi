@@ -30,7 +30,7 @@ cdef inline Vec place_from(const Anchor* anchor, Vec local) noexcept nogil:
 
 
 cdef bint offer_place(Engine* e, Measurement m) noexcept nogil:
-    """Offer a position whose value is latitude, longitude and height. The anchor follows no fix that the estimate does not."""
+    """Offer a latitude, longitude and height. The anchor moves to it, unless the estimate shows it to be wild."""
     cdef Observer* s = &e.state
     cdef Vec place = m.value, position
     cdef Anchor anchor = s.anchor
