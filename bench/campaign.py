@@ -115,7 +115,7 @@ def _calibration(healthy):
 
 def _beside_the_peers(options, count, duration):
     drawn = in_parallel(partial(scenes.draw, only_velocity=True, duration=duration), [(seed,) for seed in range(count)])
-    listed = [trials.Trial("campaign", each.case.log, partial(_score, each.case)) for each in drawn]
+    listed = [trials.Trial("simulated", each.case.log, partial(_score, each.case)) for each in drawn]
     chosen = [each for each in estimators.chosen(options) if each.gnss and not each.fixed_gains]
     figures, not_run = trials.run("campaign", chosen, listed, options, with_std=True)
 

@@ -5,21 +5,18 @@ from functools import cache
 
 import numpy as np
 
-from bench import cases, estimators, scenes
+from bench import cases, estimators
 from bench.report import cause, table
 
 _STEPS = np.array([float(f"{digit}e{power}") for power in range(-6, 4) for digit in (1, 3)])
-_CAMPAIGN = 12  # of its flights, healthy and faulty
 _LONGEST = 300  # s of a recording's window that the search uses
 
 
 def run(options):
     tuned, groups = {name: dict(entry) for name, entry in estimators.TUNED.items()}, cases.groups(options)
-    campaign = {"campaign": [scenes.draw(seed, only_velocity=True).case for seed in range(_CAMPAIGN)]}
     for peer in (each for each in estimators.chosen(options) if each.name in tuned):
         try:
-            own = groups | campaign if peer.gnss else groups
-            found = {name: _search(peer, group, peer.settings(name)) for name, group in own.items()}
+            found = {name: _search(peer, group, peer.settings(name)) for name, group in groups.items()}
         except ImportError as error:
             yield f"Not tuned: {peer.name} ({cause(error)})."
             continue
