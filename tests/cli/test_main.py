@@ -109,7 +109,6 @@ def test_a_fault_of_ours_has_a_traceback_only_on_request(vaa, monkeypatch):
         vaa("run", "flight.npz")
 
 
-@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe in other ways")
 @pytest.mark.usefixtures("vaa")
 def test_a_closed_pipe_is_one_line():
     command = [sys.executable, "-m", "vaa", "run", "flight.npz"]

@@ -12,7 +12,7 @@ import numpy as np
 
 from vaa._assess.summary import PROVENANCE, as_json, as_lines
 from vaa._base import limits
-from vaa._base.files import check_output, is_stream, same_file, writing
+from vaa._base.files import check_output, is_null, is_stream, same_file, writing
 from vaa._base.stamps import typical_interval
 from vaa._base.text import printable
 from vaa._run.mapping import Survey
@@ -39,7 +39,7 @@ class Outputs(NamedTuple):
         paths = [path for path in self if path is not None]
         for index, path in enumerate(paths):
             check_output(path, inputs)
-            if path != "/dev/null" and any(same_file(path, other) for other in paths[:index]):
+            if not is_null(path) and any(same_file(path, other) for other in paths[:index]):
                 raise InputError(f"two outputs would go to {path}: give each a file of its own")
         if self.table is not None:
             writers.format_of(self.table)

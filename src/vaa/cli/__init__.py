@@ -100,8 +100,11 @@ def _as_a_program() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         print(f"warning: {printable(str(message))}", file=sys.stderr)
 
-    with suppress(AttributeError):
-        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Redirected, Windows would write in a code page, and none has all of σ, ² and →. Its console takes UTF-8 anyway.
+    encoding = "utf-8" if os.name == "nt" and not os.environ.get("PYTHONIOENCODING") else None
+    for stream in sys.stdout, sys.stderr:
+        with suppress(AttributeError):
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     in_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, terminate) if in_main else None
     try:

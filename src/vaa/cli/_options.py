@@ -1,8 +1,9 @@
 """The flags that several commands share."""
 
+import glob
 import math
 import os
-from argparse import ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -53,9 +54,25 @@ def output(text: str) -> str:
     return STDOUT if text == "-" else path(text)
 
 
+class Inputs(Action):
+    """Store the names of inputs with * and ? expanded, which the shells of Windows leave to the program."""
+
+    def __call__(self, parser: ArgumentParser, args: Namespace, names: Any, option: str | None = None) -> None:
+        setattr(args, self.dest, [match for name in names for match in _matches(name)])
+
+
+def _matches(name: str) -> list[str]:
+    drive, rest = os.path.splitdrive(name)
+    if os.path.lexists(name) or not {"*", "?"} & set(rest):
+        return [name]
+    if matches := glob.glob(drive + rest.replace("[", "[[]")):  # a bracket is only a part of a name
+        return sorted(matches)
+    raise InputError(f"no file matches {name}: check the name")
+
+
 def add_logs(parser: ArgumentParser) -> None:
     purpose = "a log; or the tables of one recording, or their folder"
-    parser.add_argument("logs", nargs="+", type=path, metavar="LOG", help=purpose)
+    parser.add_argument("logs", nargs="+", type=path, action=Inputs, metavar="LOG", help=purpose)
 
 
 def add_reader_options(parser: ArgumentParser) -> None:

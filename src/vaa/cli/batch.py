@@ -11,7 +11,7 @@ import os
 from argparse import ArgumentError, ArgumentParser, Namespace
 
 from vaa.cli._gains import add_gains
-from vaa.cli._options import add_pipeline_options, output, path, pipeline_options, whole_number
+from vaa.cli._options import Inputs, add_pipeline_options, output, path, pipeline_options, whole_number
 from vaa.cli._terminal import progress_line, say
 from vaa.errors import InputError
 
@@ -19,7 +19,8 @@ _LISTED = 10  # of the failures, which the table has in full, and of the other f
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", type=path, metavar="DIR", help="folders of logs, or single logs")
+    purpose = "folders of logs, or single logs"
+    parser.add_argument("paths", nargs="+", type=path, action=Inputs, metavar="DIR", help=purpose)
     add = parser.add_argument_group("outputs").add_argument
     add("-o", "--output", type=output, default="vaa-summary.csv", metavar="TABLE.csv", help="default: vaa-summary.csv")
     add("--results", type=path, metavar="FOLDER", help="also write each log's result there")

@@ -8,13 +8,13 @@ Run these in two terminals:
 
 from argparse import ArgumentParser, Namespace
 
-from vaa.cli._options import add_reader_options, number, reader_options
+from vaa.cli._options import Inputs, add_reader_options, number, reader_options
 from vaa.cli._terminal import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("logs", nargs="+", metavar="LOG", help="any log that `vaa run` reads")
+    add("logs", nargs="+", action=Inputs, metavar="LOG", help="any log that `vaa run` reads")
     add("url", metavar="URL", help="udp:127.0.0.1:PORT or tcp:... to send there; udpin:... or tcpin:... to be called")
     add("--speed", type=number(0.01, 1000, "times"), default=1.0, metavar="FACTOR", help="how fast (default: 1)")
     add_reader_options(parser)

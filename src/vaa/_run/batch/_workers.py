@@ -18,6 +18,7 @@ Outcome = Summary | str
 """A summary, or why there is none."""
 
 DIED = "the worker died on this log, perhaps out of memory: try fewer at a time, or `vaa run` on it alone"
+_MOST_ON_WINDOWS = 61  # workers, as in `concurrent.futures`: Windows cannot wait for many more pipes at once
 
 
 class Job(NamedTuple):
@@ -40,11 +41,12 @@ def on_this_machine(jobs: Sequence[Job], count: int | None) -> Generator[tuple[J
     """Give each outcome as it comes. The standard pools will not do: one death breaks them, or hangs them."""
     waiting = list(reversed(jobs))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    most = min(count or cores, _MOST_ON_WINDOWS) if os.name == "nt" else count or cores
     workers: list[_Worker] = []
     busy: dict[Any, tuple[_Worker, Job]] = {}
     try:
         while waiting or busy:
-            while waiting and len(busy) < (count or cores):
+            while waiting and len(busy) < most:
                 worker = next((worker for worker in workers if worker.pipe not in busy), None)
                 if worker is None:
                     workers.append(worker := _Worker())
