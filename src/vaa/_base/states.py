@@ -47,17 +47,19 @@ STATES = (
     Block("velocity", THREE, limit=10 * limits.MAX_SPEED, world=True),
     Block("delay", ONE, "delay_std", tails=Tails(0.5), limit=limits.MAX_DELAY),  # beyond what the stamps allow for
     Block("clock_drift", ONE, "clock_drift_std", tails=Tails(3e-3), limit=0.01),
-    Block("gyro_bias", THREE, "gyro_bias_std", "gyro_bias_walk", tails=Tails(0.05, 0.3, 1)),
+    Block("gyro_bias", THREE, "gyro_bias_std", "gyro_bias_walk", tails=Tails(0.05, 0.5, 0)),
     Block(
         "accel_bias", (1.0, 1.0, 3.0), "accel_bias_std", "accel_bias_walk", limit=5.0
     ),  # z carries gravity and thrust
-    Block("gyro_scale", THREE, "gyro_scale_std", tails=Tails(0.15), limit=0.4),
+    Block("gyro_scale", THREE, "gyro_scale_std", tails=Tails(0.15, 0.02, 1), limit=0.4),
     Block("lever_arm", THREE, "lever_arm_std", tails=Tails(1.5), limit=limits.MAX_LEVER_ARM),
     # Positions
     Block("position", THREE, limit=inf, world=True),
-    Block("position_delay", (1 / 3,), "delay_std", limit=limits.MAX_DELAY),  # beyond that of the velocities
+    Block(
+        "position_delay", (1 / 3,), "delay_std", tails=Tails(0.5, 0.05, 1), limit=limits.MAX_DELAY
+    ),  # beyond that of the velocities
     # Only the smoother estimates this.
-    Block("accel_scale", THREE, "accel_scale_std", tails=Tails(0.1), limit=0.4),
+    Block("accel_scale", THREE, "accel_scale_std"),
     # An outside heading and a magnetometer. Each has a constant offset, and an error that comes and goes.
     Block("heading_offset", ONE, "heading_offset_std", tails=Tails(1.0, 0.02, 0), limit=inf),
     Block("heading_error", ONE, radians(0.3), time=20.0),

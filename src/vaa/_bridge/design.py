@@ -42,9 +42,8 @@ class NoiseDesign(NamedTuple):
     vertical_memory: float = 3.0
     least_vertical: float = 0.5
     fitting: float = (
-        0.4  # the mean normalised innovation, or all the rest's share of it, from which the wander may fall
+        0.15  # the mean normalised innovation of positions from which their wander may be learned to be less
     )
-    second_order: float = 0.5  # the share of a position's terms of second order that counts as its noise
 
 
 class HeadingDesign(NamedTuple):
@@ -67,6 +66,9 @@ class GateDesign(NamedTuple):
     accel_step: float = 0.3  # the share of the accelerometer's first variance of bias that such a step may have
     open: float = 10.0  # m/s or m: the σ of a velocity or a position of which nothing is known
     least_scatter: float = 0.005  # m/s or m: a receiver with more noise than this never repeats itself
+    distress: float = 5.0  # while steps of bias keep being found, the model is wrong in some other way. The variance that is shown grows by this many times their sum,
+    distress_memory: float = 20.0  # which fades in this time,
+    most_distress: float = 9.0  # and by no more than this factor
 
 
 class WatchdogDesign(NamedTuple):
@@ -169,8 +171,9 @@ class SmootherDesign(NamedTuple):
     apart: float = 10.0  # the least time between two that are put in at once
     parted: float = 4.0  # by how many σ the forward and the reverse attitude must part to show a failure of the model
     doubt: float = 0.5  # the share of their difference that is then added to σ,
-    reach: float = 10.0  # and the time constant with which that fades on both sides
+    reach: float = 6.0  # and the time constant with which that fades on both sides
     failed: float = radians(1.5)  # the doubt of tilt from which the status says so
+    most_doubt: float = radians(8)  # the most that spreads to its neighbours
 
 
 class SeparationDesign(NamedTuple):

@@ -11,13 +11,15 @@ cdef struct NoiseDesign:
     double least_position, vertical_fix, vertical_memory, least_vertical
     Sources spread, least
     double fitting
-    double second_order
 
 cdef struct HeadingDesign:
     double fast, slow, contrast, feigned, memory, velocity_memory, known, unknown, widest
 
 cdef struct GateDesign:
     double outlier, patience, trend, least_trend, accel_step, open, least_scatter
+    double distress
+    double distress_memory
+    double most_distress
 
 cdef struct WatchdogDesign:
     double memory, seed, lost, glitch, least_speed, proven, shaken
@@ -52,6 +54,7 @@ cdef struct SmootherDesign:
     double converged, noise_memory, last_lock, fault_margin, aid_margin, checkpoint, attempts
     StepSizes steps
     double step_evidence, apart, parted, doubt, reach, failed
+    double most_doubt
 
 cdef struct Design:
     StepDesign step

@@ -41,6 +41,7 @@ cdef inline void follow_trend(Filter* f, const Config* config, Vec normalised, d
     cdef double fresh = share(span, design.trend)
     f.trend = toward(f.trend, fresh, rotate(conjugate(f.x.attitude), bounded(Vec(normalised.x, normalised.y, 0), design)))
     cdef double excess = fresh * (norm2(f.trend) - max(design.outlier * fresh, design.least_trend))
+    f.distress = (1 - share(span, design.distress_memory)) * f.distress + max(excess, 0)
     if excess > 0:
         widen(f, GYRO_BIAS, 3, excess * square(config.settings.gyro_bias_std))
         widen(f, ATTITUDE, 3, excess * square(config.settings.gyro_bias_std * design.trend))
@@ -56,18 +57,13 @@ cdef inline void learn_noise(
         learn(&f.noise.learning, design, VELOCITY_AID, variance, scale(design.caution, normalised), False)
 
 
-cdef inline Vec unmodelled_variance(const Filter* f, const Config* config, int aid) noexcept nogil:
-    """The variance of the products of errors that the linear model leaves out of a fix. The smoother needs none.
+cdef inline Vec unmodelled_variance(const Filter* f, const Config* config) noexcept nogil:
+    """The variance of what the linear model leaves out of a velocity. The smoother needs none.
 
-    For a velocity, the error of the delay meets the jerk and, until heading is found, the error of tilt. For a position
-    it meets the acceleration twice, and the error of heading meets that of the lever arm.
+    The error of the delay meets the jerk and, until heading is found, the error of tilt.
     """
     cdef const Interval* interval = &f.step.interval
     cdef double delay = variance_at(&f.covariance, DELAY), rate = 1 / interval.span if interval.span > 0 else 0
-    if aid == POSITION_AID:
-        return all_axes(config.design.noise.second_order * (
-            variance_at(&f.covariance, HEADING) * variance_at(&f.covariance, LEVER_ARM)
-            + norm2(f.step.motion.acceleration) * square(delay)))
     cdef Vec change = along(rotate(interval.increment.q, f.step.motion.force), -rate, interval.increment.v)
     cdef Vec variance = all_axes(square(rate * delay) * norm2(change))
     if f.mode == SEARCHING:
@@ -93,9 +89,14 @@ cdef inline void track_fix(
     cdef Gate* gate = &f.gates[aid]
     cdef Vec measured = Vec(1, 1, fix.variance.z > 0)
     cdef Update update
+    cdef Vec variance = fix.variance
     if aid == VELOCITY_AID:
         fix.variance = along(fix.variance, square(design.noise.lag) * f.excitation.power, measured)
-    cdef Vec variance = add(fix.variance, each(measured, unmodelled_variance(f, config, aid)))
+        variance = add(fix.variance, each(measured, unmodelled_variance(f, config)))
+    elif not config.offline:  # The error of heading meets that of the lever arm, and the delay's bends the path.
+        variance = along(variance, (
+            variance_at(&f.covariance, HEADING) * variance_at(&f.covariance, LEVER_ARM)
+            + norm2(f.step.motion.acceleration) * square(variance_at(&f.covariance, DELAY))), measured)
     innovate(&update, f, fix, True)
 
     cdef Vec expected = add(variance, diagonal(update.predicted)), judged = update.residual

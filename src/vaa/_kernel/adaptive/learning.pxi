@@ -123,7 +123,7 @@ cdef inline void learn(
         score = blame * (size - 1) + root * (normalised.x * predicted[0].of[i] + normalised.y * predicted[1].of[i])
         information = square(blame) + damped * (square(predicted[0].of[i]) + square(predicted[1].of[i]))
         # While the white noise is too large every innovation is small, and says nothing yet of a wander beneath it.
-        if i == POSITION_WANDER and score < 0 and learning.position_fit < design.fitting and blame < 1 - design.fitting:
+        if i == POSITION_WANDER and score < 0 and learning.position_fit < design.fitting and blame < 0.5:
             continue
         learning.variance.of[i] /= 1 + learning.variance.of[i] * information
         learning.level.of[i] += clamp(learning.variance.of[i] * score, -1, 1)

@@ -3,6 +3,10 @@
 # An aid disagrees when its normalised innovations keep one direction for longer than chance explains. It is used again
 # once it has agreed for a while. Until then it is still compared with the state, and each comparison is recorded.
 
+cdef inline bint is_bearing(int aid) noexcept nogil:
+    return aid == HEADING_AID or aid == FIELD_AID
+
+
 cdef rare distrust(Filter* f, const Config* config, int aid) noexcept nogil:
     """An aid that has been wrong once may have been wrong from the start, so its zero no longer counts."""
     cdef int block = AID_TABLE[aid].offset
@@ -15,8 +19,8 @@ cdef rare exclude(Filter* f, const Config* config, int aid, double t) noexcept n
     """Only an aid jumps. One that drifts away may be right, if the gyro's bias has stepped, and σ must cover both."""
     cdef Monitor* monitor = &f.monitors[aid]
     monitor.excluded, monitor.since, monitor.agreed_since = True, t, t
-    monitor.patience = max(4 * monitor.patience, config.design.optional.patience)
-    if not monitor.abrupt and (aid == HEADING_AID or aid == FIELD_AID):
+    monitor.patience = max(4 * monitor.patience * is_bearing(aid), config.design.optional.patience)
+    if not monitor.abrupt and is_bearing(aid):
         distrust(f, config, aid)
         widen(f, GYRO_BIAS, 3, square(config.settings.gyro_bias_std))
         widen(f, HEADING, 1, square(monitor.residual.x))
@@ -32,10 +36,11 @@ cdef rare review(Filter* f, const Config* config, int aid, double t, bint agrees
         monitor.agreed_since = t
     if overdue and not monitor.distrusted:
         distrust(f, config, aid)
-    elif overdue and block and (monitor.abrupt or block == HEIGHT):
-        reopen(f, f.layout.at[block], monitor.residual.x, square(BLOCK_TABLE[block].widest))
+    elif overdue and block and monitor.abrupt:
+        reopen(f, f.layout.at[block], monitor.residual.x, square(
+            BLOCK_TABLE[block].widest or config.design.gate.open))
         monitor.started = monitor.excluded = False
-    elif t - monitor.agreed_since > (monitor.patience / 6 if block else config.design.optional.trend):
+    elif t - monitor.agreed_since > monitor.patience / 6:
         monitor.excluded = False
     if not monitor.excluded:
         monitor.trend, monitor.abrupt = zero(), False
@@ -66,7 +71,7 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
     if f.mode == UNSEEDED or not aid.prepare(f, config, &observation, m.std, span):
         return
     innovate(&update, f, &observation, False)
-    if f.mode == SEARCHING and (m.aid == HEADING_AID or m.aid == FIELD_AID):
+    if f.mode == SEARCHING and is_bearing(m.aid):
         if monitor.disturbed or monitor.excluded or not finds_heading(f, config, &update, observation.variance.x):
             return
         innovate(&update, f, &observation, False)
@@ -92,7 +97,9 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
         disturbed = True
     else:
         monitor.abrupt = disturbed or jump or (monitor.abrupt and norm2(normalised) > 1)
-        if disturbed or disagreement > 1:
+        if disagreement > 1 and aid.offset == HEIGHT and not monitor.abrupt:  # A barometer's zero may well drift.
+            widen(f, f.layout.height if silent_for(f) < design.unaided.silence else VELOCITY + 2, 1, fresh * norm2(residual))
+        elif disturbed or disagreement > 1:
             exclude(f, config, m.aid, f.t)
             disturbed = True
 

@@ -211,7 +211,8 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
     out.position, out.positioned = x.position, f.positioned
 
     cdef double more = variance_ahead(f, lead.span)
-    cdef Vec variance = add(attitude_variance(f), add(all_axes(more), each(behind, behind))), std = capped_std(variance)
+    cdef Vec variance = along(add(all_axes(more), each(behind, behind)), doubt_factor(f, &design.gate), attitude_variance(f))
+    cdef Vec std = capped_std(variance)
     out.heading_known = f.mode == LOCKED and std.z < (
         design.heading.unknown if out.heading_known else design.heading.known)
     cdef int status = status_of(

@@ -68,9 +68,12 @@ cdef inline void note_motion(
     cdef Motion* motion = &f.step.motion
     cdef Roughness white = white_noise(&f.noise, config)
     cdef double h = row(history, n).t - row(history, n - 1).t if n > history.first else INFINITY
-    cdef Sample local
+    cdef Sample local, around
     cdef double rate = mean_around(&local, history, n, h, config.design.step.window), span = f.step.interval.span
-    motion.rate, motion.force = local.gyro, rotate(conjugate(f.integral.q), local.accel)
+    mean_around(&around, history, n, h, config.design.step.longest / 2)
+    motion.rate = local.gyro
+    motion.force = rotate(
+        conjugate(f.integral.q), steadied(around.accel, local.accel, sqrt(f.noise.roughness.accel * rate)))
     if n > history.first:  # The window just before has the same motion, and none of that noise.
         n = max(n - 1 - 2 * <int64_t>min(config.design.step.window / h + 1e-6, <double>MOST_ROWS), history.first)
         rate = mean_around(&local, history, n, h, config.design.step.window)

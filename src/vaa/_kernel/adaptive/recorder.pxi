@@ -5,7 +5,7 @@ cdef struct Node:  # the filter after one step. Its values and its process noise
     Pose integral
     Quat attitude
     Step step
-    double excitation
+    double excitation, doubt_factor
     double velocity_std, position_std  # beyond what the covariance shows
     Py_ssize_t observations_end  # its observations are those from the last node's end up to here
     int mode
@@ -76,6 +76,7 @@ cdef inline void keep_node(Recorder* recorder, Filter* f, const Config* config) 
     cdef Navigation x = in_world(f)
     node.t, node.integral, node.attitude, node.step, node.mode = f.t, f.integral, f.x.attitude, f.step, f.mode
     node.excitation, node.observations_end, node.stepped = f.excitation.power, recorder.count, 0
+    node.doubt_factor = doubt_factor(f, &config.design.gate)
     node.unaided, node.holding = f.silence.unaided, f.silence.holding
     node.reckoning = is_reckoning(f, &config.design.unaided)
     node.coasting = config.design.unaided.silence < silent_for(f) < INFINITY

@@ -73,6 +73,7 @@ cdef struct Filter:
     Vec swing  # the antenna's velocity about the IMU
     Vec predicted_velocity  # at the end of the last step, before any correction
     Vec trend  # the recent mean of the fixes' normalised innovations, in the body frame
+    double distress  # the recent sum of the variance that the trend has added, as a share of the biases' priors
     Search search
     Watchdog watchdog
     Noise noise
@@ -142,6 +143,11 @@ cdef inline double silent_for(const Filter* f) noexcept nogil:
 cdef inline bint is_reckoning(const Filter* f, const UnaidedDesign* design) noexcept nogil:
     """There are no fixes, and an aid in the body's axes stands in for them."""
     return silent_for(f) > design.silence and f.t - f.silence.modelled_at < design.silence
+
+
+cdef inline double doubt_factor(const Filter* f, const GateDesign* design) noexcept nogil:
+    """On the variance of attitude that is shown. The errors of a wrong model are larger than those of any noise."""
+    return min(1 + design.distress * f.distress, design.most_distress)
 
 
 cdef inline Navigation in_world(const Filter* f) noexcept nogil:

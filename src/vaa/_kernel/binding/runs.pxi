@@ -92,7 +92,7 @@ cdef class Run:
     @property
     def innovations(self):
         """The rows of `observations` that are velocities, or positions while there are no velocities."""
-        leading = self.observations[:, -1] > 0
+        leading = self.observations[:, 10] > 0
         return self.observations if leading.all() else self.observations[leading]
 
     @property

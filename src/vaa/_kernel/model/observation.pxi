@@ -19,8 +19,8 @@ cdef struct Observation:
     Vec variance  # of each residual; 0 for one that is not measured
 
 cdef struct Motion:  # what the models need to know of the motion at the end of a step
-    Vec rate, force  # in the body frame, as the IMU gives them at that moment
-    Vec steady_rate
+    Vec rate  # in the body frame, as the gyro gives it at that moment
+    Vec steady_rate, force  # the same rate, and the force, without their noise
     Sample steady  # the mean rate and force over the step. "Steady" values ignore changes that noise could explain
     Vec acceleration, velocity  # in the world frame: how fast a fix of velocity or position changes with its delay
 

@@ -53,11 +53,13 @@ cdef void find_doubts(Vec* doubts, const Problem* p, const Check* checks, Py_ssi
     """The variance that the attitude has at each checkpoint because the passes part there or nearby."""
     cdef const SmootherDesign* design = &p.config.design.smoother
     cdef Py_ssize_t i
-    cdef Vec held = zero()
+    cdef Vec most = all_axes(square(design.most_doubt))
     cdef double keep
     for i in range(count):
-        keep = 1 - share(node_at(&p.nodes, checks[i].node).t - node_at(&p.nodes, checks[max(i - 1, 0)].node).t, design.reach)
-        doubts[i] = held = larger(scale(keep, held), scale(square(design.doubt), parting(checks + i, design)))
+        doubts[i] = scale(square(design.doubt), parting(checks + i, design))
+        if i > 0:
+            keep = 1 - share(node_at(&p.nodes, checks[i].node).t - node_at(&p.nodes, checks[i - 1].node).t, design.reach)
+            doubts[i] = larger(doubts[i], scale(keep, smaller(doubts[i - 1], most)))
     for i in range(count - 2, -1, -1):
         keep = 1 - share(node_at(&p.nodes, checks[i + 1].node).t - node_at(&p.nodes, checks[i].node).t, design.reach)
-        doubts[i] = larger(doubts[i], scale(keep, doubts[i + 1]))
+        doubts[i] = larger(doubts[i], scale(keep, smaller(doubts[i + 1], most)))

@@ -54,7 +54,7 @@ cdef void report_nodes(Report* reports, Segment* segment, Problem* p, Py_ssize_t
         before = after - (checks[after].node > k)
         store(value + VELOCITY, smaller(larger(load(value + VELOCITY), all_axes(-MAX_SPEED)), all_axes(MAX_SPEED)))
         left, doubt = scale(untaken, load(step_of(work_at(s, p, k)))), larger(segment.doubts[before], segment.doubts[after])
-        variance = along(add(each(left, left), doubt), misfit, larger(checks[before].variance[0], checks[after].variance[0]))
+        variance = along(add(each(left, left), doubt), misfit * node.doubt_factor, larger(checks[before].variance[0], checks[after].variance[0]))
         variance.z += p.heading_variance
         lost = node.step.suspect or not (min(variance.x, variance.y, variance.z) >= 0 and variance.x + variance.y < 1)
         failed = doubt.x + doubt.y > square(design.smoother.failed)
