@@ -11,8 +11,7 @@ from vaa import _core
 from vaa._base import aids, limits
 from vaa._base.aids import Vehicle
 from vaa._bridge import engine
-from vaa._bridge.design import DESIGN
-from vaa._bridge.findings import block_of
+from vaa._bridge.passes import smoothed
 from vaa._bridge.separation import Aiding, tested
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -66,22 +65,12 @@ def _solve(
 ) -> Estimate:
     quaternion, velocity = engine.new_rows(len(log))
 
-    def forward(part: Log, rows: slice, earlier: _core.Run | None = None, room: int = 1) -> _core.Run:
+    def new_core() -> _core.Core:
         core = _core.Core()
         engine.configure(core, settings=settings, gravity=gravity, declination=declination, vehicle=vehicle)
-        found = (0.0, None) if earlier is None else (earlier.first_delay, earlier.findings["prior"])
-        run = _core.Run(core, part, True, quaternion[rows], velocity[rows]).forward(*found, room)
-        return forward(part, rows, earlier, 4 * room) if run.is_cut_short else run
+        return core
 
-    runs = []
-    for rows, part in segments(log):
-        run = forward(part, rows)
-        # A delay far from the stated one has put the first steps at the wrong times, and a scale far beyond its prior
-        # has been taken for noise.
-        scale_std = block_of(run.findings, "gyro_scale", "prior")[0] ** 0.5
-        if abs(run.first_delay) > 2 * DESIGN.step.window or scale_std > 1.1 * (settings or Settings).gyro_scale_std:
-            run = forward(part, rows, run)
-        runs.append(run.backward())
+    runs = [smoothed(new_core, part, (quaternion[rows], velocity[rows])) for rows, part in segments(log)]
     return engine.estimate_of(log, (quaternion, velocity), runs, "smooth")
 
 

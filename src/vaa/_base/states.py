@@ -17,8 +17,11 @@ class Tails(NamedTuple):
     """The σ up to which it may widen."""
     chance: float = 0.01
     """That it is too narrow, before any data."""
-    beyond: float = 2.0
-    """How many σ from its mean the estimate must be. Errors of the model could widen one that the data hardly shows."""
+    beyond: float = 1.5
+    """How many σ from its mean the estimate must be for the smoother, and twice that for the filter.
+
+    Errors of the model would otherwise widen a prior of which the data says little.
+    """
 
 
 class Block(NamedTuple):
@@ -47,7 +50,7 @@ STATES = (
     Block("velocity", THREE, limit=10 * limits.MAX_SPEED, world=True),
     Block("delay", ONE, "delay_std", tails=Tails(0.5), limit=limits.MAX_DELAY),  # beyond what the stamps allow for
     Block("clock_drift", ONE, "clock_drift_std", tails=Tails(3e-3), limit=0.01),
-    Block("gyro_bias", THREE, "gyro_bias_std", "gyro_bias_walk", tails=Tails(0.05, 0.5, 0)),
+    Block("gyro_bias", THREE, "gyro_bias_std", "gyro_bias_walk", tails=Tails(0.05, 0.4, 0.25)),
     Block(
         "accel_bias", (1.0, 1.0, 3.0), "accel_bias_std", "accel_bias_walk", limit=5.0
     ),  # z carries gravity and thrust

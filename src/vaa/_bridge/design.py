@@ -41,9 +41,7 @@ class NoiseDesign(NamedTuple):
     vertical_fix: float = 1.5  # the ratio of a receiver's vertical σ to its horizontal one
     vertical_memory: float = 3.0
     least_vertical: float = 0.5
-    fitting: float = (
-        0.15  # the mean normalised innovation of positions from which their wander may be learned to be less
-    )
+    fitting: float = 0.12  # the mean normalised innovation of positions from which their wander may fall
 
 
 class HeadingDesign(NamedTuple):
@@ -79,6 +77,7 @@ class WatchdogDesign(NamedTuple):
     least_speed: float = 0.7  # m/s: the least horizontal length that can show a wrong heading
     proven: float = 20.0  # biases and calibrations that served for this long outlive a loss of track,
     shaken: float = 0.1  # which adds this share of the biases' first variance
+    spike: float = 0.7  # m/s or m: how far from the prediction a fix may take it, unless the fixes stay away
 
 
 class FaultDesign(NamedTuple):
@@ -129,7 +128,7 @@ class OptionalDesign(NamedTuple):
 
 class VehicleDesign(NamedTuple):
     car: float = 0.05  # m/s·√s: the noise of a car's constraint
-    multirotor: float = 0.2  # m/s²·√s: of a multirotor's drag
+    multirotor: float = 0.3  # m/s²·√s: of a multirotor's drag
     sideslip: float = 0.3  # m/s·√s: of an aeroplane's sideways air velocity,
     attack: float = 0.5  # and of its downward one
     driving: float = 3.0  # m/s: the speed from which the velocity shows the vehicle's forward axis
@@ -140,6 +139,10 @@ class VehicleDesign(NamedTuple):
     square_in_wind: float = radians(30)  # or this near for an aeroplane, whose course is not its heading
     askew: float = 0.3  # the σ of an axis that is not so near
     thrust_axis: float = 0.03  # the σ of a multirotor's thrust about one of the IMU's axes
+    standstill: float = 0.1  # m/s·√s: the noise of a car's speed while it stands still,
+    still_force: float = 0.08  # m/s²: which is when its force varies by less than this,
+    still_rate: float = 0.006  # rad/s: and it turns by less than this,
+    still_time: float = 1.5  # for this long
 
 
 class OutputDesign(NamedTuple):
@@ -184,7 +187,7 @@ class SeparationDesign(NamedTuple):
     tilt: float = radians(1)  # and at least this in tilt
     heading: float = radians(3)  # or in heading
     margin: float = 5.0  # for which the aid is also left out before and after
-    brief: float = 0.1  # an aid that separates them for more than this share of the time is left out whole
+    brief: float = 0.2  # an aid that separates them for more than this share of the time is left out whole
 
 
 class Design(NamedTuple):

@@ -23,6 +23,7 @@ cdef struct GateDesign:
 
 cdef struct WatchdogDesign:
     double memory, seed, lost, glitch, least_speed, proven, shaken
+    double spike
 
 cdef struct FaultDesign:
     double dropout, gyro_range, accel_range, clipped, flagged, frozen, hidden, gap_rate
@@ -43,6 +44,10 @@ cdef struct OptionalDesign:
 cdef struct VehicleDesign:
     double car, multirotor, sideslip, attack, driving, flying, airborne, finding, square, square_in_wind, askew
     double thrust_axis
+    double standstill
+    double still_force
+    double still_rate
+    double still_time
 
 cdef struct OutputDesign:
     double calibrated, blend_time, blend_rate, blend_step

@@ -143,11 +143,13 @@ cdef inline bint is_repeat(Filter* f, const Config* config, const Measurement* m
 
 
 cdef inline Vec without_spikes(const Filter* f, const Config* config, const Measurement* m, Vec predicted) noexcept nogil:
-    """A fix for the watchdog, which has no gate. In the first second of outliers, the prediction stands in for them."""
+    """A fix for the watchdog, which has no gate. In the first second of outliers, it is kept near the prediction."""
     cdef const Gate* gate = &f.gates[m.aid]
     cdef double began = m.t - config.design.watchdog.memory
-    cdef Vec w = predicted if gate.horizontal.abrupt and gate.horizontal.since > began else m.value
-    w.z = m.value.z if isnan(m.value.z) or gate.vertical.count and gate.vertical.since <= began else predicted.z
+    cdef Vec most = all_axes(config.design.watchdog.spike)
+    cdef Vec near = smaller(larger(m.value, sub(predicted, most)), add(predicted, most))
+    cdef Vec w = near if gate.horizontal.abrupt and gate.horizontal.since > began else m.value
+    w.z = m.value.z if isnan(m.value.z) or gate.vertical.count and gate.vertical.since <= began else near.z
     return w
 
 

@@ -22,7 +22,8 @@ cdef struct Levels:
 cdef struct Learning:
     Levels level, variance  # and the variance of each
     Levels factor  # exp(level)
-    double position_fit  # the recent mean of the positions' squared normalised innovations
+    double position_fit  # the recent mean of the positions' squared normalised innovations,
+    double fitting  # and the value of it from which their wander may fall
     Levels covariance[LINKS][LINKS]  # each source's part of it, which is also its derivative by that level
     Levels estimate[2][LINKS]  # the derivative by each level, for north and east
 
@@ -123,7 +124,7 @@ cdef inline void learn(
         score = blame * (size - 1) + root * (normalised.x * predicted[0].of[i] + normalised.y * predicted[1].of[i])
         information = square(blame) + damped * (square(predicted[0].of[i]) + square(predicted[1].of[i]))
         # While the white noise is too large every innovation is small, and says nothing yet of a wander beneath it.
-        if i == POSITION_WANDER and score < 0 and learning.position_fit < design.fitting and blame < 0.5:
+        if i == POSITION_WANDER and score < 0 and learning.position_fit < learning.fitting and blame < 0.5:
             continue
         learning.variance.of[i] /= 1 + learning.variance.of[i] * information
         learning.level.of[i] += clamp(learning.variance.of[i] * score, -1, 1)

@@ -116,8 +116,12 @@ cdef inline void process_noise(
 
 
 cdef inline void note_position(Noise* noise, const Config* config, double reported, double span) noexcept nogil:
-    """Of a position with that σ, which comes `span` after the last."""
+    """Of a position with that σ, which comes `span` after the last.
+
+    A reported σ is mostly wander. Positions that report none may be motion capture's, which the live filter must learn soon.
+    """
     noise.position_variance = square(reported if reported > 0 else config.settings.position_std)
+    noise.learning.fitting = config.design.noise.fitting * (1 if reported > 0 or config.offline else 0.1)
     cdef double least = config.design.noise.least_position / (span * noise.position_variance)
     if noise.learning.factor.of[POSITION_NOISE] < least:
         noise.learning.factor.of[POSITION_NOISE], noise.learning.level.of[POSITION_NOISE] = least, log(least)

@@ -98,7 +98,8 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
     else:
         monitor.abrupt = disturbed or jump or (monitor.abrupt and norm2(normalised) > 1)
         if disagreement > 1 and aid.offset == HEIGHT and not monitor.abrupt:  # A barometer's zero may well drift.
-            widen(f, f.layout.height if silent_for(f) < design.unaided.silence else VELOCITY + 2, 1, fresh * norm2(residual))
+            widen(
+                f, f.layout.height if silent_for(f) < design.unaided.silence else VELOCITY + 2, 1, fresh * norm2(residual))
         elif disturbed or disagreement > 1:
             exclude(f, config, m.aid, f.t)
             disturbed = True

@@ -134,7 +134,7 @@ cdef inline void report_motion(
     cdef Vec velocity = add(roots(variance_in_world(f, VELOCITY)), all_axes(f.silence.velocity_std))
     if f.mode == UNSEEDED:  # The last fix is held, and the vehicle may have accelerated at 1 g since.
         velocity = all_axes(f.silence.velocity_std + min(
-            config.settings.velocity_std + config.gravity * (silent_for(f) + span + config.design.step.longest),
+            config.settings.velocity_std + 10 * (silent_for(f) + span + config.design.step.longest),
             config.design.unaided.any_speed))
         growth = zero()
     report.velocity_std, report.position_std = add(velocity, growth), all_axes(NAN)

@@ -38,6 +38,7 @@ cdef struct Mounting:  # the search for the vehicle's axes in the IMU's
     Vec force, travel
     Vec recent_force  # the integral since the last observation
     double recent_time
+    double still  # for how long a car's IMU has been quiet
     double tilting  # the recent mean square of the rate, about its mean
 
 cdef struct Rest:

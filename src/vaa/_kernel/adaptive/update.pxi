@@ -138,15 +138,16 @@ cdef rare widen_prior(Filter* f, const Config* config, int block, double wider) 
 
 
 cdef inline double tested_prior(
-    const Config* config, const Layout* layout, int block, const double* value, const Covariance* c, const double* prior
+    const Config* config, const Layout* layout, int block, const double* value, const Covariance* c, const double* prior,
+    double caution,
 ) noexcept nogil:
-    """The wider variance that the data asks of a block's prior, or 0."""
+    """The wider variance that the data asks of a block's prior, or 0. `caution` multiplies its tails' `beyond`."""
     cdef double[3] departure, posterior
     cdef int i, at = layout.at[block]
     cdef bint pressed = False
     for i in range(BLOCK_TABLE[block].size if BLOCK_TABLE[block].widest > 0 and in_use(layout, block) else 0):
         departure[i], posterior[i] = value[at + i] - stated_value(config, at + i), variance_at(c, at + i)
-        pressed = pressed or square(departure[i]) > square(BLOCK_TABLE[block].beyond) * prior[at + i]
+        pressed = pressed or square(departure[i]) > square(caution * BLOCK_TABLE[block].beyond) * prior[at + i]
     return wider_prior(&BLOCK_TABLE[block], departure, posterior, prior + at) if pressed else 0
 
 
@@ -159,6 +160,6 @@ cdef rare test_priors(Filter* f, const Config* config) noexcept nogil:
     for block in range(BLOCK_COUNT):
         if f.layout.at[block] != GYRO_BIAS and not settled:
             continue
-        wider = tested_prior(config, &f.layout, block, f.x.value.e, &f.covariance, f.prior.e)
+        wider = tested_prior(config, &f.layout, block, f.x.value.e, &f.covariance, f.prior.e, 2)
         if wider > 0:
             widen_prior(f, config, block, wider)

@@ -20,4 +20,4 @@ cdef double wider_prior(
             log_odds += (
                 log((own + prior[i]) / (own + widest)) + square(data) * (1 / (own + prior[i]) - 1 / (own + widest))) / 2
             largest = max(largest, square(data * widest / (own + widest)), 2 * prior[i])
-    return min(largest, widest) if log_odds > 0 else 0
+    return min(largest, widest) if log_odds > 0 and largest < 10 * widest else 0  # Beyond that, the model is at fault.

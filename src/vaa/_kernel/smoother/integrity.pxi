@@ -32,7 +32,7 @@ cdef bint widen_priors(Problem* p, const Solver* s) noexcept nogil:
     cdef bint widened = False
     cdef int block, i
     for block in range(BLOCK_COUNT):
-        wider = tested_prior(p.config, &p.layout, block, value, &s.covariance, p.prior.e)
+        wider = tested_prior(p.config, &p.layout, block, value, &s.covariance, p.prior.e, 1)
         for i in range(p.layout.at[block], p.layout.at[block] + BLOCK_TABLE[block].size if wider else 0):
             p.prior.e[i], widened = max(p.prior.e[i], wider) if p.prior.e[i] else 0, True
     return widened
