@@ -160,7 +160,7 @@ def test_no_step_of_the_smoother_raises_its_cost(seed, motion, speed_error, posi
     log, _ = fly(motion, 20, rate=25, seed=seed, position_rate=position_rate, outlier_chance=0.02)
     log, core = log.replace(velocity=log.velocity * speed_error), _core.Core()
     engine.configure(core, gravity=9.80665)
-    costs = _core.Run(core, log, False, *engine.new_rows(len(log))).forward(0).backward(10).costs
+    costs = _core.Run(core, log, False, *engine.new_rows(len(log))).forward().backward().costs
     assert len(costs) > 0
     assert np.all(np.diff(costs) <= 0)
 

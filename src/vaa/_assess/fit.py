@@ -16,7 +16,7 @@ from vaa.estimate import Estimate
 
 _OUTLIERS, _MOST_OUTLIERS = 0.1, 1 / 3  # shares of the fixes
 _NOISE = {"gyro": ("gyro", 0.05, "rad/s/√Hz"), "accel": ("accelerometer", 0.3, "m/s²/√Hz")}
-_SCALE = {"gyro": 0.03, "accel": 0.05}
+_ACCEL_SCALE = 0.05
 _ROUGH_DEG, _LOST_DEG = 3.0, 10.0  # the median σ of tilt
 _LOSSES, _LOSS_INTERVAL = 3, 60.0  # this many losses of track, with fewer seconds than this for each, are no upsets
 _UPSET = 5.0  # s: losses of track that are closer together are one
@@ -73,15 +73,10 @@ def _of_recovery(estimate: Estimate, figures: Figures) -> Iterator[Concern]:
 
 def _of_calibration(estimate: Estimate, health: Figures | None) -> Iterator[Concern]:
     found = estimate.calibration
-    clips = health and health["gyro"]["clipped_share"] > 0.001  # which looks like an error of scale
-    scales = {
-        "gyro": found.gyro_scale.value * found.gyro_scale.determined * (not clips),
-        "accel": accel_scale(estimate, health),
-    }
     for key, (sensor, most, unit) in _NOISE.items():
         if (noise := getattr(found, f"{key}_noise").value) > most:
             brief = f"the {sensor} predicts the fixes badly"
             yield Concern("caution", brief, f"{brief}, as if its noise were {noise:.2g} {unit}: {_CURE}")
-        if (size := np.abs(scales[key]).max()) > _SCALE[key]:
-            text = f"the {sensor}'s scale is off by {size:.0%} or more: check its unit and its range, or calibrate it"
-            yield Concern("caution", f"the {sensor}'s scale is far off", text)
+    if (size := np.abs(accel_scale(estimate, health)).max()) > _ACCEL_SCALE:
+        text = f"the accelerometer's scale is off by {size:.0%} or more: check its unit and its range, or calibrate it"
+        yield Concern("caution", "the accelerometer's scale is far off", text)

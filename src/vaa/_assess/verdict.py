@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from vaa._assess import autopilot, compass, fit, receiver, sensors
+from vaa._assess import autopilot, compass, fit, integrity, receiver, sensors
 from vaa._assess.figures import (
     DOWN_WEIGHTED,
     Figures,
@@ -75,6 +75,7 @@ def judge(estimate: Estimate, log: Log | None, checks: Sequence[Check] | None = 
         *(Concern("caution", "the log leaves its units or axes in doubt", doubt) for doubt in doubts),
         *(() if explained else fit.concerns(estimate, figures)),
         *(sensors.assess(estimate, log, health) if log and health else ()),
+        *(() if explained else integrity.assess(estimate)),
         *_of_faulty_imu(checks, log),
         *_of_aiding(log, figures),
         *(() if explained else _of_status(log, figures)),

@@ -41,7 +41,7 @@ class NoiseDesign(NamedTuple):
     vertical_fix: float = 1.5  # the ratio of a receiver's vertical σ to its horizontal one
     vertical_memory: float = 3.0
     least_vertical: float = 0.5
-    fitting: float = 0.12  # the mean normalised innovation of positions from which their wander may fall
+    fitting: float = 0.1  # the mean normalised innovation of positions from which their wander may fall
 
 
 class HeadingDesign(NamedTuple):

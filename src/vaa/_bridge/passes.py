@@ -24,23 +24,29 @@ def smoothed(new_core: Callable[[], _core.Core], log: Log, rows: tuple[Array, Ar
     taken for noise, which then hides it. Either way the filter runs again.
     """
 
-    def forward(rows: tuple[Array, Array], prior: list[float] | None, delay: float = 0.0, room: int = 1) -> _core.Run:
-        run = _core.Run(new_core(), log, True, *rows).forward(delay, prior, room)
+    def forward(
+        rows: tuple[Array, Array], prior: list[float] | None, scale: float = 0.0, delay: float = 0.0, room: int = 1
+    ) -> _core.Run:
+        run = _core.Run(new_core(), log, True, *rows).forward(delay, prior, room, scale)
         if run.is_cut_short:
-            return forward(rows, prior, delay, 4 * room)
+            return forward(rows, prior, scale, delay, 4 * room)
         if not delay and abs(run.first_delay) > 2 * DESIGN.step.window:
-            return forward(rows, run.findings["prior"], run.first_delay, room)
+            return forward(rows, run.findings["prior"], scale, run.first_delay, room)
         return run
+
+    def with_scale_std(std: float) -> list[float]:
+        prior, at = list(run.findings["prior"]), run.findings["at"][_SCALE]
+        return [*prior[:at], *[std**2] * 3, *prior[at + 3 :]]
 
     run = forward(rows, None)
     scale, variance, prior = (block_of(run.findings, "gyro_scale", part) for part in ("value", "variance", "prior"))
-    if prior.all() and np.sum(scale**2 / np.maximum(prior - variance, 1e-3 * prior)) > _PRESSED:
-        wide, at, other_rows = list(run.findings["prior"]), run.findings["at"][_SCALE], engine.new_rows(len(log))
-        wide[at : at + 3] = [states.STATES[_SCALE].tails.widest ** 2] * 3
-        trial = forward(other_rows, wide).backward()
-        if _shows_wrong_scale(trial.findings):
-            rows[0][:], rows[1][:] = other_rows
-            return trial
+    if prior.all() and np.sum(scale**2 / np.maximum(prior - variance, 1e-3 * prior)) > _PRESSED or prior[0] > _LEAST**2:
+        wide = with_scale_std(states.STATES[_SCALE].tails.widest)
+        found = forward(engine.new_rows(len(log)), wide).backward().findings
+        if _shows_wrong_scale(found):  # The axes that the motion does not show are then likely to be like the others.
+            weights = 1 / (block_of(found, "gyro_scale", "variance") + _LEAST**2)
+            common = float(np.average(block_of(found, "gyro_scale"), weights=weights))
+            run = forward(rows, with_scale_std(max(abs(common) / 2, _LEAST)), common)
     return run.backward()
 
 

@@ -33,5 +33,5 @@ cdef struct Config:
     # For the smoother's pass of the filter
     bint offline
     uint64_t first_blocks  # the blocks of states that the log will need, so that every node has the same layout
-    double first_delay  # what an earlier pass has found,
+    double first_delay, first_scale  # what an earlier pass has found of the delay, and of the scale of all gyro axes,
     double first_prior[20]  # and the variances to which it has widened the priors of the core states

@@ -111,6 +111,7 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
         LEFT_OUT if disturbed else DOWN_WEIGHTED if wider > 1 else FUSED, 0)
     observation.variance = zero() if disturbed else along(variance, wider - 1, expected)
     if not disturbed:
+        observation.variance.x += monitor.systematic
         fuse(f, config, &update, observation.variance)
     record(f, recorder, &observation, &innovation)
 

@@ -2,6 +2,8 @@
 
 cdef inline double stated_value(const Config* config, int state) noexcept nogil:
     """The mean of a state's prior."""
+    if GYRO_SCALE <= state < GYRO_SCALE + 3:
+        return config.first_scale
     return component(config.lever_arm, state - LEVER_ARM) if LEVER_ARM <= state < LEVER_ARM + 3 else 0
 
 

@@ -27,6 +27,7 @@ cdef struct Monitor:  # of an aid other than the fixes: see optional.pxi
     double t  # of its last observation
     double since, agreed_since  # when it was left out, and since when it has agreed again
     double patience
+    double systematic  # a variance that the aid asks to be added when it is fused, but that has no part in the tests
     Vec residual  # the last one
     Vec scatter  # the mean square of its change from one to the next
     Vec trend  # the recent mean of the normalised residuals

@@ -114,7 +114,7 @@ cdef inline double disagreement(const Watchdog* dog, const Config* config, bint 
             return angle
     cdef double least = square(design.watchdog.least_speed) + square(dog.std)
     if heading_known and norm2(dog.agreement) > max(square(least), dog.power * dog.power_hat / 2):
-        if dog.agreement.x * design.heading.widest < fabs(dog.agreement.y):
+        if dog.agreement.x * design.heading.widest + dog.std * sqrt(dog.power_hat) < fabs(dog.agreement.y):
             return fabs(atan2(dog.agreement.y, dog.agreement.x))
     return 0
 

@@ -33,7 +33,8 @@ cdef bint prepare_rest(Filter* f, const Config* config, Observation* rest, doubl
     cdef double time = f.rest.earlier_time, end = f.rest.lasted - f.rest.time
     if time > 0:
         rest.value = scale(1 / time, f.rest.earlier_turn)
-        rest.variance.x = max(f.noise.gyro, white) / time + square(design.rest.hidden) / (time * (2 * end - time))
+        rest.variance.x = max(f.noise.gyro, white) / time
+        f.monitors[rest.aid].systematic = square(design.rest.hidden) / (time * (2 * end - time))
         vertical = unit(f.step.motion.steady.accel)
         if square(dot(sub(rest.value, vector_at(f, GYRO_BIAS)), vertical)) > design.gate.outlier * (
             dot(vertical, apply(block_at(&f.covariance, GYRO_BIAS), vertical)) + max(f.noise.gyro, white) / time

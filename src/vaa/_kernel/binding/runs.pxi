@@ -231,17 +231,17 @@ cdef class Run:
         self.trim_records(position)
         return self
 
-    def forward(self, double first_delay=0, first_prior=None, Py_ssize_t room=1):
+    def forward(self, double first_delay=0, first_prior=None, Py_ssize_t room=1, double first_scale=0):
         """Run the filter for `backward`, on a log without gaps. The observer is a new adaptive one, and is used up.
 
-        The first two arguments are what an earlier pass has found. `room` multiplies the memory that is set aside.
+        The `first_` arguments are what an earlier pass has found. `room` multiplies the memory that is set aside.
         """
         cdef Engine* e = self.batch.engine
         cdef Config* config = &e.state.config
         cdef Stream* stream
         cdef Findings findings
         cdef int i
-        config.offline, config.first_delay = True, first_delay
+        config.offline, config.first_delay, config.first_scale = True, first_delay, first_scale
         if first_prior is not None:
             config.first_prior = first_prior[:CORE_STATES]
         for i in range(self.batch.stream_count):
