@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def with_results(compiled: Estimate, log: Log, rows: Mapping[float, Shown], repo
     estimate, shown = compiled.to_frame("ned"), [rows[t] for t in log.t.tolist()]
     assert estimate._track is not None
     own = [vars(reports[t]) for t in estimate._track.t.tolist()]
-    columns = {name: np.array([report[name] for report in own]) for name in own[0]}
+    columns: dict[str, Any] = {name: np.array([report[name] for report in own]) for name in own[0]}
     for name, column in columns.items():  # A σ is NaN until there is a position.
         theirs = getattr(estimate._track, name)
         columns[name] = None if theirs is None else np.where(np.isnan(column), theirs, column)

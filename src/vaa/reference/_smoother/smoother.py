@@ -45,7 +45,7 @@ def smooth(
 def _solve(aiding: Aiding, settings: Settings | None, gravity: float, declination: float) -> Estimate:
     replay = _Replay(gravity)
     compiled = replayed(replay, lambda: smoothing._solve(*aiding, settings, gravity, declination))
-    rows = {}
+    rows: dict[float, Shown] = {}
     for history, nodes in replay.segments.values():
         rows |= _spread(history, nodes, gravity)
     nodes = [node for _, nodes in replay.segments.values() for node in nodes]
