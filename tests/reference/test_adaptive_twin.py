@@ -58,7 +58,6 @@ def biased(log, t):
 FLIGHTS = {
     "lever arm": lambda: flown(lever_arm=(0.3, 0.1, -0.2)),
     "1 kHz": lambda: flown(duration=3, rate=1000),
-    "magnetometer, then flight": lambda: flown(simulation.multirotor(ground_time=4), magnetometer_rate=9),
     "outliers": lambda: flown(duration=16, outlier_chance=0.1, velocity_faults=[(8, 14, (4, 0, 0))]),
     "impact": lambda: struck(flown(), 7),
     "positions": lambda: flown(gnss_rate=0, position_rate=6, lever_arm=(0.3, 0.1, -0.2)),
@@ -72,7 +71,8 @@ FLIGHTS = {
     "clipped gyro": lambda: flown(tumbling(simulation.multirotor(), 6), rate=100),
 }
 AIDED = {  # the aids that each must use, its log, and its vehicle
-    "velocity position heading magnetometer height body_velocity": (lambda: with_every_stream("multirotor"), None),
+    "velocity position heading height body_velocity": (lambda: with_every_stream("multirotor"), None),
+    "magnetometer": (lambda: flown(simulation.multirotor(ground_time=4), magnetometer_rate=9), None),
     "rest": (lambda: flown("rest", duration=14), None),
     "gravity": (lambda: flown(outages=[(0, 11)]), None),
     "car": (lambda: flown("car", duration=25, heading_rate=2), "car"),
@@ -89,9 +89,9 @@ def smooth(home, log, **arguments):
     return home.smooth(log, magnetometer=True, **arguments)
 
 
-def assert_same_results(found, expected, names=("attitude_std", "velocity_std", "position_std")):
+def assert_same_results(found, expected, *further):
     assert_same(found, expected, TOLERANCE)
-    for name in ("position", "gyro_bias", "accel_bias", *names):
+    for name in ("position", "gyro_bias", "accel_bias", "attitude_std", "velocity_std", "position_std", *further):
         ours, theirs = getattr(found, name), getattr(expected, name)
         assert (ours is None) == (theirs is None), name
         if ours is not None:
@@ -164,9 +164,9 @@ def test_every_way_to_start(std, frame):
 def test_what_a_live_observer_shows(frame):
     log = with_every_stream("fixed-wing", 5)
     found, expected = (home.AdaptiveObserver(frame=frame, heading_axis=[1, 0.1, 0]) for home in (vaa, reference))
-    assert_same_results(found, expected, ["attitude_std"])
+    assert_same_results(found, expected)
     for _ in zip(single_updates(found, log), single_updates(expected, log), strict=True):
-        assert_same_results(found, expected, ["attitude_std", "last_jump", "jump_count", "t"])
+        assert_same_results(found, expected, "last_jump", "jump_count", "t")
 
 
 def test_the_journal_has_only_its_own_thread():

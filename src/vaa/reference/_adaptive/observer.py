@@ -18,7 +18,7 @@ from vaa.estimate import Estimate, Status
 from vaa.log import Log
 from vaa.reference._adaptive.journal import replayed
 from vaa.reference._adaptive.replay import FilterReplay
-from vaa.reference._adaptive.results import with_results
+from vaa.reference._adaptive.results import Report, with_results
 from vaa.reference._imu import se3
 from vaa.settings import Settings
 
@@ -108,15 +108,24 @@ class AdaptiveObserver:
 
     @property
     def attitude_std(self) -> Array:
-        return np.abs(self._reported("attitude_std", rotations.swap_world))
+        return self._std("attitude", self._compiled.attitude_std)
+
+    @property
+    def velocity_std(self) -> Array:
+        return self._std("velocity", self._compiled.velocity_std)
+
+    @property
+    def position_std(self) -> Array | None:
+        shown = self._compiled.position_std
+        return None if shown is None else self._std("position", shown)
 
     @property
     def gyro_bias(self) -> Array:
-        return self._reported("gyro_bias", rotations.swap_body)
+        return self._bias("gyro_bias")
 
     @property
     def accel_bias(self) -> Array:
-        return self._reported("accel_bias", rotations.swap_body)
+        return self._bias("accel_bias")
 
     @property
     def t(self) -> float | None:
@@ -146,10 +155,15 @@ class AdaptiveObserver:
         self._replay.forget_output()
         return replayed(self._replay, lambda: method(*arguments))
 
-    def _reported(self, name: str, swap: Callable[[Array], Array]) -> Array:
-        if self.t is None:
-            return getattr(self._compiled, name)
-        return self._in_frame(getattr(next(reversed(self._replay.reports.values())), name), swap)
+    @property
+    def _report(self) -> Report:
+        return next(reversed(self._replay.reports.values()))
+
+    def _std(self, block: str, shown: Array) -> Array:
+        return shown if self.t is None else np.abs(self._in_frame(self._report.std(block, self._in_frame(shown))))
+
+    def _bias(self, block: str) -> Array:
+        return np.zeros(3) if self.t is None else self._in_frame(self._report.x.block(block), rotations.swap_body)
 
     def _in_frame(self, value: Array, swap: Callable[[Array], Array] = rotations.swap_world) -> Array:
         return swap(value) if self.frame == "enu" else value.copy()

@@ -11,6 +11,7 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa.reference._adaptive import aids, kalman, strapdown
 from vaa.reference._adaptive.journal import Entry
+from vaa.reference._adaptive.results import Report, Shown
 from vaa.reference._adaptive.state import State, layout_of
 from vaa.reference._imu import se3
 from vaa.reference._imu.history import History
@@ -22,13 +23,6 @@ class Belief(NamedTuple):
     x: State
     P: Array
     columns: Array  # (states, 2): the change of the state with the real and the imaginary part of u
-
-
-class Shown(NamedTuple):
-    """The estimate at an IMU sample."""
-
-    X: Array  # attitude and velocity
-    position: Array | None
 
 
 def belief_of(snapshot: Entry) -> Belief:
@@ -48,7 +42,7 @@ class FilterReplay:
 
     def __init__(self, gravity: float) -> None:
         self.rows: dict[float, Shown] = {}  # by the time of the sample
-        self.reports: dict[float, Entry] = {}
+        self.reports: dict[float, Report] = {}
         self._gravity = gravity
         self._history: History
         self._own: Belief
@@ -117,7 +111,7 @@ class FilterReplay:
             self._error = None
 
     def on_report(self, entry: Entry) -> None:
-        """Carry the state to the newest sample. The policy may change what is shown, and adds to each σ."""
+        """Carry the state to the newest sample. The policy may change what is shown."""
         assert self._compiled is not None
         (x, P, _), compiled, report = self._own, self._compiled, entry.report
         values = x.values.copy()  # While heading is sought, the policy takes these two to the world frame.
@@ -133,16 +127,4 @@ class FilterReplay:
             se3.group(shown.pose.q @ carried.pose.q.T @ x.R, x.block("velocity") + shown.pose.v - carried.pose.v),
             x.block("position") + shown.position - carried.position if entry.positioned else None,
         )
-        excess = State(x.layout, x.R, (P - compiled.P).diagonal())
-        self.reports[report.t] = Entry(
-            attitude_std=widened(report.std, excess.block("attitude")),
-            velocity_std=widened(report.velocity_std, excess.block("velocity")),
-            position_std=widened(report.position_std, excess.block("position")),
-            gyro_bias=x.block("gyro_bias"),
-            accel_bias=x.block("accel_bias"),
-        )
-
-
-def widened(std: Array, excess: Array) -> Array:
-    """A σ that the compiled estimator showed, with the reference's variance in place of its own."""
-    return np.sqrt(np.maximum(std**2 + excess, 0))
+        self.reports[report.t] = Report(x, (P - compiled.P).diagonal())

@@ -14,8 +14,7 @@ from vaa._bridge.separation import Aiding, tested
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.reference._adaptive.journal import Entry, replayed
-from vaa.reference._adaptive.replay import Shown, widened
-from vaa.reference._adaptive.results import with_results
+from vaa.reference._adaptive.results import Report, Shown, with_results
 from vaa.reference._adaptive.state import State
 from vaa.reference._imu import se3
 from vaa.reference._imu.history import History, Row
@@ -48,14 +47,7 @@ def _solve(aiding: Aiding, settings: Settings | None, gravity: float, declinatio
     rows: dict[float, Shown] = {}
     for history, nodes in replay.segments.values():
         rows |= _spread(history, nodes, gravity)
-    nodes = [node for _, nodes in replay.segments.values() for node in nodes]
-    track, reports = compiled._track, {}
-    assert track is not None
-    for k, node in enumerate(nodes):
-        reports[node.t] = Entry(gyro_bias=node.x.block("gyro_bias"), accel_bias=node.x.block("accel_bias"))
-        for name, excess in zip(("attitude_std", "velocity_std", "position_std"), node.excess, strict=False):
-            if getattr(track, name) is not None:
-                setattr(reports[node.t], name, widened(getattr(track, name)[k], excess))
+    reports = {node.t: Report(node.x, node.excess) for _, nodes in replay.segments.values() for node in nodes}
     if compiled.position is None:
         rows = {t: row._replace(position=None) for t, row in rows.items()}
     return with_results(compiled, aiding.log, rows, reports)
@@ -64,7 +56,7 @@ def _solve(aiding: Aiding, settings: Settings | None, gravity: float, declinatio
 class _Node(NamedTuple):
     t: float
     x: State
-    excess: Array  # (2 or 3, 3): the variances of attitude, velocity and position, less the compiled smoother's
+    excess: Array  # as in a `Report`
 
 
 class _Replay:
@@ -104,10 +96,12 @@ class _Replay:
 
         # The compiled smoother finds its variances only at checkpoints, and the policy may change what is shown.
         blocks = [problem.layout[name] for name in ("attitude", "velocity", "position") if name in problem.layout]
-        excess = np.hstack([variances[entry.checkpoints, block] for block in blocks]) - entry.variances
+        checked = np.r_[tuple(blocks)]
+        excess = np.zeros_like(variances[entry.checkpoints])
+        excess[:, checked] = variances[np.ix_(entry.checkpoints, checked)] - entry.variances
         for k, node in enumerate(problem.nodes):
             x = shown[k].plus(states[k].minus(solved[k]))
-            self._nodes.append(_Node(node.t, x, excess[np.searchsorted(entry.checkpoints, k)].reshape(-1, 3)))
+            self._nodes.append(_Node(node.t, x, excess[np.searchsorted(entry.checkpoints, k)]))
 
 
 def _spread(history: History, nodes: list[_Node], gravity: float) -> dict[float, Shown]:
