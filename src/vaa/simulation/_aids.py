@@ -1,4 +1,4 @@
-"""The simulated receiver and magnetometer, as arguments of a `Log`."""
+"""The simulated receiver and further aids, as arguments of a `Log`."""
 
 from __future__ import annotations
 
@@ -63,6 +63,39 @@ def magnetometer(motion: Motion, end: float, sensors: Sensors, seed: int) -> dic
     field += sensors.magnetometer_noise * stream(seed, "magnetometer noise").standard_normal((len(t), 3))
     kept = _outside(t, sensors.magnetometer_outages)
     return {"magnetometer_t": t[kept], "magnetometer": sensors.magnetometer_scale * field[kept]}
+
+
+def heights(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str, Any]:
+    t = _ticks(end, sensors.height_rate)
+    if not len(t):
+        return {}
+    offset = sensors.height_offset + sensors.height_drift * t
+    return {"height_t": t, "height": offset + _read("height", -travelled(motion, t)[:, 2], sensors, seed)}
+
+
+def airspeeds(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str, Any]:
+    t = _ticks(end, sensors.airspeed_rate)
+    if not len(t):
+        return {}
+    speed = np.linalg.norm(motion.at(t)[1] - motion.wind, axis=1)
+    return {"airspeed_t": t, "airspeed": np.abs(_read("airspeed", speed, sensors, seed))}
+
+
+def body_velocities(motion: Motion, end: float, sensors: Sensors, seed: int) -> dict[str, Any]:
+    t = _ticks(end, sensors.body_velocity_rate)
+    if not len(t):
+        return {}
+    attitude, velocity = motion.at(t)
+    read = _read("body_velocity", rotate(conjugate(attitude), velocity), sensors, seed)
+    measured = [axis in sensors.body_velocity_axes for axis in "xyz"]
+    return {"body_velocity_t": t, "body_velocity": np.where(measured, read, np.nan)}
+
+
+def _read(name: str, true: Array, sensors: Sensors, seed: int) -> Array:
+    """Return the true values with that sensor's error of scale and its noise."""
+    scale, noise = getattr(sensors, f"{name}_scale"), getattr(sensors, f"{name}_noise")
+    read: Array = (1 + scale) * true + noise * stream(seed, f"{name} noise").standard_normal(true.shape)
+    return read
 
 
 def travelled(motion: Motion, t: Array) -> Array:

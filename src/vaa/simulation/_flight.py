@@ -38,6 +38,8 @@ class Flight:
     """Each axis's error of scale, as it was drawn."""
     accel_scale: Vector = (0.0, 0.0, 0.0)
     """Likewise for the accelerometer."""
+    mounting: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
+    """The IMU's attitude in the vehicle, as a quaternion."""
 
     @cached_property
     def gyro_bias(self) -> Array:
@@ -58,8 +60,11 @@ class Flight:
         write = {".ulg": write_ulog, ".npz": _write_npz}.get(path.suffix.lower())
         if write is None:
             raise InputError(f"cannot save a flight as {path.name!r}: end the name in .ulg (PX4 ULog) or .npz (NumPy)")
-        if write is write_ulog and len(self.log.position) + len(self.log.heading):
-            raise InputError("a simulated ULog holds no positions or headings: end the name in .npz")
+        further = self.log.position, self.log.heading, self.log.height, self.log.airspeed, self.log.body_velocity
+        if write is write_ulog and any(map(len, further)):
+            raise InputError(
+                "a simulated ULog holds no positions or headings, nor any further aid: end the name in .npz"
+            )
         with replacing(path) as temporary:
             write(temporary, self.log, self.truth)
 

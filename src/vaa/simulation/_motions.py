@@ -21,7 +21,6 @@ Signal = Callable[[Array], ArrayLike | Sequence[ArrayLike]] | ArrayLike
 
 _Arguments = ParamSpec("_Arguments")
 
-_DRAG = 0.15  # 1/s: a multirotor's deceleration for each m/s of speed
 _EASE = 2.0  # s: how long it takes to take off, or to roll into a turn
 
 
@@ -40,9 +39,12 @@ class Motion:
     """North, east and down in m/s."""
     step: float = 0.005
     """The longest step, in seconds, by which the IMU's means are integrated. A tenth of the shortest period will do."""
+    wind: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """The air's velocity, north, east and down in m/s. An airspeed is measured against it."""
 
     def __post_init__(self) -> None:
         arrays.number("step", self.step, 1e-6, 1.0)
+        object.__setattr__(self, "wind", tuple(arrays.vector("wind", self.wind, MAX_SPEED).tolist()))
 
     def at(self, t: ArrayLike) -> tuple[Array, Array]:
         """Return the quaternions (N, 4) and velocities (N, 3) at N times."""
@@ -109,7 +111,7 @@ def _picklable(maker: Callable[_Arguments, Motion]) -> Callable[_Arguments, Moti
 def mounted(motion: Motion, mounting: Array) -> Motion:
     """The motion of an IMU whose attitude in the vehicle is a unit quaternion."""
     vehicle = Motion(motion.attitude)
-    return Motion(lambda t: rotations.multiply(vehicle.at(t)[0], mounting), motion.velocity, motion.step)
+    return replace(motion, attitude=lambda t: rotations.multiply(vehicle.at(t)[0], mounting))
 
 
 @_picklable
@@ -130,7 +132,13 @@ def rest(attitude: ArrayLike = (0.0, 0.0, 0.0)) -> Motion:
 
 @_picklable
 def multirotor(
-    seed: int = 0, *, ground_time: float = 0.0, velocity: Signal | None = None, heading: float | None = None
+    seed: int = 0,
+    *,
+    ground_time: float = 0.0,
+    velocity: Signal | None = None,
+    heading: float | None = None,
+    drag: float = 0.15,
+    wind: ArrayLike = (0.0, 0.0, 0.0),
 ) -> Motion:
     """A multirotor that tilts its thrust to follow a velocity. Its heading has nothing to do with its course.
 
@@ -139,6 +147,8 @@ def multirotor(
         ground_time: seconds at rest before it takes off. With 0 it manoeuvres from the start.
         velocity: a velocity to follow, as in `Motion`, in place of the random one.
         heading: a heading to hold, in rad, in place of the random one.
+        drag: 1/s: its deceleration for each m/s of airspeed.
+        wind: the air's velocity, in m/s. It leans into that once it is airborne.
     """
     rng = stream(seed, "multirotor")
     north, east = (_Waves(rng, [0.35, 0.7, 1.3, 2.3], [4.0, 2.4, 1.3, 0.5]) for _ in range(2))
@@ -146,6 +156,7 @@ def multirotor(
     first_heading = rng.uniform(-np.pi, np.pi) if heading is None else arrays.number("heading", heading, -1e3, 1e3)
     wanted = (lambda t: (north(t), east(t), down(t))) if velocity is None else velocity
     take_off = arrays.number("ground_time", ground_time, 0, MAX_TIME)
+    drag, air = arrays.number("drag", drag, 0, 10), arrays.vector("wind", wind, MAX_SPEED)
 
     def airborne(t: Array) -> Array:
         return _ease((t - take_off) / (2 * _EASE)) if take_off else np.ones_like(t)
@@ -155,12 +166,13 @@ def multirotor(
 
     def attitude(t: Array) -> Array:
         before, after = flown(t - 1 / 64), flown(t + 1 / 64)
-        x, y, z = ([0, 0, GRAVITY] - (after - before) * 32 - _DRAG * (after + before) / 2).T  # the body's z axis
+        through_air = (after + before) / 2 - air * airborne(t)[:, None]
+        x, y, z = ([0, 0, GRAVITY] - (after - before) * 32 - drag * through_air).T  # the body's z axis
         tilt = np.stack([np.sqrt(x * x + y * y + z * z) + z, -y, x, np.zeros_like(t)], axis=-1)
         half = (first_heading + (airborne(t) * yaw(t) if heading is None else 0 * t)) / 2
         return rotations.multiply(tilt, np.stack([np.cos(half), 0 * t, 0 * t, np.sin(half)], axis=-1))
 
-    return Motion(attitude, flown)
+    return Motion(attitude, flown, wind=tuple(air))
 
 
 @_picklable
@@ -216,6 +228,7 @@ def _coordinated(
     return Motion(
         lambda t: (np.arctan(airspeed * turn_rate(t) / GRAVITY), climb(t), heading(t)),
         lambda t: airspeed * _forward(climb(t), heading(t)) + air,
+        wind=tuple(air),
     )
 
 

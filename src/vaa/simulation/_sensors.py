@@ -16,7 +16,7 @@ Fault = tuple[float, float, Vector]
 
 @dataclass(frozen=True, kw_only=True)
 class Sensors:
-    """An IMU, a GNSS receiver and a magnetometer. The defaults are those of a small drone: the "consumer" grade.
+    """An IMU, a GNSS receiver and further aids. The defaults are those of a small drone: the "consumer" grade.
 
     `Sensors.grade("perfect", delay=0.2)` starts from another grade. Noise is Gaussian, for each axis.
     """
@@ -112,6 +112,31 @@ class Sensors:
     heading_noise: float = 0.01
     """rad: its σ, which is reported."""
 
+    height_rate: float = 0.0
+    """Hz; 0 for no barometer. It, the airspeed and the body velocity have no delay and no outages."""
+    height_noise: float = 0.3
+    """m."""
+    height_offset: float = 100.0
+    """m: what it reads at the start."""
+    height_drift: float = 0.0
+    """m/s: how fast that offset grows, as with the weather."""
+    height_scale: float = 0.0
+    """By what fraction a change of height reads too high."""
+    airspeed_rate: float = 0.0
+    """Hz; 0 for no airspeed. It is the speed through the motion's `wind`."""
+    airspeed_noise: float = 0.5
+    """m/s."""
+    airspeed_scale: float = 0.0
+    """By what fraction it reads too high."""
+    body_velocity_rate: float = 0.0
+    """Hz; 0 for no velocity over the ground in the IMU's axes."""
+    body_velocity_axes: str = "x"
+    """Those that it measures: "x" for a wheel, "xy" for optical flow, and "xyz" for a Doppler log."""
+    body_velocity_noise: float = 0.05
+    """m/s."""
+    body_velocity_scale: float = 0.0
+    """By what fraction it reads too high."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
             object.__setattr__(self, field.name, _checked(field.name, getattr(self, field.name)))
@@ -153,6 +178,9 @@ _RANGES = {
     "wander_time": (1e-3, np.inf),
     "velocity_lag": (0.0, 10.0),
     "clock_drift": (-0.1, 0.1),
+    "height_offset": (-1e5, 1e5),
+    "height_drift": (-10.0, 10.0),
+    **dict.fromkeys(("height_scale", "airspeed_scale", "body_velocity_scale"), (-1.0, 10.0)),
 }
 
 
@@ -160,6 +188,10 @@ def _checked(name: str, value: Any) -> Any:
     """A field's value, in range, as plain floats and tuples."""
     if name == "horizontal_only":
         return bool(value)
+    if name == "body_velocity_axes":
+        if not (isinstance(value, str) and value and set(value) <= set("xyz")):
+            raise InputError(f"body_velocity_axes must be one or more of the letters x, y and z, not {value!r}")
+        return value
     if name == "reported_std" and value is None:
         return None
     if name in ("gyro_bias", "accel_bias", "lever_arm", "gyro_warm_up", "accel_warm_up"):

@@ -7,6 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from vaa._base import arrays, limits
+from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
@@ -49,13 +50,14 @@ def simulate(
     rate = arrays.number("rate", rate, 1, 1e6)
     gravity = arrays.number("gravity", gravity, 0, limits.MAX_ACCEL)
     sensors = sensors if isinstance(sensors, Sensors) else Sensors.grade(sensors)
-    aid_rates = sensors.gnss_rate, sensors.magnetometer_rate, sensors.position_rate, sensors.heading_rate
+    aid_rates = (value for name, value in vars(sensors).items() if name.endswith("_rate"))
     count = duration * max(rate, *aid_rates)
     if count > _MAX_SAMPLES:
         raise InputError(f"{count:.3g} samples are over the limit of {_MAX_SAMPLES:g}: lower the duration or the rate")
     motion = motion if isinstance(motion, Motion) else _motions.named(motion, seed)
+    turn = _mounting(mounting, seed)
     if mounting is not None:
-        motion = _mounted(motion, mounting, seed)
+        motion = _motions.mounted(motion, turn)
 
     imu = _imu.sample(motion, _aids.count_of(duration, rate), rate, sensors, gravity, seed)
     log = Log(
@@ -66,18 +68,23 @@ def simulate(
         **_aids.positions(motion, imu.t[-1], sensors, seed),
         **_aids.headings(motion, imu.t[-1], sensors, seed),
         **_aids.magnetometer(motion, imu.t[-1], sensors, seed),
+        **_aids.heights(motion, imu.t[-1], sensors, seed),
+        **_aids.airspeeds(motion, imu.t[-1], sensors, seed),
+        **_aids.body_velocities(motion, imu.t[-1], sensors, seed),
         check=False,
     )
-    position = _aids.travelled(motion, log.t) if sensors.position_rate else None
+    position = _aids.travelled(motion, log.t) if sensors.position_rate or sensors.height_rate else None
     truth = Estimate(log.t, imu.quaternion, imu.velocity, position=position)
-    scales = (tuple(scale.tolist()) for scale in (imu.gyro_scale, imu.accel_scale))
-    return Flight(log, truth, motion, sensors, imu.gyro_bias, imu.accel_bias, *scales)
+    gyro_scale, accel_scale = (tuple(scale.tolist()) for scale in (imu.gyro_scale, imu.accel_scale))
+    return Flight(
+        log, truth, motion, sensors, imu.gyro_bias, imu.accel_bias, gyro_scale, accel_scale, tuple(turn.tolist())
+    )
 
 
-def _mounted(motion: Motion, mounting: ArrayLike, seed: int) -> Motion:
+def _mounting(mounting: ArrayLike | None, seed: int) -> Array:
+    mounting = (1, 0, 0, 0) if mounting is None else mounting
     if isinstance(mounting, str):
         if mounting != "random":
             raise InputError(f"mounting must be a quaternion or 'random', not {mounting!r}")
         mounting = stream(seed, "mounting").standard_normal(4)
-    q = _motions.unit_quaternions("mounting", arrays.vector("mounting", mounting, 1e3, size=4))
-    return _motions.mounted(motion, q)
+    return _motions.unit_quaternions("mounting", arrays.vector("mounting", mounting, 1e3, size=4))
