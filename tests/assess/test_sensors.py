@@ -59,7 +59,9 @@ def calibrated(parameters=(), fixes=True, autopilot="ardupilot", roll=10 * T, **
     aid = {} if fixes else {"position_t": T, "position": np.zeros((len(T), 3))}
     flight = log(T, fixes=fixes, velocity_delay=0.11, lever_arm=[0.1, 0.1, 0], **aid)
     flight = logged_by(flight, autopilot=autopilot, parameters=tuple((name, 0) for name in parameters))
-    return [each["text"] for each in summary(estimate(T, roll=roll, calibration=calibration(**found)), flight)["findings"]]
+    return [
+        each["text"] for each in summary(estimate(T, roll=roll, calibration=calibration(**found)), flight)["findings"]
+    ]
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def assess(estimate: Estimate) -> Iterator[Finding | Concern]:
             text = f"The {_STEPS[name]}'s bias seems to have stepped {time}. vaa allowed for that."
             yield Finding("imu", "note", *longest, f"{text} A shock, vibration or a change of sensor can cause it.")
         elif name == "model":
-            yield from _of_failure(longest, time, seconds / duration)
+            yield from _of_failure(estimate, longest, time, seconds / duration)
 
 
 def _join(spans: list[tuple[float, float]], start: float, end: float) -> None:
@@ -64,13 +64,18 @@ def _join(spans: list[tuple[float, float]], start: float, end: float) -> None:
         spans.append((start, end))
 
 
-def _of_failure(longest: tuple[float, float], time: str, share: float) -> Iterator[Finding | Concern]:
+def _of_failure(
+    estimate: Estimate, longest: tuple[float, float], time: str, share: float
+) -> Iterator[Finding | Concern]:
+    aided = len(estimate.innovations.t) or estimate.position is not None
+    sensors = "IMU and the fixes" if aided else "gyro and the accelerometer"
+    cause = "poor reception" if aided else "a long acceleration"
     text = (
-        f"The IMU and the fixes contradict each other {time}, and vaa could not tell which is right. Those rows have "
-        "a wider uncertainty. Look for poor reception, a blow or a sensor that stuck."
+        f"The {sensors} contradict each other {time}, and vaa could not tell which is right. Those rows have "
+        f"a wider uncertainty. Look for {cause}, a blow or a sensor that stuck."
     )
     yield Finding("vehicle", "note", *longest, text)
-    brief = f"the IMU and the fixes contradict each other for {percent(share)} of the time"
+    brief = f"the {sensors} contradict each other for {percent(share)} of the time"
     if share > _FAILED["caution"]:
         yield Concern("poor" if share > _FAILED["poor"] else "caution", brief, f"{brief}, most of all {when(*longest)}")
 
@@ -81,15 +86,17 @@ def _of_calibration(estimate: Estimate) -> Iterator[Finding]:
     offset = found.heading_offset
     if abs(offset.value) > max(_ASKEW, 3 * offset.std):
         text = (
-            f"The outside heading reads {abs(np.degrees(offset.value)):.0f}° too {'high' if offset.value > 0 else 'low'}"
-            ", by the motion. vaa allowed for that. Check the antennas' line against the one that is configured."
+            f"The outside heading reads {abs(np.degrees(offset.value)):.0f}° too "
+            f"{'high' if offset.value > 0 else 'low'}, by the motion. vaa allowed for that. "
+            "Check the antennas' line against the one that is configured."
         )
         yield Finding("heading", "warning", None, None, text)
     scale = found.gyro_scale
     errors = np.where(np.abs(scale.value) > 3 * scale.std, scale.value, 0)
     if abs(worst := errors[np.abs(errors).argmax()]) > _SCALE:
         text = (
-            f"The gyro's scale is off: it reads about {abs(worst):.0%} too {'high' if worst > 0 else 'low'}. vaa allowed "
-            "for that. Check that its range is set as the logger assumes and that it does not clip, or calibrate it."
+            f"The gyro's scale is off: it reads about {abs(worst):.0%} too {'high' if worst > 0 else 'low'}. "
+            "vaa allowed for that. Check that its range is set as the logger assumes and that it does not clip, or "
+            "calibrate it."
         )
         yield Finding("imu", "warning", None, None, text)
