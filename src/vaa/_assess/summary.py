@@ -48,6 +48,8 @@ _LAST = (
     "height_above",
     "start_utc",
     "row_notes",
+    "vehicle",
+    "without",
 )
 _METHODS = {
     "smooth": "each row draws on the whole log",
@@ -154,8 +156,8 @@ def reading(summary: Summary) -> list[tuple[str, str]]:
 
 
 def vehicle_kind(summary: Summary) -> str | None:
-    """The kind of vehicle that the log names."""
-    return (summary.get("autopilot") or {}).get("airframe")
+    """The kind of vehicle that the log names, or else the one whose model was used."""
+    return (summary.get("autopilot") or {}).get("airframe") or (summary.get("vehicle") or {}).get("model")
 
 
 def source_line(summary: Summary) -> str:
@@ -181,7 +183,7 @@ def read_line(log: dict[str, Any]) -> str:
 
 
 def choices_made(summary: Summary) -> list[tuple[str, str]]:
-    """The method and the delay as (label, text)."""
+    """The method, the vehicle's model and the delay as (label, text)."""
     method = f"{summary['method']} ({_METHODS[summary['method']]})"
     if summary["magnetometer"]:
         method += f", with the magnetometer at a declination of {summary['declination_deg']:g}°"
@@ -189,7 +191,11 @@ def choices_made(summary: Summary) -> list[tuple[str, str]]:
     if gains := summary.get("gains"):
         method += f", with {', '.join(f'{name} = {value:g}' for name, value in gains.items())}"
     aided = summary["log"]["fixes"] or summary["log"].get("positions")
-    return [("Method", method), *([("Delay", delay)] if aided else [])]
+    if without := summary.get("without"):
+        method += f", without the log's {' and '.join(without).replace('_', ' ')}"
+    vehicle = summary.get("vehicle")
+    model = [("Vehicle", f"{vehicle['model'] or 'no model'}: {vehicle['reason']}")] if vehicle else []
+    return [("Method", method), *model, *([("Delay", delay)] if aided else [])]
 
 
 def facts(figures: dict[str, Any]) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
 
+from vaa._base.aids import Vehicle
 from vaa._base.rotations import Frame
 from vaa._run.mapping import Survey
 from vaa._run.options import Method, Options
@@ -58,6 +59,8 @@ def run(
     camera_offset: Sequence[float] | None = None,
     camera_mounting: Sequence[float] | None = None,
     mounting: Sequence[float] | Literal["auto"] | None = None,
+    vehicle: Vehicle | Literal["auto", "none"] | None = "auto",
+    without: Sequence[str] = (),
 ) -> Result:
     """Read a log, test it against itself, estimate, and say how far the result can be trusted.
 
@@ -86,6 +89,9 @@ def run(
         camera_mounting: its roll, pitch and yaw in degrees. At 0 it looks down, with the top of the image forward.
         mounting: the IMU's roll, pitch and yaw in the vehicle in degrees, or "auto" for the mounting that was
             estimated. The result then has the vehicle's attitude.
+        vehicle: whose model "smooth" and "adaptive" use: "car", "multirotor", "fixed-wing", or "none" or None. "auto"
+            recognises it from the motion, and takes none when in doubt. `result.summary["vehicle"]` tells which.
+        without: aids of the log to leave out: "heading", "height", "airspeed", "body_velocity" or "position".
 
     Raises:
         InputError: the log cannot be read, or an option is wrong. A result that cannot be trusted is no error:
@@ -118,6 +124,8 @@ def run(
         reader={name: value for name, value in reader.items() if value is not None},
         gains={name: value for name, value in gains.items() if value is not None} or None,
         settings=settings,
+        vehicle=vehicle,
+        without=without,
     )
     survey = Survey(
         at=at,

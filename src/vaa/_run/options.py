@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from vaa._base import arrays, limits
+from vaa._base.aids import VEHICLES, Vehicle
 from vaa._base.rotations import Frame, check_frame
 from vaa.errors import InputError
 from vaa.settings import Settings
@@ -19,6 +20,9 @@ GAINS = {
     "two-pair": ("k", "c", "m", "r", "k_fast", "k_slow", "epsilon"),
 }
 """For each method."""
+
+OPTIONAL_AIDS = ("heading", "height", "airspeed", "body_velocity", "position")
+"""Those that are used where the log has them, unless `without` names them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +43,8 @@ class Options:
     """The options of `vaa.read`."""
     gains: Mapping[str, float] | None = None
     settings: Settings | None = None
+    vehicle: Vehicle | Literal["auto", "none"] | None = "auto"
+    without: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.method not in GAINS:
@@ -58,12 +64,26 @@ class Options:
             raise InputError(f"settings must be a vaa.Settings, not {type(self.settings).__name__}")
         if self.settings is not None and self.fixed_gain:
             raise InputError(f"--method {self.method} takes gains, and no --set or settings: use smooth or adaptive")
+        self._check_aids()
         if self.start is not None and self.end is not None and self.start > self.end:
             raise InputError("--start must not be after --end")
         for gain in self.gains or ():
             if gain not in GAINS[self.method]:
                 methods = " or ".join(method for method, gains in GAINS.items() if gain in gains)
                 raise InputError(f"--{gain.replace('_', '-')} is a gain of --method {methods}, not of {self.method}")
+
+    def _check_aids(self) -> None:
+        vehicle = "none" if self.vehicle is None else self.vehicle
+        if not isinstance(vehicle, str) or vehicle not in ("auto", "none", *VEHICLES):
+            raise InputError(f"vehicle must be one of auto, none, {', '.join(VEHICLES)}, not {vehicle!r}")
+        if vehicle in VEHICLES and self.fixed_gain:
+            raise InputError(f"--method {self.method} takes no --vehicle: use smooth or adaptive")
+        names = self.without if isinstance(self.without, list | tuple | set | frozenset) else [self.without]
+        for name in names:
+            if not isinstance(name, str) or name not in OPTIONAL_AIDS:
+                raise InputError(f"--without takes {', '.join(OPTIONAL_AIDS)}, not {name!r}")
+        object.__setattr__(self, "vehicle", vehicle)
+        object.__setattr__(self, "without", tuple(name for name in OPTIONAL_AIDS if name in names))
 
     def _number(self, attribute: str, name: str, low: float, high: float) -> None:
         if (value := getattr(self, attribute)) is not None:

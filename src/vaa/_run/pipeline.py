@@ -16,15 +16,18 @@ from vaa._assess.findings import Finding
 from vaa._assess.summary import summarise
 from vaa._base import limits
 from vaa._base.declination import declination_at
+from vaa._bridge.separation import Aiding
 from vaa._run import reading, result
 from vaa._run.clock import on_one_clock
 from vaa._run.options import Options
 from vaa._run.result import Outputs, Progress, Result
 from vaa._run.suggestion import next_command
+from vaa._run.vehicle import Choice, recognise, ruled_out
 from vaa.errors import InputError
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.settings import Settings
+from vaa.smoothing import smooth_from
 
 __all__ = ["Options", "Outputs", "process", "save"]
 
@@ -47,6 +50,8 @@ def process(
     if options.magnetometer and not len(log.magnetometer_t):
         raise InputError("the log has no magnetometer data: leave out --mag")
     read = log
+    if options.without:
+        log = log._select(**{f"{name}_t": slice(0) for name in options.without})
     if not isinstance(options.delay, str):
         log = log.replace(velocity_delay=options.delay)
     if options.lever_arm is not None:
@@ -60,13 +65,13 @@ def process(
     if options.delay == "auto":
         log = next((log.replace(velocity_delay=found.mend) for found in checks if found.kind == "delay"), log)
         checks = [found for found in checks if found.kind != "delay"]
-    estimate, found = _estimate(log, options, math.radians(declination))
+    estimate, found, choice = _estimate(log, options, math.radians(declination))
     if found and len(log.velocity_t) and len(losses_of_track(estimate)):
         # In a quick, repeating motion, such as a runner's, the estimator can settle on a delay that is a stride off.
         scanned = _searched_delay(log)
         if scanned.determined and abs(scanned.seconds - found.seconds) > _OTHER_DELAY:
             log = log.replace(velocity_delay=scanned.seconds)
-            estimate, found = _estimate(log, options, math.radians(declination))
+            estimate, found, choice = _estimate(log, options, math.radians(declination))
     delay = _delay(log, read.velocity_delay, found, options)
     log = log.replace(velocity_delay=delay["seconds"])
     findings = [*of_clock, *_findings(log, estimate, options), *imus.findings(compared, log)]
@@ -85,6 +90,8 @@ def process(
         "gains": options.gains and dict(options.gains),
         "settings": options.changed_settings,
         "imus": compared,
+        "vehicle": {"model": choice.vehicle, "reason": choice.reason},
+        "without": list(options.without),
     }
     command = next_command(files, options, checks, flags) if files else None
     summary = summarise(estimate, log, choices, checks, command, findings, read)
@@ -128,25 +135,26 @@ def _with_declination(log: Log, options: Options) -> tuple[Log, float]:
     return log.replace(notes=[*log.notes, note]), degrees
 
 
-def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate, "vaa.Delay | None"]:
-    """The estimate, and the delay if it was searched for."""
+def _estimate(log: Log, options: Options, declination: float) -> tuple[Estimate, "vaa.Delay | None", Choice]:
+    """The estimate, the delay if it was searched for, and the vehicle whose model was used."""
     search = options.delay == "auto"
     if options.fixed_gain:
         found = _searched_delay(log) if search and len(log.velocity_t) else None
         log = log.replace(velocity_delay=found.seconds) if found else log
         observer = vaa.Observer if options.method == "fixed" else vaa.TwoPairObserver
         gains: dict[str, Any] = dict(options.gains or {})
-        return observer(**gains, declination=declination).run(log, magnetometer=options.magnetometer), found
+        estimate = observer(**gains, declination=declination).run(log, magnetometer=options.magnetometer)
+        return estimate, found, Choice(None, "this method takes none")
 
-    estimate = _run_estimator(log, options, declination)
+    estimate, choice = _run_estimator(log, options, declination)
     if not search or not (len(log.velocity_t) or len(log.position_t)):
-        return estimate, None
+        return estimate, None, choice
     delay = estimate.calibration.delay
     reason = "delay_std is set to 0" if delay.held else "the acceleration changes too little"
-    return estimate, vaa.Delay(float(delay.value), float(delay.std), bool(delay.determined), reason)
+    return estimate, vaa.Delay(float(delay.value), float(delay.std), bool(delay.determined), reason), choice
 
 
-def _run_estimator(log: Log, options: Options, declination: float) -> Estimate:
+def _run_estimator(log: Log, options: Options, declination: float) -> tuple[Estimate, Choice]:
     """Run the smoother or the adaptive observer. A delay or a lever arm that was given, or is known, is held."""
     settings = options.settings or Settings()
     if options.delay != "auto":
@@ -155,9 +163,28 @@ def _run_estimator(log: Log, options: Options, declination: float) -> Estimate:
         log._origin.built_in_antenna and "lever_arm_std" not in options.changed_settings
     ):
         settings = replace(settings, lever_arm_std=0)
-    if options.method == "smooth":
-        return vaa.smooth(log, settings, magnetometer=options.magnetometer, declination=declination)
-    return vaa.AdaptiveObserver(settings, declination=declination).run(log, magnetometer=options.magnetometer)
+    choice, plain = _vehicle(log, options, settings)
+    if options.method == "adaptive":
+        observer = vaa.AdaptiveObserver(settings, declination=declination, vehicle=choice.vehicle)
+        return observer.run(log, magnetometer=options.magnetometer), choice
+    aids = set(Aiding(log, choice.vehicle).optional) - (set() if options.magnetometer else {"magnetometer"})
+    if plain is not None and not aids:
+        return plain, choice
+    estimate = smooth_from(plain, log, settings, limits.GRAVITY, options.magnetometer, declination, choice.vehicle)
+    if (choice.vehicle, log.t[0], log.t[-1]) in estimate._integrity:
+        choice = Choice(None, f"the {choice.vehicle} model was left out, as it contradicts the solution without it")
+    return estimate, choice
+
+
+def _vehicle(log: Log, options: Options, settings: Settings) -> tuple[Choice, Estimate | None]:
+    """The vehicle, and the solution without any optional aid if that was needed to recognise it."""
+    if options.vehicle != "auto":
+        return Choice(None if options.vehicle == "none" else options.vehicle, "as --vehicle asks"), None
+    if choice := ruled_out(log):
+        return choice, None
+    given = Aiding(log, None)
+    plain = vaa.smooth(given.without(*given.optional).log, settings)
+    return recognise(log, plain), plain
 
 
 def _searched_delay(log: Log) -> "vaa.Delay":

@@ -69,6 +69,7 @@ def _flags(options: Options) -> dict[str, Any]:
     values = {each.name: getattr(options, each.name) for each in fields(options)}
     given = {name: value for name, value in values.items() if not np.array_equal(value, getattr(Options, name, ""))}
     reader = {"input_frame" if name == "frame" else name: value for name, value in given.pop("reader").items()}
+    given |= {"without": ",".join(options.without)} if options.without else {}
     gains, settings, defaults = given.pop("gains", {}), asdict(given.pop("settings", Settings())), asdict(Settings())
     return (
         reader

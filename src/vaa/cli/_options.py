@@ -136,6 +136,20 @@ def add_pipeline_options(parser: ArgumentParser) -> None:
     )
     add_lever_arm(add, "the antenna's place from the IMU in metres; it is then held, and not estimated")
     add(
+        "--vehicle",
+        choices=("auto", "none", "car", "multirotor", "fixed-wing"),
+        default="auto",
+        help="whose model to use; auto (the default) recognises it from the motion, and takes none when in doubt",
+    )
+    add(
+        "--without",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        action="extend",
+        default=[],
+        metavar="AID,...",
+        help="leave out aids that the log has: heading, height, airspeed, body_velocity or position",
+    )
+    add(
         "--set",
         type=_pair,
         action="append",
@@ -176,6 +190,8 @@ def pipeline_options(args: Namespace) -> "Options":
             reader=reader_options(args),
             gains=gains(args, args.method) or None,
             settings=_settings(args.set) if args.set else None,
+            vehicle=args.vehicle,
+            without=args.without,
         )
     except InputError as error:
         raise ArgumentError(None, str(error)) from None
