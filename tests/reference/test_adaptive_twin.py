@@ -51,6 +51,10 @@ def shifted(log, t):
     return log.replace(position=log.position + np.outer(log.position_t > t, [3, -2, 1]))
 
 
+def scaled(log, factors):
+    return log.replace(gyro=log.gyro * factors)
+
+
 def biased(log, t):
     return log.replace(gyro=log.gyro + np.outer(log.t > t, [0.03, 0, 0.02]))
 
@@ -66,6 +70,8 @@ FLIGHTS = {
     ),
     "positions that jump": lambda: shifted(flown(gnss_rate=0, position_rate=9), 7),
     "a delay that is not stated": lambda: flown().replace(velocity_delay=0.02),
+    "a gyro of another range": lambda: scaled(flown(duration=20), 1.1),
+    "a gyro whose scale is wrong on one axis": lambda: scaled(flown(duration=20), [1.2, 1, 1]),
     "lost samples": lambda: without_imu(flown(loss=0.05), 7, 7.4),
     "a step of bias": lambda: biased(flown(duration=18), 10),
     "clipped gyro": lambda: flown(tumbling(simulation.multirotor(), 6), rate=100),

@@ -170,7 +170,7 @@ cdef inline void take_rows(Batch* batch, Py_ssize_t i, Py_ssize_t count, int lan
     cdef Engine* e = batch.engine
     cdef Py_ssize_t last = i + count - 1
     if journalling():
-        journal_samples(batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count, e.state.filter.removal.new, False)
+        journal_samples(&e.state, batch.t + i, batch.gyro + 3 * i, batch.accel + 3 * i, count, False)
     if batch.quaternion != NULL:
         write_rows(
             batch.quaternion + 4 * i, batch.velocity + 3 * i, place_of(&e.history, e.history.end), count,

@@ -192,7 +192,7 @@ cdef rare start_segment(Engine* e, double t, Sample sample) noexcept nogil:
     s.started, s.last = True, less(sample, s.filter.removal.new)
     note_first_sample(&s.filter, sample, s.last.gyro)
     if journalling():
-        journal_sample(t, sample, s.filter.removal.new, True)
+        journal_sample(s, t, sample, True)
 
 
 cdef inline Py_ssize_t room_for(Engine* e, Py_ssize_t count) noexcept nogil:
@@ -350,7 +350,7 @@ cdef inline void take_sample(Engine* e, double t, Sample sample) noexcept nogil:
         renew_removal(&s.filter, &s.config.design.step, last.t)
         sample = inspect(&s.filter.faults, &s.config, last.t, t, sample)
         if journalling():
-            journal_sample(t, sample, s.filter.removal.new, False)
+            journal_sample(s, t, sample, False)
     sample = less(sample, s.filter.removal.new)
     store_row(place_of(&e.history, e.history.end), integrate_one(last, t, s.last, sample, s.config.adaptive))
     e.history.end += 1

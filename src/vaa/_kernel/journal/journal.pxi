@@ -62,16 +62,19 @@ cdef dict snapshot(const Filter* f, const StateVector* columns):
 
 
 cdef rare journal_samples(
-    const double* t, const double* gyro, const double* accel, Py_ssize_t count, Sample bias, bint starts
+    const Observer* s, const double* t, const double* gyro, const double* accel, Py_ssize_t count, bint starts
 ) noexcept with gil:
-    """Samples as they are integrated, and the bias that is taken from them. One that `starts` only sets the clock."""
+    """Samples as they are integrated, and the bias that is taken from them. One that `starts` only sets the clock.
+
+    The smoother may have several passes of the filter at hand, so the address of the configuration tells them apart.
+    """
     write_entry("samples", {
-        "t": copied(t, 1, count, 0)[0], "bias": bias, "starts": starts,
+        "t": copied(t, 1, count, 0)[0], "bias": s.filter.removal.new, "starts": starts, "run": <size_t>&s.config,
         "gyro": copied(gyro, count, 3, sizeof(Vec)), "accel": copied(accel, count, 3, sizeof(Vec))})
 
 
-cdef rare journal_sample(double t, Sample sample, Sample bias, bint starts) noexcept nogil:
-    journal_samples(&t, &sample.gyro.x, &sample.accel.x, 1, bias, starts)
+cdef rare journal_sample(const Observer* s, double t, Sample sample, bint starts) noexcept nogil:
+    journal_samples(s, &t, &sample.gyro.x, &sample.accel.x, 1, starts)
 
 
 cdef rare journal_state(const Filter* f, const char* name) noexcept with gil:
@@ -130,7 +133,7 @@ cdef rare journal_problem(const Problem* p) noexcept with gil:
     write_entry("problem", {
         "nodes": nodes, "states": states_of(p), "offsets": offsets_of(&p.layout), "geometry": p.geometry,
         "stated_attitude": p.stated.attitude, "stated_values": copied(p.stated.value.e, 1, used, 0)[0],
-        "first": copied(p.first.e, 1, used, 0)[0], "first_t": p.first_t})
+        "first": copied(p.first.e, 1, used, 0)[0], "first_t": p.first_t, "run": <size_t>p.config})
 
 
 cdef rare journal_iteration(const Problem* p, double length) noexcept with gil:

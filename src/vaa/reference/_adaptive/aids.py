@@ -115,12 +115,15 @@ def body_velocity(x: Point, z: Array, t: float) -> Array:
 
 
 def car(x: Point, z: Array, t: float) -> Sequence[Array]:
-    """The rear axle moves neither sideways nor up, but for slip and for the compliance of tyres and springs."""
+    """The rear axle moves neither sideways nor up, but for slip and for the compliance of tyres and springs.
+
+    The forward speed is measured only while the car stands still without fixes.
+    """
     u, k, slip, lever = x.to_vehicle(x.to_body(x["velocity"])), x["compliance"], x["slip"], x["axle"]
     rate, force = x.geometry.vehicle_axes @ x.motion.steady.gyro, x.geometry.vehicle_axes @ x.motion.steady.accel
     sideways = u[1] + (k[0] * force[1] + slip[0]) * u[0] + rate[2] * lever[0] - rate[0] * lever[1]
     down = u[2] + (k[1] * force[0] + slip[1]) * u[0] - rate[1] * lever[2]
-    return -sideways, -down
+    return -sideways, -down, -u[0]
 
 
 def multirotor(x: Point, z: Array, t: float) -> Array:

@@ -60,21 +60,20 @@ class _Node(NamedTuple):
 
 
 class _Replay:
-    """The methods `on_...` take the journal's entries. Of the filter's last pass over a segment, only W is needed."""
+    """The methods `on_...` take the journal's entries. Of a pass of the filter, only W is needed."""
 
     def __init__(self, gravity: float) -> None:
-        self.segments: dict[float, tuple[History, list[_Node]]] = {}  # by the time of the first sample
+        self.segments: dict[float, tuple[History, list[_Node]]] = {}  # the last solved, by the first sample's time
+        self._passes: dict[int, tuple[History, list[_Node]]] = {}
         self._gravity = gravity
 
     def on_samples(self, entry: Entry) -> None:
         bias = np.append(entry.bias.gyro, entry.bias.accel)
         for t, sample in zip(entry.t.tolist(), np.hstack([entry.gyro, entry.accel]), strict=True):
             if entry.starts:
-                self._history: History = History(t, sample - bias)
-                self._nodes: list[_Node] = []
-                self.segments[t] = self._history, self._nodes
+                self._passes[entry.run] = History(t, sample - bias), []
             else:
-                self._history.add(t, sample, bias)
+                self._passes[entry.run][0].add(t, sample, bias)
 
     def on_problem(self, entry: Entry) -> None:
         """The policy may pose a better problem after it has seen a solution. Only the last is solved here."""
@@ -85,7 +84,9 @@ class _Replay:
         self._solved = entry.states
 
     def on_solution(self, entry: Entry) -> None:
-        problem = Problem(self._posed, self._history, self._gravity)
+        history, nodes = self._passes[self._posed.run]
+        self.segments[history.rows[0].t] = history, nodes
+        problem = Problem(self._posed, history, self._gravity)
         states, solved, shown = (
             [State(problem.layout, se3.matrix(q), values) for q, values in zip(s.attitudes, s.values, strict=True)]
             for s in (self._posed.states, self._solved, entry.states)
@@ -101,7 +102,7 @@ class _Replay:
         excess[:, checked] = variances[np.ix_(entry.checkpoints, checked)] - entry.variances
         for k, node in enumerate(problem.nodes):
             x = shown[k].plus(states[k].minus(solved[k]))
-            self._nodes.append(_Node(node.t, x, excess[np.searchsorted(entry.checkpoints, k)]))
+            nodes.append(_Node(node.t, x, excess[np.searchsorted(entry.checkpoints, k)]))
 
 
 def _spread(history: History, nodes: list[_Node], gravity: float) -> dict[float, Shown]:
