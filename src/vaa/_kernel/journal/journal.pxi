@@ -1,7 +1,7 @@
 # The journal, from which vaa.reference replays a run: each operation's inputs, and the state before and after it.
 #
-# Each entry goes to a Python function at once, so nothing is stored here. Structs arrive there as dicts. While no journal
-# is kept, a hook costs one comparison. Its arguments are passed by value, so that its caller's stay in registers.
+# Each entry goes to a Python function at once, so nothing is stored here. Structs arrive there as dicts. While no
+# journal is kept, a hook costs one comparison. Small arguments are passed by value, so that they can stay in registers.
 
 cdef extern from "pythread.h" nogil:
     unsigned long PyThread_get_thread_ident()
@@ -15,7 +15,7 @@ cdef inline bint journalling() noexcept nogil:
 
 
 def journalled(reader, call):
-    """Return `call()`, and meanwhile give each entry to `reader(name, fields)`. Its first error is raised afterwards."""
+    """Return `call()`, and meanwhile give each entry to `reader(name, fields)`. Its first error is raised after."""
     global journal_thread, journal_reader, journal_error
     with journal_lock:
         journal_reader, journal_thread = reader, PyThread_get_thread_ident()
@@ -42,7 +42,7 @@ cdef object copied(const void* first, Py_ssize_t rows, Py_ssize_t columns, Py_ss
     cdef cnp.ndarray array = np.empty((rows, columns))
     cdef Py_ssize_t i
     for i in range(rows):
-        memcpy(<double*>cnp.PyArray_DATA(array) + i * columns, <const char*>first + i * stride, columns * sizeof(double))
+        memcpy(data_of(array) + i * columns, <const char*>first + i * stride, columns * sizeof(double))
     return array
 
 
@@ -129,7 +129,8 @@ cdef rare journal_problem(const Problem* p) noexcept with gil:
                 observations.append(p.observations[i])
         nodes.append({
             "t": node.t, "guess": p.guesses[k], "motion": node.step.motion, "coherence": node.step.coherence,
-            "reopened": node.step.reopened, "noise": copied(noise_at(p, k), 1, used, 0)[0], "observations": observations})
+            "reopened": node.step.reopened, "noise": copied(noise_at(p, k), 1, used, 0)[0],
+            "observations": observations})
     write_entry("problem", {
         "nodes": nodes, "states": states_of(p), "offsets": offsets_of(&p.layout), "geometry": p.geometry,
         "stated_attitude": p.stated.attitude, "stated_values": copied(p.stated.value.e, 1, used, 0)[0],
