@@ -16,16 +16,16 @@ from vaa.simulation import Sensors, simulate
 SUMMARY_KEYS = """format version vaa_version inputs method frame magnetometer declination_deg lever_arm_m delay log
     start_s end_s heading_known_at_s heading_known_share tilt_std_deg heading_std_deg status_share fixes_used
     fixes_down_weighted jumps agreement verdict headline warnings notes gains misfit calibration health true_north
-    settings findings compasses imus autopilot origin height_above start_utc row_notes"""
+    settings findings compasses imus autopilot origin height_above start_utc row_notes vehicle without"""
 HELD = Settings(delay_std=0, clock_drift_std=0)
 
 
 @pytest.fixture
 def run(vaa):
-    """Give the rows and the summary of a run that must succeed."""
+    """Give the rows and the summary of a run that must succeed. Like the estimators, it assumes no vehicle."""
 
     def run(flags="", log="flight.npz"):
-        ran = vaa("run", log, "-o", "out.csv", "--json", *flags.split())
+        ran = vaa("run", log, "-o", "out.csv", "--json", "--vehicle", "none", *flags.split())
         assert ran.code == 0, ran.err
         return np.loadtxt("out.csv", delimiter=",", skiprows=1, ndmin=2), json.loads(ran.out)
 
