@@ -3,4 +3,4 @@ from setuptools import setup
 
 import vaa
 
-setup(ext_modules=cythonize("stepper.pyx", include_path=[vaa.get_include()], language_level=3))
+setup(ext_modules=cythonize("*.pyx", include_path=[vaa.get_include()], language_level=3))

@@ -123,11 +123,37 @@ def test_the_magnetometer_is_used_only_on_request():
     assert fed(east, magnetometer=True).observer.euler[2] == pytest.approx(np.pi / 2, abs=0.05)
 
 
-def test_after_a_reboot_the_estimate_is_that_of_a_new_observer():
-    again = resting(2, 5, gyro=(0.1, 0, 0))
-    adapter = fed(flight(start=100) + again)
+def test_after_a_reboot_the_attitude_starts_again_and_the_biases_are_kept():
+    adapter = fed(flight(start=100))
+    bias = adapter.observer.gyro_bias
+    for message in resting(2, 5, gyro=bias):
+        adapter.feed(message)
     assert adapter.reboots == 1
-    assert_allclose(adapter.observer.quaternion, fed(again).observer.quaternion, atol=1e-12)
+    assert_allclose(adapter.observer.gyro_bias, bias, atol=5e-4)
+    assert_allclose(adapter.observer.euler, 0, atol=0.03)
+
+
+def test_the_barometer_the_airspeed_and_the_vehicle_reach_the_observer():
+    def with_air(t, message):
+        yield message
+        if message.get_type() == "GPS_RAW_INT":
+            yield VEHICLE.make("SYS_STATUS", 0x10, 0x10, 0x10, *[0] * 10)
+            yield VEHICLE.make("SCALED_PRESSURE", round(1000 * t), 950, 0, 0)
+            yield VEHICLE.make("VFR_HUD", 12, 0, 0, 0, 0, 0)
+
+    adapter = fed(chain.from_iterable(with_air(*pair) for pair in stream(FLIGHT.log)), vehicle="multirotor")
+    assert adapter.observer.aids.keys() >= {"height", "airspeed", "multirotor"}
+    sent = io.BytesIO()
+    adapter.request_rates(common.MAVLink(sent))
+    assert [request.param1 for request in parse(sent.getvalue())] == [105, 24]
+    with pytest.raises(vaa.InputError, match="default observer"):
+        MavlinkAdapter(vaa.AdaptiveObserver(), vehicle="car")
+
+
+def test_the_problem_of_the_observer_is_that_of_the_adapter():
+    with pytest.warns(vaa.InputWarning):
+        backward = FLIGHT.log.replace(gyro=FLIGHT.log.gyro * [-1, 1, 1])
+    assert "gyro's x axis is reversed" in fed(message for _, message in stream(backward)).problem
 
 
 def test_an_observer_that_has_run_before_continues_unless_the_vehicle_has_rebooted():
@@ -227,8 +253,8 @@ def test_wrong_units_are_noted():
 def test_the_rates_that_are_asked_for(messages, options, expected):
     sent = io.BytesIO()
     assert fed(messages, **options).request_rates(common.MAVLink(sent)) == bool(expected)
-    requests = parse(sent.getvalue())
-    assert [(request.param1, request.param2) for request in requests] == expected
+    requests, air = parse(sent.getvalue()), [(29, 200_000), (74, 200_000), (1, 1_000_000)]
+    assert [(request.param1, request.param2) for request in requests] == expected + air * bool(expected)
     assert all(
         (request.command, request.target_system, request.target_component) == (511, 1, 1) for request in requests
     )

@@ -27,7 +27,7 @@ def test_the_asyncio_example_asks_for_rates_and_follows_a_flight():
             vehicle.send(packets(message for t, message in timed if int(t) == second))
             words = example.out.until().split()
         vehicle.send(packets([Sender().heartbeat()] * 2))  # as after a reboot, with the IMU's stream off
-        assert [parse(vehicle.recv(999))[0].param1 for _ in range(4)] == [105, 24] * 2
+        assert [parse(vehicle.recv(999))[0].param1 for _ in range(10)] == [105, 24, 29, 74, 1] * 2
     truth = flight.truth.euler[np.searchsorted(flight.truth.t, float(words[1]) - 1e-3)]
     difference = np.array(words[3:8:2], float) - np.degrees(truth)
     assert (difference + 180) % 360 - 180 == pytest.approx([0, 0, 0], abs=3)

@@ -88,7 +88,7 @@ def test_only_heartbeats_and_rate_requests_are_sent_and_the_requests_come_again_
     def await_request():
         while True:
             received.extend(parse(vehicle.recv(999)))
-            if getattr(received[-1], "param1", None) == 24:  # GPS_RAW_INT, the last that is asked for
+            if getattr(received[-1], "param1", None) == 1:  # SYS_STATUS, the last that is asked for
                 return
 
     with live() as (program, vehicle):
@@ -132,7 +132,7 @@ def test_a_recording_of_the_messages_asks_for_the_onboard_attitude(tmp_path):
         asked = []
         while 30 not in asked:  # ATTITUDE
             asked += [message.param1 for message in parse(vehicle.recv(999)) if message.get_type() == "COMMAND_LONG"]
-    assert asked == [105, 24, 30]
+    assert asked == [105, 24, 29, 74, 1, 30]
 
 
 def test_the_declination_comes_from_the_model_once_the_place_is_known():
@@ -190,5 +190,7 @@ def test_a_row_has_the_columns_of_a_result_file(kind, frame):
     adapter = MavlinkAdapter(kind(frame=frame))
     for message in MESSAGES:
         adapter.feed(message)
-    position = [f"p{axis}_m" for axis in frame] if kind is vaa.AdaptiveObserver else []
-    assert list(_records.row(adapter)) == [*kind(frame=frame).run(SHORT).table(), "reboots", *position]
+    patterns = ("p{}_m", "std_v{}_m_s", "std_p{}_m") if kind is vaa.AdaptiveObserver else ()
+    later = [pattern.format(axis) for pattern in patterns for axis in frame]
+    earlier = [name for name in kind(frame=frame).run(SHORT).table() if name not in later]
+    assert list(_records.row(adapter)) == [*earlier, "reboots", *later]

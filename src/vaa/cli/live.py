@@ -14,7 +14,7 @@ from argparse import ArgumentError, ArgumentParser, Namespace
 from contextlib import nullcontext
 from functools import partial
 
-from vaa._base import limits
+from vaa._base import aids, limits
 from vaa.cli._options import add_lever_arm, number, whole_number
 
 
@@ -39,6 +39,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_lever_arm(add, "the antenna's place from the IMU in metres (default: find it)")
 
     add = parser.add_argument_group("the vehicle").add_argument
+    add(
+        "--vehicle",
+        choices=(*aids.VEHICLES, "none"),
+        default="none",
+        help="use the model of its motion (default: none)",
+    )
     add("--system", type=whole_number(1), metavar="ID", help="which vehicle (default: the first autopilot heard)")
     add("--imu", metavar="N|MESSAGE", help="which IMU (default: the fastest stream)")
     add("--receiver", metavar="N", help="0 for GPS_RAW_INT (the default), 1 for GPS2_RAW")
@@ -55,6 +61,8 @@ def main(args: Namespace) -> int:
         raise ArgumentError(None, f"--method {args.method} takes no --lever-arm: use adaptive")
     if args.onboard_position and args.method != "adaptive":
         raise ArgumentError(None, f"--method {args.method} takes no positions: use adaptive")
+    if args.vehicle != "none" and args.method != "adaptive":
+        raise ArgumentError(None, f"--method {args.method} takes no --vehicle: use adaptive")
     if args.listen_only and (args.imu_rate is not None or args.url.lower().startswith("udpout:")):
         raise ArgumentError(None, "--listen-only sends nothing, so it does not go with --imu-rate or udpout")
     if args.rate is not None and not args.json and (args.output is None or args.output.lower().endswith(".tlog")):
@@ -64,7 +72,8 @@ def main(args: Namespace) -> int:
     from vaa.live import MavlinkAdapter, _address, _records, _session
 
     address = _address.parse(args.url)
-    new_observer = partial(_session.new_observer, args.method, args.frame, args.lever_arm, args.delay)
+    vehicle = None if args.vehicle == "none" else args.vehicle
+    new_observer = partial(_session.new_observer, args.method, args.frame, args.lever_arm, args.delay, vehicle)
     adapter = MavlinkAdapter(
         new_observer(math.radians(args.declination or 0.0)),
         velocity_delay=args.delay,

@@ -1,4 +1,4 @@
-"""`MavlinkAdapter`: from pymavlink's messages to an observer's updates."""
+"""`MavlinkAdapter`: from MAVLink messages to an observer's updates."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 import numpy as np
 
 from vaa._base import arrays, limits
-from vaa._base.geodesy import LocalTrack
+from vaa._base.aids import Vehicle
 from vaa._base.rotations import swap_body, swap_world
 from vaa._checks import plausibility
 from vaa.errors import InputError
 from vaa.io.mavlink import messages
+from vaa.io.mavlink.air import Airspeed, Height
 from vaa.io.mavlink.decoder import DAMAGED, Decoder, Fix, Imu, Restart
 from vaa.io.mavlink.messages import FixValues, Vector
 from vaa.io.repair._assemble import MIN_RATE
 from vaa.live import _requests
+from vaa.live._mavsdk import MavsdkMessage
 from vaa.observer import AdaptiveObserver, Observer, TwoPairObserver
 from vaa.settings import Settings
 
@@ -41,11 +43,11 @@ class MavlinkAdapter(Generic[_Kind]):
     """Feeds an observer from MAVLink messages, one at a time.
 
     It follows one vehicle and one IMU, converts units, skips what is repeated, late or unknown, follows changes of the
-    clock, and resets the observer when the vehicle reboots. `observer.t` is then the vehicle's time in seconds.
+    clock, and restarts the observer when the vehicle reboots. `observer.t` is then the vehicle's time in seconds.
 
     Args:
         observer: any kind, in either frame; by default a new `AdaptiveObserver`, which is the kind that also takes
-            the fixes' positions and two-antenna heading.
+            the fixes' positions, two-antenna heading, the barometer and the airspeed.
         velocity_delay: the receiver's latency in seconds: a fix was true this long before its stamp. By default it is
             the autopilot's usual one, from which an `AdaptiveObserver` finds its own. The default observer holds a
             value that is given; your own does so if it has `Settings(delay_std=0)`.
@@ -56,6 +58,7 @@ class MavlinkAdapter(Generic[_Kind]):
         receiver: 0 for GPS_RAW_INT, the default, or 1 for GPS2_RAW.
         system: the vehicle's system ID. By default the first autopilot that is heard.
         onboard_position: as `onboard_velocity`, for the position in GLOBAL_POSITION_INT.
+        vehicle: "car", "multirotor" or "fixed-wing", for the default observer. Give your own observer its own.
 
     Attributes:
         observer: holds the estimate.
@@ -73,13 +76,16 @@ class MavlinkAdapter(Generic[_Kind]):
         receiver: int | str | None = None,
         system: int | None = None,
         onboard_position: bool = False,
+        vehicle: Vehicle | None = None,
     ) -> None:
+        if vehicle is not None and observer is not None:
+            raise InputError("vehicle is for the default observer: your own takes it as an argument itself")
         if not isinstance(observer, AnyObserver | None):
             raise InputError(f"observer must be an AdaptiveObserver, Observer or TwoPairObserver, not {observer!r}")
         if velocity_delay is not None:
             velocity_delay = arrays.number("velocity_delay", velocity_delay, -limits.MAX_DELAY, limits.MAX_DELAY)
         self.observer: _Kind = (
-            cast("_Kind", AdaptiveObserver(holding(velocity_delay))) if observer is None else observer
+            cast("_Kind", AdaptiveObserver(holding(velocity_delay), vehicle=vehicle)) if observer is None else observer
         )
         self.reboots = 0
         self._given_delay, self._delay = velocity_delay, velocity_delay or 0.0
@@ -92,20 +98,31 @@ class MavlinkAdapter(Generic[_Kind]):
         self._imu_stamps: deque[float] = deque(maxlen=4096)
         self._fix_stamps: deque[float] = deque(maxlen=256)
         self._same_stamp: deque[Imu] = deque(maxlen=_FROZEN)
-        self._track = LocalTrack()
         self._place: Vector | None = None  # the newest
         self._has_vertical = False
         self._first_fix_t = math.inf
 
     def feed(self, message: Any) -> bool:
-        """Take any pymavlink message, or None. Return True if the estimate has moved on to a new IMU sample.
+        """Take a message of pymavlink or of MAVSDK's `MavlinkDirect`, or None. Return True if the estimate has moved on.
 
         No content of a message raises an error: what cannot be used is counted in `skipped`.
         """
         if message is None:
             return False
-        if not hasattr(message, "get_type"):
-            raise InputError(f"message must be a message that pymavlink has parsed, not {type(message).__name__}")
+        if hasattr(message, "get_type"):
+            return self._take(message)
+        if not hasattr(message, "fields_json"):
+            raise InputError(
+                "message must be a message that pymavlink has parsed, or one from MAVSDK's MavlinkDirect plugin, "
+                f"not {type(message).__name__}"
+            )
+        try:
+            return self._take(MavsdkMessage(message))
+        except (AttributeError, TypeError, ValueError, OverflowError):  # JSON does not hold a field to its type
+            self._decoder.skipped[DAMAGED] += 1
+            return False
+
+    def _take(self, message: Any) -> bool:
         advanced = False
         for reading in self._decoder.decode(message):
             if isinstance(reading, Imu):
@@ -114,6 +131,12 @@ class MavlinkAdapter(Generic[_Kind]):
                 self._take_fix(reading)
             else:
                 self._restart(reading)
+        if isinstance(self.observer, AdaptiveObserver):
+            air = self._decoder.decode_air(message)
+            if isinstance(air, Height):
+                self.observer.update_height(*air)
+            elif isinstance(air, Airspeed):
+                self.observer.update_airspeed(*air)
         return advanced
 
     def request_rates(self, mav: Any, imu_rate: float = 100.0) -> bool:
@@ -125,6 +148,8 @@ class MavlinkAdapter(Generic[_Kind]):
         if self._decoder.sender is None:
             return False
         wishes = _requests.for_estimate(self._decoder, imu_rate, self.imu_rate, self.fix_rate)
+        if isinstance(self.observer, AdaptiveObserver):
+            wishes += _requests.for_air_data(self._decoder)
         _requests.send(mav, self._decoder.sender, wishes)
         return True
 
@@ -155,7 +180,7 @@ class MavlinkAdapter(Generic[_Kind]):
 
     @property
     def problem(self) -> str | None:
-        """What the stream now lacks, with the cure; None if it is fit to use."""
+        """What the stream now lacks, with the cure, or else the observer's `problem`; None if it is fit to use."""
         decoder = self._decoder
         if decoder.sender is None:
             if DAMAGED in decoder.skipped and not decoder.heard:
@@ -171,7 +196,7 @@ class MavlinkAdapter(Generic[_Kind]):
             return f"the IMU is too slow to follow the motion (the least is {MIN_RATE:g} Hz): {cure}"
         if not self.fix_rate:
             return f"no 3D fix in {decoder.velocity_message}: without GNSS, heading and velocity are not measured"
-        return None
+        return self.observer.problem if isinstance(self.observer, AdaptiveObserver) else None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -241,12 +266,8 @@ class MavlinkAdapter(Generic[_Kind]):
     def _take_pose(self, observer: AdaptiveObserver, t: float, values: FixValues) -> list[bool]:
         used = []
         if values.place is not None:
-            position = self._track.add(*values.place)
-            if math.hypot(*position[:2]) > limits.MAX_DISTANCE:  # Only nonsense adds up to this.
-                self._track = LocalTrack()
-                position = self._track.add(*values.place)
-            used.append(observer.update_position(t, self._world(position), values.place_std))
-            self._has_vertical |= not math.isnan(position[2])
+            used.append(observer.update_geodetic(t, *values.place, values.place_std))
+            self._has_vertical |= not math.isnan(values.place[2])
         if values.heading is not None:
             yaw = math.pi / 2 - values.heading if observer.frame == "enu" else values.heading
             used.append(observer.update_heading(t, yaw, values.heading_std))
@@ -264,7 +285,9 @@ class MavlinkAdapter(Generic[_Kind]):
         return swap_body(np.asarray(vector)) if self.observer.frame == "enu" else vector
 
     def _restart(self, restart: Restart) -> None:
-        if restart.same_vehicle or self._imu_stamps:
+        if restart.same_vehicle:
+            self.observer.restart()
+        elif self._imu_stamps:
             self.observer.reset()
         self.reboots += restart.same_vehicle
         self._start()

@@ -28,6 +28,10 @@ def describe(adapter: MavlinkAdapter[Any], silence: float) -> list[tuple[str, st
         lines = [("σ (°)", _axes(observer.frame, observer.attitude_std * math.degrees(1)))]
         heading += "" if _knows_heading(observer) else " (unknown)"
         aided = aided or observer.status in (Status.TRACKING, Status.HEADING_UNKNOWN, Status.COASTING)
+        if observer.problem:
+            status = f"UNRELIABLE: {observer.problem}"
+        if (wind := observer.wind) is not None:
+            lines.append(("wind (m/s)", _axes(observer.frame, wind[:2])))
     measured = 3 if adapter._has_vertical else 2
     rates = f"IMU {adapter.imu_rate:.0f} Hz   fixes {adapter.fix_rate:.1f} Hz"
     if 0 < adapter.imu_rate < MIN_RATE:

@@ -44,6 +44,8 @@ def row(adapter: MavlinkAdapter[Any]) -> dict[str, Any]:
     if isinstance(observer, AdaptiveObserver):
         position = observer.position
         add("p{}_m", world, np.full(3, np.nan) if position is None else position)
+        add("std_v{}_m_s", world, observer.velocity_std)
+        add("std_p{}_m", world, np.full(3, np.nan) if position is None else observer.position_std)
     return columns
 
 

@@ -11,6 +11,7 @@ MAX_RATE = 1000.0  # Hz
 ATTITUDE = ("ATTITUDE", 10.0)  # for a recording to be compared with; a copter sends it only if asked
 
 _FIX_RATE = 10.0  # Hz
+_AIR_RATE = 5.0  # Hz: the filter averages what comes faster
 _SLOW_LOOP_RATE = 40.0  # Hz: ArduPilot refuses more than 0.8 of its loop rate, which on planes and rovers is 50 Hz
 
 
@@ -21,6 +22,12 @@ def for_estimate(decoder: Decoder, imu_rate: float, seen_imu_rate: float, seen_f
     if name and decoder.autopilot == messages.ARDUPILOT and imu_rate > _SLOW_LOOP_RATE:
         wishes.insert(0, (name, _SLOW_LOOP_RATE))  # it stands if the next is refused
     return [*wishes, (decoder.velocity_message, max(_FIX_RATE, _as_set(decoder, seen_fix_rate)))]
+
+
+def for_air_data(decoder: Decoder) -> list[Wish]:
+    """Only what has not been heard, so that no stream is slowed. SYS_STATUS tells of an airspeed sensor."""
+    wishes = [("SCALED_PRESSURE", _AIR_RATE), ("VFR_HUD", _AIR_RATE), ("SYS_STATUS", 1.0)]
+    return [wish for wish in wishes if wish[0] not in decoder.air.heard]
 
 
 def send(mav: Any, sender: tuple[int, int], wishes: list[Wish]) -> None:

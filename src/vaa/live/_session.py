@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from vaa._base import arrays
+from vaa._base.aids import Vehicle
 from vaa._base.declination import declination_at, year_of
 from vaa._base.rotations import Frame, swap_body
 from vaa.errors import InputError
@@ -36,13 +37,15 @@ _IMU_RATE = 100.0  # Hz
 _BITS_PER_SAMPLE = 1500  # twice those of a HIGHRES_IMU, which leaves half a serial link to other messages
 
 
-def new_observer(method: str, frame: Frame, lever_arm: Any, delay: float | None, declination: float) -> AnyObserver:
+def new_observer(
+    method: str, frame: Frame, lever_arm: Any, delay: float | None, vehicle: Vehicle | None, declination: float
+) -> AnyObserver:
     """The lever arm is forward, right and down, whatever the frame. It and the delay are held where they are given."""
     if method != "adaptive":
         return (Observer if method == "fixed" else TwoPairObserver)(declination=declination, frame=frame)
     if lever_arm is not None and frame == "enu":
         lever_arm = swap_body(np.array(lever_arm))
-    return AdaptiveObserver(holding(delay), lever_arm=lever_arm, declination=declination, frame=frame)
+    return AdaptiveObserver(holding(delay), lever_arm=lever_arm, declination=declination, frame=frame, vehicle=vehicle)
 
 
 @dataclass(kw_only=True)
@@ -149,7 +152,7 @@ class Session:
         adapter, say = self.adapter, self._display.say
         if adapter.reboots != self._reboots:
             self._reboots, self._asked, self._asks = adapter.reboots, None, 0
-            say("the vehicle has rebooted: the estimate starts again")
+            say("the vehicle has rebooted: the estimate starts again, with what is known of the sensors")
         if adapter.source not in (self._source, None):
             self._source = adapter.source
             say(f"using {self._source}")

@@ -30,11 +30,14 @@ class AirData:
 
     def __init__(self) -> None:
         self.height_message: str | None = None  # The two messages count from different levels, so the first one stays.
+        self.heard: set[str] = set()  # of MESSAGES
         self._has_airspeed_sensor = False
         self._height = Height(-math.inf, 0.0)
         self._airspeed = Airspeed(-math.inf, 0.0)
 
     def decode(self, name: str, message: Message, clock: VehicleClock[ImuValues]) -> Height | Airspeed | None:
+        if name in MESSAGES:
+            self.heard.add(name)
         if name == "SYS_STATUS":
             working = message.onboard_control_sensors_present & message.onboard_control_sensors_health
             self._has_airspeed_sensor = bool(working & _AIRSPEED_SENSOR)
