@@ -1,7 +1,4 @@
-"""rotorpy's quadrotor, flown on vaa's estimate and on truth by examples/rotorpy_quadrotor.py.
-
-It measures nothing without `pip install --no-deps rotorpy`.
-"""
+"""rotorpy's quadrotor, flown on vaa's estimate and on truth by examples/rotorpy_quadrotor.py."""
 
 import runpy
 from functools import cache
@@ -19,6 +16,7 @@ _SETTLED = 25  # s by which the quadrotor has joined its figure of eight
 
 def run(options):
     if find_spec("rotorpy") is None:
+        yield "Not run: it needs `pip install --no-deps rotorpy`."
         return
     seeds = range(1 if options.quick else 10)
     rows = []

@@ -118,7 +118,8 @@ def fly(seed: int, on_truth: bool = False) -> Iterator[Moment]:
     vehicle = Multirotor(
         quad_params | {"motor_noise_std": 0, "tau_m": 0.01}, enable_ground=True, integrator_kwargs=one_step
     )
-    observer = vaa.AdaptiveObserver(frame="enu", vehicle="multirotor", gravity=GRAVITY)
+    settings = vaa.Settings(jump_distance=0.2, jump_speed=0.25)  # This controller leans by 30° for an error of 1 m.
+    observer = vaa.AdaptiveObserver(settings, frame="enu", vehicle="multirotor", gravity=GRAVITY)
     sensors, jumps, pilot = Sensors(rng), Jumps(observer), Pilot()
     command, knows_heading = {"cmd_motor_speeds": np.zeros(4)}, False
     for step in range(1, round(END / STEP) + 1):

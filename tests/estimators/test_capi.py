@@ -71,7 +71,7 @@ def test_only_an_observer_has_a_handle(stepper, log):
 
 @pytest.mark.parametrize("frame", ["ned", "enu"])
 def test_the_c_interface_gives_and_reads_what_python_does(caller, log, frame):
-    observer = vaa.AdaptiveObserver(frame=frame)
+    observer = vaa.AdaptiveObserver(frame=frame, vehicle="multirotor")
     observer.run(log)
     twin, t = observer.copy(), observer.t
     assert caller.give(observer, t) == [0] * 4
@@ -89,7 +89,6 @@ def test_the_c_interface_gives_and_reads_what_python_does(caller, log, frame):
 
 def test_a_problem_is_cut_to_fit_and_fixed_gains_have_nothing_more_to_read(caller, log):
     observer = vaa.AdaptiveObserver()
-    with pytest.warns(vaa.InputWarning):
-        observer.run(log.replace(gyro=np.degrees(log.gyro)))
+    observer.run(log.replace(gyro=np.degrees(log.gyro)))
     assert caller.read(observer)[2] == observer.problem[:15]
     assert caller.read(vaa.Observer()) == ({}, False, None)

@@ -122,10 +122,8 @@ def test_the_rate_and_the_acceleration_are_free_of_bias():
 def test_each_aid_tells_what_became_of_its_last_measurement():
     assert vaa.AdaptiveObserver().aids == {}
     observer = flown()
-    assert {name: report.outcome for name, report in observer.aids.items()} == {
-        "velocity": "fused",
-        "position": "fused",
-    }
+    assert [observer.aids[name].outcome for name in ("velocity", "position")] == ["fused", "fused"]
+    assert "height" not in observer.aids
     t = observer.t + 0.1
     observer.update_imu(t, LOG.gyro[-1], LOG.accel[-1])
     observer.update_velocity(t, observer.velocity + np.array([5, 0, 0]))
@@ -197,7 +195,7 @@ def test_a_mistake_is_named_within_20_s_and_the_status_is_then_never_tracking(wo
 
 def test_a_problem_ends_when_the_input_is_put_right():
     observer = flown(mistake=next(each for each in MISTAKES if "km/h" in each.text))
-    observer.run(simulate("multirotor", 90, rate=50, seed=3).log[41 * 50 :])
+    observer.run(simulate("multirotor", 90, rate=50, seed=3).log.between(41))
     assert observer.problem is None
 
 
@@ -209,6 +207,6 @@ def test_a_problem_ends_when_the_input_is_put_right():
 )
 def test_other_faults_are_no_mistake(motion, faults):
     log, observer = simulate(motion, 120, rate=50, sensors=Sensors(**faults)).log, vaa.AdaptiveObserver()
-    for start in range(0, len(log), 200):
-        observer.run(log[start : start + 200])
+    for start in range(0, 120, 4):
+        observer.run(log.between(start + 0.001, start + 3.999))
         assert observer.problem is None

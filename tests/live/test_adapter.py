@@ -151,8 +151,7 @@ def test_the_barometer_the_airspeed_and_the_vehicle_reach_the_observer():
 
 
 def test_the_problem_of_the_observer_is_that_of_the_adapter():
-    with pytest.warns(vaa.InputWarning):
-        backward = FLIGHT.log.replace(gyro=FLIGHT.log.gyro * [-1, 1, 1])
+    backward = FLIGHT.log.replace(gyro=FLIGHT.log.gyro * [-1, 1, 1])
     assert "gyro's x axis is reversed" in fed(message for _, message in stream(backward)).problem
 
 

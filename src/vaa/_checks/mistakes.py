@@ -8,6 +8,7 @@ import numpy as np
 from vaa._base.arrays import Array
 from vaa._checks import findings
 
+NOISY = 20.0  # The input is examined once the filter has learned a variance that is this many times the expected one.
 WINDOW = 16.0  # s that are fitted at once
 STEP = 0.19  # s: the IMU is kept as increments over at least this time
 EPOCH = 0.9  # s: fixes are averaged over this time

@@ -103,7 +103,7 @@ class MavlinkAdapter(Generic[_Kind]):
         self._first_fix_t = math.inf
 
     def feed(self, message: Any) -> bool:
-        """Take a message of pymavlink or of MAVSDK's `MavlinkDirect`, or None. Return True if the estimate has moved on.
+        """Take a message of pymavlink or of MAVSDK's `MavlinkDirect`, or None. Return True at a new IMU sample.
 
         No content of a message raises an error: what cannot be used is counted in `skipped`.
         """
@@ -113,7 +113,7 @@ class MavlinkAdapter(Generic[_Kind]):
             return self._take(message)
         if not hasattr(message, "fields_json"):
             raise InputError(
-                "message must be a message that pymavlink has parsed, or one from MAVSDK's MavlinkDirect plugin, "
+                "message must be one from MAVSDK's MavlinkDirect plugin, or one that pymavlink has parsed, "
                 f"not {type(message).__name__}"
             )
         try:

@@ -1,8 +1,8 @@
 # Naming a wrong unit, sign or axis in the input. _checks/mistakes.py lists the mistakes, and explains the constants.
 #
-# A mistake spoils the filter, so this does without it. It keeps the last seconds of the IMU and of the fixes, and now
-# and then fits the acceleration of the one to that of the other, with the attitude free. Only if the input fits badly
-# as it stands is each mistake undone in turn. It changes the status and the σ, and never the estimate.
+# A mistake spoils the filter, so this does without it. It keeps the last seconds of the IMU and of the fixes. While the
+# filter struggles, it fits the acceleration of the one to that of the other, with the attitude free. If the input fits
+# badly as it stands, each mistake is undone in turn. It changes the status and the σ, and never the estimate.
 
 cdef enum:
     INCREMENTS = 88
@@ -57,7 +57,7 @@ cdef list MISTAKE_TEXTS = [mistake.text.encode() for mistake in mistakes.MISTAKE
 cdef double FIT_WINDOW = mistakes.WINDOW, FIT_STEP = mistakes.STEP, FIT_EPOCH = mistakes.EPOCH
 cdef double FIT_TOLERANCE = mistakes.TOLERANCE, FIT_FLOOR = mistakes.FLOOR, FIT_CLEARLY = mistakes.CLEARLY
 cdef double FIT_RIVAL = mistakes.RIVAL, FIT_LONGEST_PAUSE = mistakes.LONGEST_PAUSE
-cdef double FIT_NOISE = mistakes.NOISE, FIT_IN_EACH = mistakes.IN_EACH_HALF
+cdef double FIT_NOISE = mistakes.NOISE, FIT_IN_EACH = mistakes.IN_EACH_HALF, FIT_NOISY = log(mistakes.NOISY)
 cdef double[UNKNOWNS] FIT_PRIOR, FIT_LIMIT
 
 
@@ -354,21 +354,31 @@ cdef rare examine(Diagnosis* d, const Filter* f, const Config* config) noexcept 
     if d.found and is_refuted(d, config, window, given):
         d.found = 0
     if not given > square(FIT_TOLERANCE):
-        d.examine_at, d.search_at, d.pause = now + FIT_WINDOW * 3 / 4, now, 0
+        d.examine_at, d.search_at, d.pause = now + FIT_WINDOW / 2, now, d.pause / 2
         return
-    d.examine_at = now + FIT_WINDOW / 8
+    d.examine_at = now + clamp(d.search_at - now, FIT_WINDOW / 8, FIT_WINDOW / 4)
     if given > 2 * d.misfit:
         d.search_at, d.pause = now, 0
     if now >= d.search_at:
         d.found = search_mistakes(d, f, config, window, given) or d.found
-        d.search_at, d.pause, d.misfit = now + d.pause, min(1.5 * d.pause + 1, FIT_LONGEST_PAUSE), given
+        d.search_at, d.pause = now + d.pause, min(1.5 * d.pause + 1, FIT_LONGEST_PAUSE)
+        d.misfit = max(given, 0.8 * d.misfit)
+
+
+cdef inline bint is_struggling(const Filter* f) noexcept nogil:
+    """It has no tilt, has lost track of late, or takes a sensor to be far noisier than expected."""
+    cdef const double* level = f.noise.learning.level.of
+    return (
+        f.mode == UNSEEDED or f.recovering and f.t - f.seeded_at < FIT_WINDOW
+        or max(level[BIAS_WALK], level[GYRO_NOISE], level[ACCEL_NOISE], level[VELOCITY_NOISE], level[POSITION_NOISE])
+        > FIT_NOISY)
 
 
 cdef inline void diagnose(Diagnosis* d, const Filter* f, const Config* config, const History* history) noexcept nogil:
     """At each report."""
     if fabs(newest(history).t - d.start.t) > FIT_STEP:
         keep_increment(d, &f.removal, history)
-        if d.start.t >= d.examine_at:
+        if d.start.t >= d.examine_at and (d.found or is_struggling(f)):
             examine(d, f, config)
 
 
