@@ -1,29 +1,31 @@
-"""Draw the README's picture: python docs/picture.py"""
+"""Make the README's picture of a report: python docs/picture.py
 
+It needs the `report` and `scipy` extras, and Chromium on the path.
+"""
+
+import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
+from scipy.spatial.transform import Rotation
 
 import vaa
 from vaa.simulation import Sensors, simulate
 
-flight = simulate("multirotor", 30, sensors=Sensors(delay=0.11), seed=1)
-upside_down = [0, 1, 0, 0]
-estimates = {
-    "Observer (the paper's gains)": vaa.Observer(attitude=upside_down).run(flight.log),
-    "TwoPairObserver": vaa.TwoPairObserver(attitude=upside_down).run(flight.log),
-    "AdaptiveObserver": vaa.AdaptiveObserver(attitude=upside_down).run(flight.log),
-    "smooth": vaa.smooth(flight.log),
-}
+START, END = 35, 50  # s: the compass is disturbed, and the autopilot follows it
 
-figure = Figure(figsize=(9, 2.6), layout="constrained")
-axes = figure.subplots()
-for (name, estimate), colour in zip(estimates.items(), ["#999999", "#e69f00", "#0072b2", "#009e73"], strict=True):
-    axes.semilogy(estimate.t, np.degrees(vaa.metrics.total_error(estimate, flight.truth)), color=colour, label=name)
-axes.set(xlabel="time (s)", ylabel="attitude error (°)", xlim=(0, 30), ylim=(0.02, 1500))
-axes.set_title("A simulated multirotor with consumer-grade sensors and no magnetometer, started upside down", size=10)
-axes.yaxis.set_major_formatter("{x:g}")
-axes.grid(alpha=0.3)
-axes.legend(loc="upper right", ncols=4, frameon=False)
-figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)
+sensors = Sensors(position_rate=10, outages=((65, 77),), magnetic_faults=((START, END, (-0.2, 0.6, 0.0)),))
+flight = simulate("multirotor", 90, sensors=sensors, seed=1)
+t = flight.truth.t
+heading_error = np.radians(-60) * ((t > START) & (t < END))
+onboard = Rotation.from_rotvec(np.outer(heading_error, [0, 0, 1])) * flight.truth.rotation
+log = flight.log.replace(onboard_t=t, onboard_quaternion=np.roll(onboard.as_quat(), 1, axis=1))
+
+with tempfile.TemporaryDirectory() as folder:
+    np.savez(f"{folder}/simulated.npz", **{name: value for name, value in vars(log).items() if name[0] != "_"})
+    vaa.run(f"{folder}/simulated.npz").report(f"{folder}/report.html")
+    picture = Path(__file__).resolve().with_suffix(".png")
+    browser = ["chromium", "--headless", "--no-sandbox", "--hide-scrollbars", "--virtual-time-budget=10000"]
+    view = ["--window-size=1400,1365", "--force-device-scale-factor=0.65", f"--screenshot={picture}"]
+    subprocess.run([*browser, *view, Path(folder, "report.html").as_uri()], check=True, capture_output=True)

@@ -37,7 +37,7 @@ def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_of_a_page_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+    for path, anchor in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]*)#?([^)"]*)[)"]', prose(page)):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
@@ -55,6 +55,13 @@ def test_the_reference_names_all_that_is_public():
     names += [name for kind in classes for name in dir(kind)]
     names += [name for call in (vaa.run, vaa.read, vaa.Log, vaa.Calibration) for name in signature(call).parameters]
     assert [name for name in names if name[0] != "_" and not re.search(rf"[`.*]{name}\b", REFERENCE)] == []
+
+
+def test_the_files_that_the_architecture_names_exist():
+    files = [path.as_posix() for folder in ("src", "bench", "tests") for path in (ROOT / folder).rglob("*.*")]
+    named = re.findall(r"`([\w/]+\.(?:py|pyx|pxd|pxi|h))`", prose(ROOT / "docs/architecture.md"))
+    assert len(named) > 20
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
 
 
 def test_the_reference_gives_the_defaults_of_the_settings():
