@@ -367,7 +367,7 @@ cdef rare examine(Diagnosis* d, const Filter* f, const Config* config) noexcept 
 
 cdef inline bint is_struggling(const Filter* f) noexcept nogil:
     """It has no tilt, has lost track of late, or takes a sensor to be far noisier than expected."""
-    cdef const double* level = f.noise.learning.level.of
+    cdef const double* level = &f.noise.learning.level.of[0]
     return (
         f.mode == UNSEEDED or f.recovering and f.t - f.seeded_at < FIT_WINDOW
         or max(level[BIAS_WALK], level[GYRO_NOISE], level[ACCEL_NOISE], level[VELOCITY_NOISE], level[POSITION_NOISE])
