@@ -109,7 +109,7 @@ def _is_car(motion: _Motion, named: bool) -> bool:
     # Away from the rear axle, a turn moves the IMU sideways.
     _, sideslip = _fit(np.column_stack([np.ones_like(speed), motion.rate @ below / speed]), travel @ right)
     return bool(
-        _bound(sideslip) < np.radians(1.4)  # cars up to 1.0°
+        _bound(sideslip) < np.radians(2)  # cars up to 1.0°, to which the error of heading adds on a gentle road
         and _bound(sideslip, 97) < np.radians(5)  # 3.2°
         and _bound(travel @ below) < np.radians(1.2)  # 0.9°
         and _bound(down @ right, 97) < np.radians(6)  # 3.8°, and 30° for an IMU that rolls in its car
@@ -125,10 +125,13 @@ def _is_multirotor(motion: _Motion, named: bool) -> bool:
     for i, vector in enumerate((-motion.velocity, _NORTH, _EAST)):
         columns[:, :, i] = motion.in_body(vector) @ np.transpose(across)
     columns[:, 0, 3] = columns[:, 1, 4] = motion.force @ thrust
-    (drag, *_), residual = _fit(columns.reshape(-1, 5), (motion.force @ np.transpose(across)).ravel())
+    solution, residual = _fit(columns.reshape(-1, 5), (motion.force @ np.transpose(across)).ravel())
     unexplained, acceleration = np.hypot(*residual.reshape(-1, 2).T), np.hypot(*motion.acceleration.T)
+    drag = columns[:, :, :3] @ solution[:3]
     return bool(
-        drag > 0.08  # 1/s; multirotors from 0.11, and model aeroplanes up to 0.05
+        solution[0] > 0.08  # 1/s; multirotors from 0.11, and model aeroplanes up to 0.05
+        # An aeroplane's airspeed is so steady in its own axes that any drag would fit.
+        and _bound(unexplained) < _bound(np.hypot(*(drag - np.median(drag, axis=0)).T))
         and _bound(unexplained) < 0.3 * _bound(acceleration)  # 0.25, and from 0.44 in a hand
         and _bound(unexplained, 95) < 0.4 * _bound(acceleration, 95)  # 0.28, and 0.73 with a pusher motor
     )
@@ -167,7 +170,8 @@ _MODELS: dict[Vehicle, tuple[float, Callable[[_Motion, bool], bool], str]] = {
 
 def _bound(values: Array, percent: float = 80) -> float:
     """Return the size that most values stay within, so that a take-off or a faulty stretch does not decide."""
-    return float(np.percentile(np.abs(values), percent))
+    place = int((len(values) - 1) * percent / 100)  # np.percentile would take most of the recognition's time
+    return float(np.partition(np.abs(values), place)[place])
 
 
 def _directions(vectors: Array) -> tuple[Array, Array]:
@@ -179,15 +183,17 @@ def _directions(vectors: Array) -> tuple[Array, Array]:
 def _axes(first: Array, near_third: ArrayLike) -> tuple[Array, Array, Array]:
     """Return right-handed axes. The small vector that is added decides the second where the two given are parallel."""
     first = _directions(first)[0]
-    second = _directions(np.cross(np.add(near_third, [3e-4, 2e-4, 1e-4]), first))[0]
-    return first, second, np.cross(first, second)
+    x, y, z = first
+    cross_first = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    second = _directions(np.add(near_third, [3e-4, 2e-4, 1e-4]) @ cross_first)[0]
+    return first, second, cross_first @ second
 
 
 def _fit(columns: Array, measured: Array) -> tuple[Array, Array]:
     """Solve by least squares, and again without the worst tenth. Returns the solution and all the residuals."""
-    rows = np.ones(len(measured), bool)
-    for _ in range(2):
-        solution = np.linalg.lstsq(columns[rows], measured[rows], rcond=1e-6)[0]
-        residual = measured - columns @ solution
-        rows = np.abs(residual) <= _bound(residual, 90)
-    return solution, residual
+    ridge = 1e-6 * np.eye(columns.shape[1])  # for what the motion does not show
+    solution = np.linalg.solve(columns.T @ columns + ridge, measured @ columns)
+    residual = measured - columns @ solution
+    kept = columns.T * (np.abs(residual) <= _bound(residual, 90))
+    solution = np.linalg.solve(kept @ columns + ridge, kept @ measured)
+    return solution, measured - columns @ solution
