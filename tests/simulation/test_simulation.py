@@ -284,3 +284,20 @@ def test_positions_and_headings_are_the_antennas(tmp_path):
         flight.save(tmp_path / "flight.ulg")
     flight.save(tmp_path / "flight.npz")
     assert_allclose(vaa.read(tmp_path / "flight.npz").position, log.position)
+
+
+def test_the_further_aids_read_the_truth_with_their_errors_of_scale():
+    errors = {"rate": 5, "noise": 0, "scale": 0.1}
+    exact = {f"{aid}_{of}": value for aid in ("height", "airspeed", "body_velocity") for of, value in errors.items()}
+    sensors = Sensors.grade("perfect", height_drift=0.5, body_velocity_axes="xz", **exact)
+    climbing = Motion((0, 0, np.pi / 2), (0, 10, -2), wind=(4, 6, 0))
+    log = simulate(climbing, 4, sensors=sensors, mounting=(0, 0, 0, 1)).log
+    np.testing.assert_allclose(log.height, 100 + (2.2 + 0.5) * log.height_t)
+    np.testing.assert_allclose(log.airspeed, 1.1 * 6)
+    np.testing.assert_allclose(log.body_velocity, [[-11, np.nan, -2.2]] * 21)
+
+
+def test_a_hovering_multirotor_leans_into_the_wind_by_its_drag():
+    hover = simulation.multirotor(velocity=(0, 0, 0), heading=0, drag=0.3, wind=(-5, 0, 0))
+    pitch = simulate(hover, 1, sensors="perfect").truth.euler[:, 1]
+    np.testing.assert_allclose(pitch, -np.arctan(0.3 * 5 / 9.80665))
