@@ -119,7 +119,8 @@ def checked(values: Values, name: str, kind: Kind) -> Any:
     return dict(zip(kind.fields, value, strict=True)) if kind.fields else value
 
 
-def _key(name: str) -> str | int | slice:
+def _key(name: str) -> Any:
+    """Return a field's name, an index or a slice."""
     if ":" in name:
         return slice(*map(int, name.split(":")))
     return int(name) if name.isdecimal() else name
