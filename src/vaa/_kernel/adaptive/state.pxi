@@ -31,7 +31,8 @@ cdef struct Monitor:  # of an aid other than the fixes: see optional.pxi
     Vec residual  # the last one
     Vec scatter  # the mean square of its change from one to the next
     Vec trend  # the recent mean of the normalised residuals
-    Vec reference  # for the aid's own use
+    Vec reference  # for the aid's own use,
+    double reference_tilt  # and the variance of tilt when that was taken
 
 cdef struct Mounting:  # the search for the vehicle's axes in the IMU's
     bint found

@@ -21,8 +21,8 @@ cdef bint prepare_magnetometer(
     if not has_bearing(f, body) or tilt_variance(f) > square(config.design.unaided.bridge_tilt):
         return False
     w = Vec(sqrt(horizontal2(w)), 0, w.z)
-    if not monitor.started:
-        monitor.reference = w
+    if not monitor.started or monitor.reference_tilt > max(2 * tilt_variance(f), square(design.disturbed / 3)):
+        monitor.reference, monitor.reference_tilt = w, tilt_variance(f)  # its dip is only as good as the tilt
     field.value = unit(body)
     field.variance.x = square(config.settings.magnetometer_std) * max(design.correlation / span, 1)
     if norm2(sub(w, monitor.reference)) > (square(design.disturbed) + 9 * tilt_variance(f)) * norm2(monitor.reference):

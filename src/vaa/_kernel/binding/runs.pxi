@@ -77,7 +77,7 @@ cdef class Run:
                 batch.stream_count += stream.count > 0
         if adaptive and "clipping" in log._origin.flags:
             t, raised = log._origin.flags["clipping"]
-            t = np.ascontiguousarray(t[raised & (t >= log.t[0]) & (t <= log.t[-1])], float)
+            t = np.ascontiguousarray(t[raised & (t >= log.t[0]) & (t <= log.t[len(log.t) - 1])], float)
             self.arrays.append(t)
             batch.streams[batch.stream_count] = Stream(CLIPPING, False, data_of(t), NULL, NULL, 0, 0, False, len(t), 0, 0)
             batch.stream_count += len(t) > 0
