@@ -9,7 +9,7 @@ from cpython.object cimport PyObject
 from cpython.ref cimport _Py_REFCNT
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
 from libc.math cimport (
-    INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, fmin, hypot, isnan, log,
+    INFINITY, M_PI, M_SQRT1_2, NAN, atan2, ceil, copysign, cos, exp, expm1, fabs, floor, hypot, isnan, log,
     remainder, sin, sqrt,
 )
 from libc.stdint cimport int64_t, uint64_t

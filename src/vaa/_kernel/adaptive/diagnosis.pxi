@@ -285,12 +285,18 @@ cdef Misfit misfit_of(
     return Misfit(cost + square(FIT_FLOOR), per_pair * signal, body_force.z < 0)
 
 
-cdef double misfit_as_given(const Diagnosis* d, const Filter* f, const Config* config, Window window) noexcept nogil:
+cdef inline bint fits_well(Misfit misfit) noexcept nogil:
+    """In hard manoeuvres the coarse increments leave more, but still far less than a mistake would."""
+    return not misfit.residual > max(square(FIT_TOLERANCE), misfit.signal / square(FIT_CLEARLY))
+
+
+cdef Misfit misfit_as_given(const Diagnosis* d, const Filter* f, const Config* config, Window window) noexcept nogil:
     """A bias or a delay that is too large for the fit is no mistake, if the filter has found it."""
-    cdef double found = misfit_of(d, config, window, 0, vector_at(f, GYRO_BIAS), f.x.value.e[DELAY]).residual
-    if found <= square(FIT_TOLERANCE):
+    cdef Misfit found = misfit_of(d, config, window, 0, vector_at(f, GYRO_BIAS), f.x.value.e[DELAY])
+    if found.residual <= square(FIT_TOLERANCE):
         return found
-    return fmin(found, misfit_of(d, config, window, 0, zero(), 0).residual)
+    cdef Misfit plain = misfit_of(d, config, window, 0, zero(), 0)
+    return found if found.residual < plain.residual or isnan(plain.residual) else plain
 
 
 cdef inline Window newest_window(const Diagnosis* d) noexcept nogil:
@@ -310,7 +316,7 @@ cdef bint explains_halves(
     cdef int k
     for k in range(2):
         half = Window(middle, window.end) if k else Window(window.first, middle + 1)
-        given = misfit_as_given(d, f, config, half)
+        given = misfit_as_given(d, f, config, half).residual
         if not FIT_IN_EACH * misfit_of(d, config, half, index, zero(), 0).residual < given:
             return False
     return True
@@ -350,10 +356,11 @@ cdef bint is_refuted(const Diagnosis* d, const Config* config, Window window, do
 cdef rare examine(Diagnosis* d, const Filter* f, const Config* config) noexcept nogil:
     """Searches that find nothing, as on a noisy receiver, become rarer until the misfit grows."""
     cdef Window window = newest_window(d)
-    cdef double now = d.start.t, given = misfit_as_given(d, f, config, window)
+    cdef Misfit misfit = misfit_as_given(d, f, config, window)
+    cdef double now = d.start.t, given = misfit.residual
     if d.found and is_refuted(d, config, window, given):
         d.found = 0
-    if not given > square(FIT_TOLERANCE):
+    if fits_well(misfit):
         d.examine_at, d.search_at, d.pause = now + FIT_WINDOW / 2, now, d.pause / 2
         return
     d.examine_at = now + clamp(d.search_at - now, FIT_WINDOW / 8, FIT_WINDOW / 4)

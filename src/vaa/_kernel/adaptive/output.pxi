@@ -154,13 +154,18 @@ cdef inline void report_wind(Report* report, const double* value, const Layout* 
     report.wind = Vec(value[at], value[at + 1], 0) if at else all_axes(NAN)
 
 
+cdef inline Vec position_by_chord(const Output* out, double gravity, Row start, Row end) noexcept nogil:
+    """The last report's position, carried on by the mean of the velocities at both ends."""
+    cdef Vec ends = add(
+        placed(out.placement, gravity, start.t, start.pose).v, placed(out.placement, gravity, end.t, end.pose).v)
+    return along(out.position, (end.t - start.t) / 2, ends)
+
+
 cdef inline Vec position_now(const Output* out, double gravity, const History* history) noexcept nogil:
     """The last report's, and the integral of the velocity since."""
     cdef Row start = row(history, locate(history, out.report.t)), end = newest(history)
-    cdef Vec ends = add(
-        placed(out.placement, gravity, start.t, start.pose).v, placed(out.placement, gravity, end.t, end.pose).v)
-    return add(
-        along(out.position, (end.t - start.t) / 2, ends), rotate(out.placement.pose.q, curvature_of(history, start, end)))
+    cdef Vec curvature = rotate(out.placement.pose.q, curvature_of(history, start, end))
+    return add(position_by_chord(out, gravity, start, end), curvature)
 
 
 cdef inline bint count_jump(Jumps* jumps, Vec step, double most, double t) noexcept nogil:
@@ -203,10 +208,10 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
         elif now.t > out.blend_until:
             out.blending = False
     count_jump(&out.jumps[1], sub(x.pose.v, shown.v), config.settings.jump_speed, now.t)
-    if out.positioned:
-        count_jump(
-            &out.jumps[2], sub(x.position, position_now(out, config.gravity, history)), config.settings.jump_distance,
-            now.t)
+    cdef double distance = config.settings.jump_distance
+    if out.positioned and norm2(sub(x.position, position_by_chord(
+        out, config.gravity, row(history, locate(history, out.report.t)), now))) > square(distance / 2):
+        count_jump(&out.jumps[2], sub(x.position, position_now(out, config.gravity, history)), distance, now.t)
     out.placement = placement_of(Pose(nearest_sign(x.pose.q, shown.q), x.pose.v), now.t, now.pose)
     out.position, out.positioned = x.position, f.positioned
 
