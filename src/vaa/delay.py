@@ -30,6 +30,7 @@ _LEAST_FIXES = 20
 _AIDS = ("velocity_t", "position_t")
 _BLOCK = 3.0  # s: the errors of fixes further apart count as independent
 _CONTRAST = 8.0  # of log-likelihood: how much worse a delay that is 0.3 s off must be
+_ROUGHER = 2.5  # on the accelerometer's noise, which has to cover all that is held
 _WIDEST = 0.05  # s: the largest σ of a delay that counts as determined
 
 
@@ -65,8 +66,10 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     core = _core.Core()
     # What the filter could learn in place of the delay is held, so that the candidates differ in nothing else.
     noise = DESIGN.noise._replace(spread=DESIGN.noise.spread._replace(walk=0, gyro=0, accel=0))
-    held = replace(settings or Settings(), delay_std=0, lever_arm_std=0)
-    engine.configure(core, settings=held, gravity=gravity, design=DESIGN._replace(noise=noise))
+    design = DESIGN._replace(noise=noise, gate=DESIGN.gate._replace(least_trend=inf))
+    given = settings or Settings()
+    held = replace(given, delay_std=0, lever_arm_std=0, gyro_scale_std=0, accel_noise=_ROUGHER * given.accel_noise)
+    engine.configure(core, settings=held, gravity=gravity, design=design)
 
     def undetermined(reason: str) -> Delay:
         return Delay(log.velocity_delay, inf, False, reason)

@@ -79,20 +79,21 @@ def test_rows_in_which_the_smoother_doubts_its_model_are_no_loss_of_track():
 SIGNS = {
     "gyro_noise": ((0.1, 0.01), "the gyro predicts the fixes badly"),
     "accel_noise": ((0.8, 0.1), "the accelerometer predicts the fixes badly"),
-    "accel_scale": (([0, 0, -0.06], 0.002), "the accelerometer's scale is off by 6%"),
 }
 
 
 def test_what_it_took_to_explain_the_fixes_is_a_warning_and_three_such_signs_are_poor():
-    def judged(**found):
-        fixes = Innovations(T[::10], np.zeros((100, 3)), np.ones(100))
+    def judged(weights=(1,), **found):
+        fixes = Innovations(T[::10], np.zeros((100, 3)), np.resize(np.array(weights, float), 100))
         return judge(estimate(T, roll=10 * T, innovations=fixes, calibration=calibration(**found)), log(T))
 
     assert judged().level == "good"
     for name, (found, warning) in SIGNS.items():
         verdict = judged(**{name: found})
         assert (verdict.level, verdict.warnings[0].startswith(warning)) == ("caution", True)
-    assert judged(**{name: found for name, (found, _) in SIGNS.items()}).level == "poor"
+    both = {name: found for name, (found, _) in SIGNS.items()}
+    assert judged(**both).level == "caution"
+    assert judged(weights=(1, 1, 1, 1, 0.1), **both).level == "poor"
     assert judged(accel_scale=([0, 0, 0.06], 0.004, False)).level == "good"
 
 

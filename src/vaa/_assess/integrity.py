@@ -92,7 +92,7 @@ def _of_calibration(estimate: Estimate) -> Iterator[Finding]:
         )
         yield Finding("heading", "warning", None, None, text)
     scale = found.gyro_scale
-    errors = np.where(np.abs(scale.value) > 3 * scale.std, scale.value, 0)
+    errors = np.where(np.abs(scale.value) > 5 * scale.std, scale.value, 0)
     if abs(worst := errors[np.abs(errors).argmax()]) > _SCALE:
         text = (
             f"The gyro's scale is off: it reads about {abs(worst):.0%} too {'high' if worst > 0 else 'low'}. "

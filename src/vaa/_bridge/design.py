@@ -124,6 +124,7 @@ class OptionalDesign(NamedTuple):
     trend: float = 2.5  # the time over which an aid's normalised innovations are averaged,
     disagreement: float = 25.0  # and the χ² of that mean from which the aid is left out
     patience: float = 15.0  # after this long, its zero is no longer trusted. It grows fourfold with each disagreement
+    feigned_noise: float = 2.0  # the logarithm of the gyro noise's factor from which a bearing may be its cause
 
 
 class VehicleDesign(NamedTuple):

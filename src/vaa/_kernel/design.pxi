@@ -40,6 +40,7 @@ cdef struct CompassDesign:
 
 cdef struct OptionalDesign:
     double correlation, trend, disagreement, patience
+    double feigned_noise
 
 cdef struct VehicleDesign:
     double car, multirotor, sideslip, attack, driving, flying, airborne, finding, square, square_in_wind, askew

@@ -59,6 +59,17 @@ cdef inline bint finds_heading(Filter* f, const Config* config, const Update* up
     return f.mode == LOCKED
 
 
+cdef inline bint is_any_angle(const Filter* f, const Design* design, int state) noexcept nogil:
+    return variance_at(&f.covariance, state) > square(design.heading.widest)
+
+
+cdef inline bint may_mislead(const Filter* f, const Design* design, int aid) noexcept nogil:
+    """Under a wrong heading the fixes make the gyro seem noisy, and that noise then hides the cause."""
+    return (
+        is_bearing(aid) and f.mode == LOCKED and f.noise.learning.level.of[GYRO_NOISE] > design.optional.feigned_noise
+        and unconfirmed_zero(f, aid) and not is_any_angle(f, design, unconfirmed_zero(f, aid)))
+
+
 cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, const Measurement* m) noexcept nogil:
     cdef const Design* design = &config.design
     cdef const Aid* aid = &AID_TABLE[m.aid]
@@ -68,12 +79,19 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
     cdef Update update
     monitor.t, monitor.disturbed = f.t, False
     f.last[m.aid] = Innovation(m.t, all_axes(NAN), 0, NAN, NAN, m.aid, m.count, NOT_APPLICABLE, 0)
+    if may_mislead(f, design, m.aid) and silent_for(f) < design.unaided.silence and (
+        tilt_variance(f) > square(design.unaided.coast_tilt)
+    ):
+        start_again(f, config, 0)
     if f.mode == UNSEEDED or not aid.prepare(f, config, &observation, m.std, span):
         return
     innovate(&update, f, &observation, False)
     if f.mode == SEARCHING and is_bearing(m.aid):
         if monitor.disturbed or monitor.excluded or not finds_heading(f, config, &update, observation.variance.x):
             return
+        innovate(&update, f, &observation, False)
+    elif is_bearing(m.aid) and not monitor.started and is_any_angle(f, design, f.layout.at[aid.offset]):
+        reopen(f, f.layout.at[aid.offset], update.residual.x, f.prior.e[f.layout.at[aid.offset]])
         innovate(&update, f, &observation, False)
 
     # An aid whose residuals scatter more than it was expected to is noisier than that.

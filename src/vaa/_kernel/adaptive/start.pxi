@@ -175,6 +175,12 @@ cdef rare resume_filter(Filter* f, const Config* config, double t) noexcept nogi
     start_segment_at(f, config, t)
 
 
+cdef inline int unconfirmed_zero(const Filter* f, int aid) noexcept nogil:
+    """The state of an aid's offset, if the aid has been used and the motion has told little of that. Otherwise 0."""
+    cdef int at = f.layout.at[AID_TABLE[aid].offset]
+    return at if at and f.monitors[aid].started and 0 < f.prior.e[at] < 4 * variance_at(&f.covariance, at) else 0
+
+
 cdef rare start_again(Filter* f, const Config* config, double concentration) noexcept nogil:
     """After a loss of track. Soon after the seed, the sensors' errors have taken up part of it.
 
@@ -183,9 +189,11 @@ cdef rare start_again(Filter* f, const Config* config, double concentration) noe
     cdef bint misled = False
     cdef int aid, at
     for aid in range(AIDS):
-        at = f.layout.at[AID_TABLE[aid].offset]
-        if at and f.monitors[aid].started and 0 < f.prior.e[at] < 4 * variance_at(&f.covariance, at):
+        at = unconfirmed_zero(f, aid)
+        if at:
             f.prior.e[at], misled = square(BLOCK_TABLE[AID_TABLE[aid].offset].widest), True
+    if misled:  # it was the wrong heading that widened the other priors
+        memcpy(f.prior.e, config.first_prior, sizeof(config.first_prior))
     unseed(f, 0 if misled else concentration)
     start_learning(&f.noise.learning, &config.design.noise, 0.5)
     f.noise.vertical_speed = f.noise.height = 1

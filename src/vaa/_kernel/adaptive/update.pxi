@@ -155,11 +155,15 @@ cdef rare test_priors(Filter* f, const Config* config) noexcept nogil:
     """While the errors of attitude are large, the constants take up what is not linear in them, and prove nothing."""
     cdef bint settled = f.mode == LOCKED and f.t - f.seeded_at > config.design.watchdog.proven / 2
     cdef double wider
-    cdef int block
+    cdef int block, aid
     f.priors_tested_at = f.t
     for block in range(BLOCK_COUNT):
         if f.layout.at[block] != GYRO_BIAS and not settled:
             continue
         wider = tested_prior(config, &f.layout, block, f.x.value.e, &f.covariance, f.prior.e, 2)
+        for aid in range(AIDS if wider > square(config.design.heading.known) else 0):
+            if AID_TABLE[aid].offset == block and may_mislead(f, &config.design, aid):  # too far off to be linear
+                start_again(f, config, 0)
+                return
         if wider > 0:
             widen_prior(f, config, block, wider)
