@@ -219,6 +219,8 @@ cdef inline void take_fix(
         f.rest.lasted = 0
     elif f.monitors[REST_AID].t != f.t:
         take_own(f, config, recorder, REST_AID)
+    f.rest.still = f.rest.lasted > design.rest.time and (
+        norm2(sub(f.rest.rate, vector_at(f, GYRO_BIAS))) < square(2 * config.settings.gyro_bias_std))
     finish_node(f, config, recorder)
 
 

@@ -141,7 +141,8 @@ cdef inline void choose_regressors(Filter* f, const Config* config, Transition* 
     f.predicted_velocity, transition.mean = velocity, motion.steady
     motion.acceleration = scale(step.coherence, add_down(rotate(f.x.attitude, motion.force), config.gravity))
     if f.mode == LOCKED:
-        motion.velocity = steady_velocity(&design.heading, motion.velocity, change, velocity, span)
+        motion.velocity = zero() if f.rest.still else steady_velocity(
+            &design.heading, motion.velocity, change, velocity, span)
 
 
 cdef inline void step_filter(Filter* f, const Config* config, const History* history, double t) noexcept nogil:

@@ -10,7 +10,7 @@ cdef struct Node:  # the filter after one step. Its values and its process noise
     Py_ssize_t observations_end  # its observations are those from the last node's end up to here
     int mode
     int stepped  # a bit for each kind of step that the smoother has found here
-    bint unaided, holding, reckoning, coasting, heading_known
+    bint unaided, holding, reckoning, coasting, heading_known, still
 
 cdef struct Nodes:
     char* memory
@@ -77,9 +77,9 @@ cdef inline void keep_node(Recorder* recorder, Filter* f, const Config* config) 
     node.t, node.integral, node.attitude, node.step, node.mode = f.t, f.integral, f.x.attitude, f.step, f.mode
     node.excitation, node.observations_end, node.stepped = f.excitation.power, recorder.count, 0
     node.doubt_factor = doubt_factor(f, &config.design.gate)
-    node.unaided, node.holding = f.silence.unaided, f.silence.holding
-    node.reckoning = is_reckoning(f, &config.design.unaided)
     node.coasting = config.design.unaided.silence < silent_for(f) < INFINITY
+    node.unaided, node.holding, node.still = f.silence.unaided, f.silence.holding, f.rest.still and not node.coasting
+    node.reckoning = is_reckoning(f, &config.design.unaided)
     node.velocity_std, node.position_std = f.silence.velocity_std, f.silence.position_std
     node.heading_known = f.mode == LOCKED and heading_variance(f) < square(config.design.heading.unknown)
     set_scaled(values_of(node), 1, f.x.value.e, nodes.size)

@@ -44,6 +44,7 @@ cdef struct Mounting:  # the search for the vehicle's axes in the IMU's
     double tilting  # the recent mean square of the rate, about its mean
 
 cdef struct Rest:
+    bint still  # it has lasted, and is no turn on the spot
     double lasted
     Vec rate  # the gyro's recent mean
     Vec turn, earlier_turn  # its integral over the present stretch of rest, and over the one before

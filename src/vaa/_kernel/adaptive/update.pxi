@@ -29,6 +29,13 @@ cdef inline void shift_position(Filter* f, const double* error) noexcept nogil:
         add_part(f.search.column[i].e, at, 1, shift, load(&f.search.column[i].e[VELOCITY]))
 
 
+cdef inline void hold_lever_arm(Filter* f, const double* error) noexcept nogil:
+    """At rest only the antenna's position shows. The noise of tilt would feign a turn, and the arm would creep."""
+    cdef Vec step = load(error + LEVER_ARM)
+    add_part(f.x.value.e, LEVER_ARM, 1, -1, step)
+    add_part(f.x.value.e, f.layout.position, 1, 1, rotate(f.x.attitude, step))
+
+
 cdef inline void settle(Filter* f, double* error, double lock) noexcept nogil:
     """Put the errors into the state, and end the search for heading if its evidence is above `lock`."""
     cdef bint found = f.mode == SEARCHING and norm(f.search.evidence) > lock
@@ -40,6 +47,8 @@ cdef inline void settle(Filter* f, double* error, double lock) noexcept nogil:
         journal_state(f, "corrected")
     if f.positioned:
         shift_position(f, error)
+        if f.rest.still:
+            hold_lever_arm(f, error)
     for i in range(size):
         f.x.value.e[i] = clamp(f.x.value.e[i], -f.limit.e[i], f.limit.e[i])
     if found:

@@ -72,18 +72,25 @@ cdef rare set_vehicle_axes(Filter* f, Vec forward, Vec down, Vec std) noexcept n
         f.walk.e[f.layout.at[MOUNTING] + axis] *= component(std, axis) > 0
 
 
-cdef inline bint has_forward_axis(Filter* f, const Config* config, double span, double within) noexcept nogil:
-    """For a vehicle that moves nose first: find its axes from the first seconds of travel, if that is still to do."""
+cdef inline bint has_forward_axis(Filter* f, const Config* config, double span, double within, bint banks) noexcept nogil:
+    """For a vehicle that moves nose first: find its axes from the first seconds of travel, if that is still to do.
+
+    One that banks has its vertical along the specific force, and any other along gravity.
+    """
     cdef Mounting* mounting = &f.mounting
     cdef const VehicleDesign* design = &config.design.vehicle
-    cdef Vec velocity = rotate(conjugate(f.x.attitude), vector_at(f, VELOCITY)), forward
+    cdef Vec velocity = rotate(conjugate(f.x.attitude), vector_at(f, VELOCITY)), forward, down
+    cdef double moved
     if silent_for(f) > config.design.unaided.silence or norm2(velocity) < square(design.driving):
         return mounting.found
+    if banks and not mounting.found and heading_variance(f) > square(config.design.heading.known / 2):
+        return False  # an error of heading would pass into the axes, and the wind would hide it
     mounting.travel, mounting.time = along(mounting.travel, span, velocity), mounting.time + span
-    mounting.force = along(mounting.force, span, rotate(conjugate(f.x.attitude), up()))
+    mounting.force = along(
+        mounting.force, span, f.step.motion.steady.accel if banks else rotate(conjugate(f.x.attitude), up()))
     if not mounting.found and mounting.time > design.finding and norm2(mounting.travel) > 1:
         forward = snapped(mounting.travel, within)
-        set_vehicle_axes(
-            f, forward, square_to(snapped(scale(-1, mounting.force), within), forward),
-            all_axes(BLOCK_TABLE[MOUNTING].std if angle_between(forward, mounting.travel) > 1e-6 else design.askew))
+        down = square_to(scale(-1, mounting.force), forward)
+        moved = angle_between(forward, mounting.travel)  # The guess that it is mounted square may be wrong by this.
+        set_vehicle_axes(f, forward, down, all_axes(max(BLOCK_TABLE[MOUNTING].std, moved) if moved > 1e-6 else design.askew))
     return mounting.found

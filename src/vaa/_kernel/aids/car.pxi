@@ -42,7 +42,7 @@ cdef inline bint stands_still(Filter* f, const VehicleDesign* design, Monitor* m
 cdef bint prepare_car(Filter* f, const Config* config, Observation* zeros, double std, double span) noexcept nogil:
     cdef const VehicleDesign* design = &config.design.vehicle
     cdef bint known = knows_own_velocity(f, config) or (f.mounting.found and is_reckoning(f, &config.design.unaided))
-    if f.silence.holding or not (known and has_forward_axis(f, config, span, design.square)):
+    if f.silence.holding or not (known and has_forward_axis(f, config, span, design.square, False)):
         return False
     zeros.variance = scale(square(design.car) / span, Vec(1, 1, 0))
     if stands_still(f, design, &f.monitors[zeros.aid], span) and silent_for(f) > config.design.unaided.silence:

@@ -28,7 +28,7 @@ cdef bint prepare_fixed_wing(
 ) noexcept nogil:
     cdef const VehicleDesign* design = &config.design.vehicle
     cdef bint flying = norm2(relative_velocity(f.x.value.e, f.layout.at[WIND])) > square(design.flying)
-    if not (flying and knows_own_velocity(f, config) and has_forward_axis(f, config, span, design.square_in_wind)):
+    if not (flying and knows_own_velocity(f, config) and has_forward_axis(f, config, span, design.square_in_wind, True)):
         return False
     zeros.variance = scale(1 / span, Vec(square(design.sideslip), square(design.attack), 0))
     if not f.monitors[zeros.aid].excluded:

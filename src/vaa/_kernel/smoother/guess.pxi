@@ -141,7 +141,7 @@ cdef inline void find_regressors(Problem* p, Py_ssize_t shown) noexcept nogil:
             load(values_of(before) + VELOCITY), step.interval.span)
         if node.mode == UNSEEDED or node.unaided:
             velocity = load(values_of(node) + VELOCITY)
-        step.motion.velocity, before = velocity, node
+        step.motion.velocity, before = zero() if node.still else velocity, node
 
 
 cdef inline void pose_problem(Problem* p, const Filter* f, double searched) noexcept nogil:

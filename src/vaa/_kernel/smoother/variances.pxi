@@ -42,14 +42,16 @@ cdef inline void check_at(
     cdef StateVector[3] space
     cdef double* pulled = <double*>space
     cdef const double* rows
-    cdef double gained
+    cdef double filtered, gained
     cdef int i, axis, size = layout.size
     for i in range(navigation_blocks(layout)):
         rows = rows_of(checkpoint, i, size)
         multiply_triple(pulled, information, rows, size)
         for axis in range(3):
             gained = inner(rows + axis * size, pulled + axis * size, size)
-            (&check.variance[i].x)[axis] = rows[axis * size + navigation_offset(layout, i) + axis] - gained
+            filtered = rows[axis * size + navigation_offset(layout, i) + axis]
+            # At the end of a long outage, rounding leaves no more than this of the difference for a position.
+            (&check.variance[i].x)[axis] = max(filtered - gained, 1e-6 * filtered) if i == 2 else filtered - gained
             if i == 0:
                 (&check.gained.x)[axis] = gained
     check.moved = sub(checkpoint.smoothed[0], checkpoint.filtered[0])
