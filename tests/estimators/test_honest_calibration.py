@@ -85,3 +85,10 @@ def test_a_gyro_scale_far_beyond_its_prior_is_found(method, scale):
     found = estimate.calibration.gyro_scale
     assert np.abs(found.value - scale).max() < 0.025
     assert tilt(estimate, truth, 60).mean() < 0.6
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_lever_arm_does_not_creep_at_rest(seed):
+    parked = simulation.rest((0.1, -0.05, 2))
+    log, _ = fly(parked, 1800, 25, seed, gnss_rate=2, position_rate=2, lever_arm=(0.3, 0, -0.5))
+    assert adaptive(log).calibration.lever_arm.value == pytest.approx(log.lever_arm, abs=0.1)

@@ -91,3 +91,9 @@ def test_sigma_covers_the_position_before_the_first_one(method, gnss_rate):
     estimate = method(log)
     assert np.mean(scores(estimate, truth, "position", end=30) < 3) > 0.95
     assert estimate.position_std[log.t > 45].max() < 1
+
+
+def test_a_smoothed_position_keeps_a_std_to_the_end_of_a_long_outage():
+    log, truth = fly("car", 400, gnss_rate=5, position_rate=5, outages=[(60, 360)])
+    estimate = vaa.smooth(log)
+    assert np.all((np.abs(estimate.position - truth.position) < 4 * estimate.position_std)[log.t > 20])

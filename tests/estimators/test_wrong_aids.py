@@ -118,3 +118,9 @@ def test_a_compass_that_is_turned_by_a_right_angle_does_not_mislead():
     log, truth = turned_compass(SEED, 90)
     assert misleading(adaptive(log, magnetometer=True), truth, 15) < 1
     assert total(vaa.smooth(log, magnetometer=True), truth).mean() < error_without_aids(SEED) + 0.2
+
+
+@pytest.mark.parametrize("degrees", [70, 110, 180])
+def test_a_heading_that_is_far_off_does_not_pass_for_gyro_noise(degrees):
+    log, truth = with_heading_error(lambda t: degrees)
+    assert total(adaptive(log), truth, 40).max() < 3

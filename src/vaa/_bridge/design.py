@@ -144,6 +144,8 @@ class VehicleDesign(NamedTuple):
     still_force: float = 0.08  # m/s²: which is when its force varies by less than this,
     still_rate: float = 0.006  # rad/s: and it turns by less than this,
     still_time: float = 1.5  # for this long
+    aligned: float = radians(5)  # the σ of heading below which an aeroplane's axes are taken
+    aided: float = 25.0  # on the variance of an aeroplane's model while there are fixes
 
 
 class OutputDesign(NamedTuple):

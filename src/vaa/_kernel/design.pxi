@@ -49,6 +49,8 @@ cdef struct VehicleDesign:
     double still_force
     double still_rate
     double still_time
+    double aligned
+    double aided
 
 cdef struct OutputDesign:
     double calibrated, blend_time, blend_rate, blend_step

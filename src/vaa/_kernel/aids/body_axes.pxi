@@ -83,7 +83,7 @@ cdef inline bint has_forward_axis(Filter* f, const Config* config, double span, 
     cdef double moved
     if silent_for(f) > config.design.unaided.silence or norm2(velocity) < square(design.driving):
         return mounting.found
-    if banks and not mounting.found and heading_variance(f) > square(config.design.heading.known / 2):
+    if banks and not mounting.found and heading_variance(f) > square(design.aligned):
         return False  # an error of heading would pass into the axes, and the wind would hide it
     mounting.travel, mounting.time = along(mounting.travel, span, velocity), mounting.time + span
     mounting.force = along(

@@ -31,6 +31,8 @@ cdef bint prepare_fixed_wing(
     if not (flying and knows_own_velocity(f, config) and has_forward_axis(f, config, span, design.square_in_wind, True)):
         return False
     zeros.variance = scale(1 / span, Vec(square(design.sideslip), square(design.attack), 0))
+    if silent_for(f) < config.design.unaided.silence:  # Its errors last, and the fixes know better.
+        zeros.variance = scale(design.aided, zeros.variance)
     if not f.monitors[zeros.aid].excluded:
         f.silence.modelled_at = f.t
     return True
