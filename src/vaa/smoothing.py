@@ -12,7 +12,7 @@ from vaa._base import aids, limits
 from vaa._base.aids import Vehicle
 from vaa._bridge import engine
 from vaa._bridge.passes import smoothed
-from vaa._bridge.separation import Aiding, tested
+from vaa._bridge.separation import Aiding, cross_checked
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.settings import Settings
@@ -57,7 +57,7 @@ def smooth_from(
     engine.require_log(log)
     engine.require_vehicle(vehicle)
     given = Aiding(log, vehicle) if magnetometer else Aiding(log, vehicle).without("magnetometer")
-    return tested(lambda aiding: _solve(*aiding, settings, gravity, declination), given, plain)
+    return cross_checked(lambda aiding: _solve(*aiding, settings, gravity, declination), given, plain)
 
 
 def _solve(

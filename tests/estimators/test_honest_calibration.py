@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+import vaa
 from tests.estimators.scenes import adaptive_and_smooth, fly, misleading, tilt
 from vaa import Settings, simulation
 
@@ -91,4 +92,4 @@ def test_a_gyro_scale_far_beyond_its_prior_is_found(method, scale):
 def test_the_lever_arm_does_not_creep_at_rest(seed):
     parked = simulation.rest((0.1, -0.05, 2))
     log, _ = fly(parked, 1800, 25, seed, gnss_rate=2, position_rate=2, lever_arm=(0.3, 0, -0.5))
-    assert adaptive(log).calibration.lever_arm.value == pytest.approx(log.lever_arm, abs=0.1)
+    assert vaa.AdaptiveObserver().run(log).calibration.lever_arm.value == pytest.approx(log.lever_arm, abs=0.1)

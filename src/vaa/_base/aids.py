@@ -28,7 +28,8 @@ class Aid(NamedTuple):
     offset: str = ""
     """The state that takes up a step in the aid, if it has one."""
     agreement: float = inf
-    """An aid that was left out must agree to within its noise and this σ to be used again, however unsure the state is."""
+    """An aid that was left out must agree to within its noise and this σ to be used again, however unsure the state is.
+    """
 
 
 AIDS = (

@@ -1,7 +1,7 @@
 """The states that the adaptive estimators can estimate.
 
-The kernel's layout, the priors, the saved state and `Calibration` all follow from this table. The first eight blocks are
-always in use. Each of the others is appended to the filter's state when an aid first needs it.
+The kernel's layout, the priors, the saved state and `Calibration` all follow from this table. The first eight blocks
+are always in use. Each of the others is appended to the filter's state when an aid first needs it.
 """
 
 from math import inf, radians
@@ -51,16 +51,12 @@ STATES = (
     Block("delay", ONE, "delay_std", tails=Tails(0.5), limit=limits.MAX_DELAY),  # beyond what the stamps allow for
     Block("clock_drift", ONE, "clock_drift_std", tails=Tails(3e-3), limit=0.01),
     Block("gyro_bias", THREE, "gyro_bias_std", "gyro_bias_walk", tails=Tails(0.05, 0.4, 0.25)),
-    Block(
-        "accel_bias", (1.0, 1.0, 3.0), "accel_bias_std", "accel_bias_walk", limit=5.0
-    ),  # z carries gravity and thrust
+    Block("accel_bias", (1.0, 1.0, 3.0), "accel_bias_std", "accel_bias_walk", limit=5.0),  # z carries the thrust
     Block("gyro_scale", THREE, "gyro_scale_std", tails=Tails(0.15, 0.02, 1), limit=0.4),
     Block("lever_arm", THREE, "lever_arm_std", tails=Tails(1.5), limit=limits.MAX_LEVER_ARM),
-    # Positions
+    # Positions. Their delay is beyond that of the velocities.
     Block("position", THREE, limit=inf, world=True),
-    Block(
-        "position_delay", (1 / 3,), "delay_std", tails=Tails(0.5, 0.05, 1), limit=limits.MAX_DELAY
-    ),  # beyond that of the velocities
+    Block("position_delay", (1 / 3,), "delay_std", tails=Tails(0.5, 0.05, 1), limit=limits.MAX_DELAY),
     # Only the smoother estimates this.
     Block("accel_scale", THREE, "accel_scale_std"),
     # An outside heading and a magnetometer. Each has a constant offset, and an error that comes and goes.

@@ -64,7 +64,8 @@ class GateDesign(NamedTuple):
     accel_step: float = 0.3  # the share of the accelerometer's first variance of bias that such a step may have
     open: float = 10.0  # m/s or m: the σ of a velocity or a position of which nothing is known
     least_scatter: float = 0.005  # m/s or m: a receiver with more noise than this never repeats itself
-    distress: float = 5.0  # while steps of bias keep being found, the model is wrong in some other way. The variance that is shown grows by this many times their sum,
+    # While steps of bias keep being found, the model is wrong in some other way.
+    distress: float = 5.0  # The variance that is shown grows by this many times their sum,
     distress_memory: float = 20.0  # which fades in this time,
     most_distress: float = 9.0  # and by no more than this factor
 
@@ -94,9 +95,7 @@ class FaultDesign(NamedTuple):
 class RestDesign(NamedTuple):
     speed: float = 0.3  # m/s
     time: float = 1.5
-    hidden: float = (
-        0.03  # the σ of the turn that may pass for rest, however long it lasts. A short rest therefore says little
-    )
+    hidden: float = 0.03  # the σ of a turn that may pass for rest, however long. So a short rest says little
 
 
 class UnaidedDesign(NamedTuple):

@@ -15,8 +15,8 @@ from vaa._base.arrays import Array
 from vaa._base.rotations import Frame
 from vaa._bridge.design import DESIGN, Design, as_structs
 from vaa._bridge.findings import block_of, calibration_of
-from vaa._bridge.integrity import spans_of
 from vaa._bridge.gains import checked_gains
+from vaa._bridge.integrity import spans_of
 from vaa.errors import InputError
 from vaa.estimate import Auxiliary, Estimate, Innovations, Jumps, Track
 from vaa.log import Log

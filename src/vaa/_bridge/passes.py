@@ -40,7 +40,8 @@ def smoothed(new_core: Callable[[], _core.Core], log: Log, rows: tuple[Array, Ar
 
     run = forward(rows, None)
     scale, variance, prior = (block_of(run.findings, "gyro_scale", part) for part in ("value", "variance", "prior"))
-    if prior.all() and np.sum(scale**2 / np.maximum(prior - variance, 1e-3 * prior)) > _PRESSED or prior[0] > _LEAST**2:
+    pressed = prior.all() and np.sum(scale**2 / np.maximum(prior - variance, 1e-3 * prior)) > _PRESSED
+    if pressed or prior[0] > _LEAST**2:
         wide = with_scale_std(states.STATES[_SCALE].tails.widest)
         found = forward(engine.new_rows(len(log)), wide).backward().findings
         if _shows_wrong_scale(found):  # The axes that the motion does not show are then likely to be like the others.
@@ -51,7 +52,10 @@ def smoothed(new_core: Callable[[], _core.Core], log: Log, rows: tuple[Array, Ar
 
 
 def _shows_wrong_scale(findings: Findings) -> bool:
-    """A wrong range or sensitivity affects every axis. A receiver that filters its fixes can feign one on two of them."""
+    """A wrong range or sensitivity affects every axis.
+
+    A receiver that filters its fixes can feign one on two of them.
+    """
     size, std = np.abs(block_of(findings, "gyro_scale")), np.sqrt(block_of(findings, "gyro_scale", "variance"))
     found = size > np.maximum(_LEAST, 3 * std)
     return bool(found.any() and size.max() < _MOST and np.all(size + 3 * std > size[found].max() / 2))

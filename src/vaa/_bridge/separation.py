@@ -48,7 +48,7 @@ class Aiding(NamedTuple):
         return Aiding(log, None if any(name in aids.VEHICLES for name, _, _ in spans) else self.vehicle)
 
 
-def tested(solve: Callable[[Aiding], Estimate], given: Aiding, plain: Estimate | None = None) -> Estimate:
+def cross_checked(solve: Callable[[Aiding], Estimate], given: Aiding, plain: Estimate | None = None) -> Estimate:
     """Solve with the optional aids, but leave each out where it separates the solution from the one without them.
 
     `plain` is that solution, if the caller has it.

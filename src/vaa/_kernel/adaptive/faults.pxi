@@ -130,7 +130,10 @@ cdef inline bint may_be_faulty(
 
 
 cdef rare flag_clipping(Faults* faults, const Design* design, double t) noexcept nogil:
-    """The driver says that the accelerometer clipped in the sample that ends at t. Such losses add up while they last."""
+    """The driver says that the accelerometer clipped in the sample that ends at t.
+
+    Such losses add up while they last.
+    """
     faults.flagged = faults.flagged * exp(-max(t - faults.flagged_at, 0) / design.step.longest) + 1 if (
         faults.flagged > 0) else 1
     if faults.gyro.pending + faults.accel.pending == 0:

@@ -34,7 +34,8 @@ cdef void find_calibration(
     findings.variance[DELAY] = diagonal(project(<double*>unused, c, &delay, layout.size)).x
     findings.gyro_noise, findings.accel_noise = f.noise.gyro, f.noise.accel
     findings.level_variance = f.noise.learning.variance
-    findings.vehicle_axes, findings.travel, findings.mounted = f.geometry.vehicle_axes, f.mounting.travel, f.mounting.found
+    findings.vehicle_axes, findings.travel = f.geometry.vehicle_axes, f.mounting.travel
+    findings.mounted = f.mounting.found
 
 
 cdef inline void findings_of(Findings* findings, const Filter* f) noexcept nogil:

@@ -29,7 +29,9 @@ cdef rare follow_jump(Filter* f, const Config* config, int aid, double t) noexce
 cdef rare follow_vertical_jump(Filter* f, const Config* config, int aid, double t) noexcept nogil:
     cdef Gate* gate = &f.gates[aid]
     cdef double drift2 = min(square(drift_of(gate, &gate.vertical, t).z), square(config.design.gate.open))
-    reopen(f, 2 + (VELOCITY if aid == VELOCITY_AID else f.layout.position), gate.residual.z, square(config.design.gate.open))
+    reopen(
+        f, 2 + (VELOCITY if aid == VELOCITY_AID else f.layout.position), gate.residual.z,
+        square(config.design.gate.open))
     gate.vertical.count = 0
     if aid == POSITION_AID and not has_velocities(f, config, t):
         widen(f, VELOCITY + 2, 1, drift2)
@@ -39,7 +41,8 @@ cdef inline void follow_trend(Filter* f, const Config* config, Vec normalised, d
     """Innovations whose mean in the body frame is over their σ, and more than chance explains, show a step of bias."""
     cdef const GateDesign* design = &config.design.gate
     cdef double fresh = share(span, design.trend)
-    f.trend = toward(f.trend, fresh, rotate(conjugate(f.x.attitude), bounded(Vec(normalised.x, normalised.y, 0), design)))
+    f.trend = toward(
+        f.trend, fresh, rotate(conjugate(f.x.attitude), bounded(Vec(normalised.x, normalised.y, 0), design)))
     cdef double excess = fresh * (norm2(f.trend) - max(design.outlier * fresh, design.least_trend))
     f.distress = (1 - share(span, design.distress_memory)) * f.distress + max(excess, 0)
     if excess > 0:
@@ -130,7 +133,10 @@ cdef inline void track_fix(
 
 
 cdef inline bint is_repeat(Filter* f, const Config* config, const Measurement* m) noexcept nogil:
-    """Whether a fix is only the last one again. A receiver may well hold one at a standstill, until the vehicle moves."""
+    """Whether a fix is only the last one again.
+
+    A receiver may well hold one at a standstill, until the vehicle moves.
+    """
     cdef Gate* gate = &f.gates[m.aid]
     cdef bint moved = horizontal2(m.value) > 0
     if m.aid == POSITION_AID:
@@ -142,7 +148,9 @@ cdef inline bint is_repeat(Filter* f, const Config* config, const Measurement* m
     return gate.stuck
 
 
-cdef inline Vec without_spikes(const Filter* f, const Config* config, const Measurement* m, Vec predicted) noexcept nogil:
+cdef inline Vec without_spikes(
+    const Filter* f, const Config* config, const Measurement* m, Vec predicted
+) noexcept nogil:
     """A fix for the watchdog, which has no gate. In the first second of outliers, it is kept near the prediction."""
     cdef const Gate* gate = &f.gates[m.aid]
     cdef double began = m.t - config.design.watchdog.memory
@@ -176,13 +184,15 @@ cdef inline void take_fix(
     cdef Vec w = m.value, variance = fix_variance(&f.noise, config, aid, Vec(m.std, 0, m.vertical_std))
     cdef Vec measured = Vec(1, 1, not isnan(w.z))
     cdef Observation fix = Observation(aid, m.t, measured_part(w, measured), each(variance, measured))
-    cdef Innovation innovation = Innovation(m.t, all_axes(NAN), 1, NAN, NAN, aid, m.count, FUSED, aid == VELOCITY_AID or not has_velocities(f, config, m.t))
+    cdef Innovation innovation = Innovation(
+        m.t, all_axes(NAN), 1, NAN, NAN, aid, m.count, FUSED, aid == VELOCITY_AID or not has_velocities(f, config, m.t))
 
     cdef Navigation x = in_world(f)
     cdef Vec predicted = add(x.pose.v, f.swing)
     if aid == POSITION_AID:
         predicted = along(
-            add(x.position, rotate(x.pose.q, vector_at(f, LEVER_ARM))), m.t - position_delay(f.x.value.e, &f.layout) - f.t,
+            add(x.position, rotate(x.pose.q, vector_at(f, LEVER_ARM))),
+            m.t - position_delay(f.x.value.e, &f.layout) - f.t,
             predicted)
         f.positioned = True
     innovation.residual = sub(w, w if gate.open else predicted)

@@ -85,7 +85,10 @@ cdef inline void process_noise(
     double* variances, Levels* learned, Noise* noise, const Config* config, const Layout* layout, const double* walk,
     const Transition* f, double excitation,
 ) noexcept nogil:
-    """The variances that a step adds, and the part of each source in them. `walk` has those of the table, each second."""
+    """The variances that a step adds, and the part of each source in them.
+
+    `walk` has those of the table, each second.
+    """
     cdef const Settings* settings = &config.settings
     cdef const NoiseDesign* design = &config.design.noise
     cdef const Levels* factor = &noise.learning.factor
@@ -118,7 +121,8 @@ cdef inline void process_noise(
 cdef inline void note_position(Noise* noise, const Config* config, double reported, double span) noexcept nogil:
     """Of a position with that σ, which comes `span` after the last.
 
-    A reported σ is mostly wander. Positions that report none may be motion capture's, which the live filter must learn soon.
+    A reported σ is mostly wander. Positions that report none may be motion capture's, which the live filter must learn
+    soon.
     """
     noise.position_variance = square(reported if reported > 0 else config.settings.position_std)
     noise.learning.fitting = config.design.noise.fitting * (1 if reported > 0 or config.offline else 0.1)

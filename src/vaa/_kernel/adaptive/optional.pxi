@@ -117,14 +117,16 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
         monitor.abrupt = disturbed or jump or (monitor.abrupt and norm2(normalised) > 1)
         if disagreement > 1 and aid.offset == HEIGHT and not monitor.abrupt:  # A barometer's zero may well drift.
             widen(
-                f, f.layout.height if silent_for(f) < design.unaided.silence else VELOCITY + 2, 1, fresh * norm2(residual))
+                f, f.layout.height if silent_for(f) < design.unaided.silence else VELOCITY + 2, 1,
+                fresh * norm2(residual))
         elif disturbed or disagreement > 1:
             exclude(f, config, m.aid, f.t)
             disturbed = True
 
     cdef int axes = (variance.x > 0) + (variance.y > 0) + (variance.z > 0)
     cdef Innovation innovation = Innovation(
-        m.t, Vec(residual.x if variance.x else NAN, residual.y if variance.y else NAN, residual.z if variance.z else NAN),
+        m.t,
+        Vec(residual.x if variance.x else NAN, residual.y if variance.y else NAN, residual.z if variance.z else NAN),
         0 if disturbed else 1 / wider, norm2(normalised) / axes, dot(expected, all_axes(1)) / axes, m.aid, m.count,
         LEFT_OUT if disturbed else DOWN_WEIGHTED if wider > 1 else FUSED, 0)
     observation.variance = zero() if disturbed else along(variance, wider - 1, expected)

@@ -149,7 +149,9 @@ cdef inline void report_motion(
         add(roots(position), all_axes(f.silence.position_std)), span, along(velocity, 0.5, growth))
 
 
-cdef inline void report_wind(Report* report, const double* value, const Layout* layout, bint heading_known) noexcept nogil:
+cdef inline void report_wind(
+    Report* report, const double* value, const Layout* layout, bint heading_known
+) noexcept nogil:
     cdef int at = layout.at[WIND] if heading_known else 0
     report.wind = Vec(value[at], value[at + 1], 0) if at else all_axes(NAN)
 
@@ -209,14 +211,15 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
             out.blending = False
     count_jump(&out.jumps[1], sub(x.pose.v, shown.v), config.settings.jump_speed, now.t)
     cdef double distance = config.settings.jump_distance
-    if out.positioned and norm2(sub(x.position, position_by_chord(
-        out, config.gravity, row(history, locate(history, out.report.t)), now))) > square(distance / 2):
+    cdef Vec roughly = position_by_chord(out, config.gravity, row(history, locate(history, out.report.t)), now)
+    if out.positioned and norm2(sub(x.position, roughly)) > square(distance / 2):
         count_jump(&out.jumps[2], sub(x.position, position_now(out, config.gravity, history)), distance, now.t)
     out.placement = placement_of(Pose(nearest_sign(x.pose.q, shown.q), x.pose.v), now.t, now.pose)
     out.position, out.positioned = x.position, f.positioned
 
     cdef double more = variance_ahead(f, lead.span)
-    cdef Vec variance = along(add(all_axes(more), each(behind, behind)), doubt_factor(f, &design.gate), attitude_variance(f))
+    cdef Vec variance = along(
+        add(all_axes(more), each(behind, behind)), doubt_factor(f, &design.gate), attitude_variance(f))
     cdef Vec std = capped_std(variance)
     out.heading_known = f.mode == LOCKED and std.z < (
         design.heading.unknown if out.heading_known else design.heading.known)

@@ -179,7 +179,8 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     if journalling():
         journal_state(f, "integrated")
     note_motion(f, config, history, n, transition.mean)
-    f.mounting.recent_force = along(add(f.mounting.recent_force, step.interval.removed.accel), span, transition.mean.accel)
+    f.mounting.recent_force = along(
+        add(f.mounting.recent_force, step.interval.removed.accel), span, transition.mean.accel)
     f.mounting.recent_time += span
     cdef Vec swing = rotate(x.pose.q, cross(step.motion.rate, load(value + LEVER_ARM)))
     gather(&f.watchdog, add(transition.force, sub(swing, f.swing)), span)

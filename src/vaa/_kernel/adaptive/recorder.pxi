@@ -1,4 +1,5 @@
-# What the filter leaves behind in a run: an innovation for each observation and, for the smoother, a node for each step.
+# What the filter leaves behind in a run: an innovation for each observation and, for the smoother, a node for each
+# step.
 
 cdef struct Node:  # the filter after one step. Its values and its process noise follow it, each of the layout's size
     double t

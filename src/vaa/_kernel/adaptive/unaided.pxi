@@ -1,7 +1,8 @@
 # Moving the filter on in time, and what stands in for fixes when there are none.
 #
 # The IMU first coasts, with any aid in the body's axes. Once that has gone on for too long, the velocity is held, which
-# takes tilt from gravity. The smoother knows when the fixes return, and coasts into that moment as well as out of the last.
+# takes tilt from gravity. The smoother knows when the fixes return, and coasts into that moment as well as out of the
+# last.
 
 cdef rare take_gravity(Filter* f, const Config* config, Recorder* recorder) noexcept nogil:
     cdef const Design* design = &config.design
@@ -27,7 +28,10 @@ cdef rare take_gravity(Filter* f, const Config* config, Recorder* recorder) noex
 
 
 cdef rare start_holding(Filter* f, const Config* config) noexcept nogil:
-    """The last velocity is the one to hold. What was known of its error no longer counts, but for the σ that is shown."""
+    """The last velocity is the one to hold.
+
+    What was known of its error no longer counts, but for the σ that is shown.
+    """
     cdef Vec held = in_world(f).pose.v
     f.silence.velocity_std = max(f.silence.velocity_std, sqrt(dot(variances_at(&f.covariance, VELOCITY), all_axes(1))))
     f.swing = zero()
@@ -56,7 +60,8 @@ cdef rare follow_silence(Filter* f, const Config* config) noexcept nogil:
         remaining < INFINITY and tilt < square(design.bridge_tilt) or not seeded)
     if not silence.bridging and (
         f.fixed_at == -INFINITY or tilt > square(design.bridge_tilt)
-        or (tilt > square(design.coast_tilt) or silent_for(f) > config.settings.coast_time) and not is_reckoning(f, design)
+        or (tilt > square(design.coast_tilt) or silent_for(f) > config.settings.coast_time)
+        and not is_reckoning(f, design)
     ):
         silence.unaided = silence.unaided or not (bounded and f.fixed_at > -INFINITY)
     cdef bint holding = silence.unaided and not (bounded or silence.bridging)

@@ -1,4 +1,5 @@
-# The one path of every measurement: `innovate` compares it with the state, the aid's policy weighs it, and `fuse` takes it.
+# The one path of every measurement: `innovate` compares it with the state, the aid's policy weighs it, and `fuse` takes
+# it.
 
 cdef struct Update:
     StateVector gain[3]  # room for a triple
@@ -21,7 +22,10 @@ cdef rare lock_heading(Filter* f) noexcept nogil:
 
 
 cdef inline void shift_position(Filter* f, const double* error) noexcept nogil:
-    """A position's Jacobian has the steady velocity. A new delay moves it by the true one, and this is the difference."""
+    """A position's Jacobian has the steady velocity.
+
+    A new delay moves it by the true one, and this is the difference.
+    """
     cdef int i, at = f.layout.position
     cdef double shift = error[DELAY] + error[f.layout.at[POSITION_DELAY]]
     add_part(f.x.value.e, at, 1, shift, sub(vector_at(f, VELOCITY), f.step.motion.velocity))
@@ -147,7 +151,8 @@ cdef rare widen_prior(Filter* f, const Config* config, int block, double wider) 
 
 
 cdef inline double tested_prior(
-    const Config* config, const Layout* layout, int block, const double* value, const Covariance* c, const double* prior,
+    const Config* config, const Layout* layout, int block, const double* value, const Covariance* c,
+    const double* prior,
     double caution,
 ) noexcept nogil:
     """The wider variance that the data asks of a block's prior, or 0. `caution` multiplies its tails' `beyond`."""

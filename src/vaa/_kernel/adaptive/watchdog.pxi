@@ -63,7 +63,8 @@ cdef inline bint close_on_position(
     cdef Vec rest
     if due:
         rest, dog.gathered = along(dog.gathered, -1 / span, dog.swept), scale(1 / span, dog.swept)
-        close_pair(dog, config, t - span / 2, scale(1 / (stamp - dog.anchor_stamp), sub(position, dog.anchor)), std / span)
+        close_pair(
+            dog, config, t - span / 2, scale(1 / (stamp - dog.anchor_stamp), sub(position, dog.anchor)), std / span)
         dog.gathered = rest
     if not dog.anchored:
         dog.anchored, dog.anchored_at, dog.anchor_stamp, dog.anchor, dog.swept = True, t, stamp, position, zero()

@@ -72,7 +72,9 @@ cdef rare set_vehicle_axes(Filter* f, Vec forward, Vec down, Vec std) noexcept n
         f.walk.e[f.layout.at[MOUNTING] + axis] *= component(std, axis) > 0
 
 
-cdef inline bint has_forward_axis(Filter* f, const Config* config, double span, double within, bint banks) noexcept nogil:
+cdef inline bint has_forward_axis(
+    Filter* f, const Config* config, double span, double within, bint banks
+) noexcept nogil:
     """For a vehicle that moves nose first: find its axes from the first seconds of travel, if that is still to do.
 
     One that banks has its vertical along the specific force, and any other along gravity.
@@ -92,5 +94,6 @@ cdef inline bint has_forward_axis(Filter* f, const Config* config, double span, 
         forward = snapped(mounting.travel, within)
         down = square_to(scale(-1, mounting.force), forward)
         moved = angle_between(forward, mounting.travel)  # The guess that it is mounted square may be wrong by this.
-        set_vehicle_axes(f, forward, down, all_axes(max(BLOCK_TABLE[MOUNTING].std, moved) if moved > 1e-6 else design.askew))
+        set_vehicle_axes(
+            f, forward, down, all_axes(max(BLOCK_TABLE[MOUNTING].std, moved) if moved > 1e-6 else design.askew))
     return mounting.found

@@ -20,13 +20,15 @@ cdef bint prepare_body_velocity(
     cdef Quat back = conjugate(f.x.attitude)
     cdef Vec measured = Vec(not isnan(velocity.value.x), not isnan(velocity.value.y), not isnan(velocity.value.z))
     cdef Vec change = sub(
-        rotate(back, f.step.motion.acceleration), cross(f.step.motion.steady.gyro, rotate(back, vector_at(f, VELOCITY))))
+        rotate(back, f.step.motion.acceleration),
+        cross(f.step.motion.steady.gyro, rotate(back, vector_at(f, VELOCITY))))
     cdef bint bounds = norm2(measured) > 1 or (config.vehicle and f.t - f.monitors[config.vehicle].t < 1)
     if not (may_reckon(f, config) if bounds else knows_own_velocity(f, config)):
         return False
     velocity.value = measured_part(along(velocity.value, f.t - velocity.t, change), measured)
+    cdef double second_order = norm2(velocity.value) * square(heading_variance(f)) if f.mode == LOCKED else 0
     velocity.variance = scale(
-        square(std if std > 0 else config.settings.body_velocity_std)
+        second_order + square(std if std > 0 else config.settings.body_velocity_std)
         * max(config.design.optional.correlation / span, 1), measured)
     if bounds and not f.monitors[velocity.aid].excluded:
         f.silence.modelled_at = f.silence.bounded_at = f.t

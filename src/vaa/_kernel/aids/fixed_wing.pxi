@@ -28,7 +28,8 @@ cdef bint prepare_fixed_wing(
 ) noexcept nogil:
     cdef const VehicleDesign* design = &config.design.vehicle
     cdef bint flying = norm2(relative_velocity(f.x.value.e, f.layout.at[WIND])) > square(design.flying)
-    if not (flying and knows_own_velocity(f, config) and has_forward_axis(f, config, span, design.square_in_wind, True)):
+    cdef bint usable = flying and knows_own_velocity(f, config)
+    if not (usable and has_forward_axis(f, config, span, design.square_in_wind, True)):
         return False
     zeros.variance = scale(1 / span, Vec(square(design.sideslip), square(design.attack), 0))
     if silent_for(f) < config.design.unaided.silence:  # Its errors last, and the fixes know better.

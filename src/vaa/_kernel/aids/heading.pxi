@@ -1,4 +1,5 @@
-# An outside heading: the bearing of two antennas' line, less that line's bearing in the body, at its stamp less the delay.
+# An outside heading: the bearing of two antennas' line, less that line's bearing in the body, at its stamp less the
+# delay.
 
 cdef int HEADING_OFFSET = states.INDEX["heading_offset"], HEADING_ERROR = states.INDEX["heading_error"]
 
@@ -11,7 +12,9 @@ cdef Vec observe_heading(const Observation* heading, const Point* point, Jacobia
         HEADING_ERROR)
 
 
-cdef bint prepare_heading(Filter* f, const Config* config, Observation* heading, double std, double span) noexcept nogil:
+cdef bint prepare_heading(
+    Filter* f, const Config* config, Observation* heading, double std, double span
+) noexcept nogil:
     heading.variance.x = square(std if std > 0 else config.settings.heading_std)
     return has_bearing(f, f.geometry.heading_axis)
 

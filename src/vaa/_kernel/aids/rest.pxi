@@ -8,7 +8,10 @@ cdef Vec observe_rest(const Observation* rest, const Point* point, Jacobian* h) 
 
 
 cdef bint prepare_rest(Filter* f, const Config* config, Observation* rest, double std, double since) noexcept nogil:
-    """Rest is no speed by the fixes, and a steady rate. If the bias cannot explain that rate, it is a turn on the spot."""
+    """Rest is no speed by the fixes, and a steady rate.
+
+    If the bias cannot explain that rate, it is a turn on the spot.
+    """
     cdef const Design* design = &config.design
     cdef const Interval* interval = &f.step.interval
     cdef double span = interval.span, memory = design.rest.time / 2

@@ -40,7 +40,10 @@ cdef Stream stream_of(log, int aid, double delay, bint adaptive) except *:
 
 
 cdef class Run:
-    """One pass of an observer over a Log. It leaves a row for each report, observation and jump, and counts the unused."""
+    """One pass of an observer over a Log.
+
+    It leaves a row for each report, observation and jump, and counts the unused.
+    """
 
     cdef Core core
     cdef Batch batch
@@ -79,7 +82,8 @@ cdef class Run:
             t, raised = log._origin.flags["clipping"]
             t = np.ascontiguousarray(t[raised & (t >= log.t[0]) & (t <= log.t[len(log.t) - 1])], float)
             self.arrays.append(t)
-            batch.streams[batch.stream_count] = Stream(CLIPPING, False, data_of(t), NULL, NULL, 0, 0, False, len(t), 0, 0)
+            batch.streams[batch.stream_count] = Stream(
+                CLIPPING, False, data_of(t), NULL, NULL, 0, 0, False, len(t), 0, 0)
             batch.stream_count += len(t) > 0
         if quaternion is not None:
             batch.quaternion, batch.velocity = data_in(quaternion, (n, 4)), data_in(velocity, (n, 3))
@@ -273,7 +277,8 @@ cdef class Run:
         for k in range(1, count):
             checks += 2 * follows_loss(&self.recorder.nodes, k)
         checks = min(count, checks + 2 + <Py_ssize_t>(
-            (self.batch.t[self.batch.count - 1] - self.batch.t[0]) / self.batch.engine.state.config.design.smoother.checkpoint))
+            (self.batch.t[self.batch.count - 1] - self.batch.t[0])
+            / self.batch.engine.state.config.design.smoother.checkpoint))
         work, guesses = reserve(count, work_bytes(size)), reserve(count, sizeof(Quat))
         tape = reserve(1, (
             self.recorder.count * (3 * size * sizeof(double) + sizeof(Jacobian) + sizeof(Gain))

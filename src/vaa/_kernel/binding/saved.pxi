@@ -1,7 +1,8 @@
 # For loading a saved observer: what follows from its arguments is computed here, and not taken from the bytes.
 
 def new_filter(Config config, list blocks):
-    """The filter that these arguments start with, after it has taken further blocks of states into use in this order."""
+    """The filter that these arguments start with, after it has taken further blocks of states into use in this order.
+    """
     cdef Filter f
     cdef int block
     memset(&f, 0, sizeof(Filter))

@@ -215,7 +215,8 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
         if corrected:
             due = offer_due(batch, now)
         write_newest(batch, i - 1)
-        corrected = e.state.output.report.t == now and not e.state.config.offline if e.state.config.adaptive else corrected
+        if e.state.config.adaptive:
+            corrected = e.state.output.report.t == now and not e.state.config.offline
         if corrected and batch.quaternion != NULL:
             keep_acceleration(batch, e.records, i - 1, e.state.filter.removal.new.accel)
 

@@ -39,7 +39,9 @@ cdef rare forget(Covariance* c, int first, int count, double variance) noexcept 
         c.row[i].e[i] = variance
 
 
-cdef inline void propagate(Covariance* c, const Transition* f, const Layout* layout, const double* noise) noexcept nogil:
+cdef inline void propagate(
+    Covariance* c, const Transition* f, const Layout* layout, const double* noise
+) noexcept nogil:
     """P ← Φ (Φ P)ᵀ + Q, for a diagonal Q. Only the blocks of four rows that Φ changes are transposed."""
     cdef int i, j, size = layout.size
     cdef StateSet moving = layout.moving

@@ -67,7 +67,10 @@ cdef inline void multiply_triple(double* result, const Covariance* c, const doub
 cdef inline void add_products(
     Covariance* c, double sign, const double* left, const double* right, int size
 ) noexcept nogil:
-    """P ← P ± Σ leftₖ rightₖᵀ for two triples. Four rows are taken at a time, so that their factors stay in registers."""
+    """P ← P ± Σ leftₖ rightₖᵀ for two triples.
+
+    Four rows are taken at a time, so that their factors stay in registers.
+    """
     cdef Vec[4] factors
     cdef Wide a, b, d
     cdef int block, i, j

@@ -1,5 +1,6 @@
-# Priors with heavy tails. Most gyros have a scale within 1 %, and most antennas lie within a few degrees of their stated
-# line, but some are far off. A narrow prior serves the first kind, and is widened once the data shows the second.
+# Priors with heavy tails. Most gyros have a scale within 1 %, and most antennas lie within a few degrees of their
+# stated line, but some are far off. A narrow prior serves the first kind, and is widened once the data shows the
+# second.
 #
 # This is also the test of solution separation for an aid's offset: the data alone is the solution that does not trust
 # the aid's zero, and it is compared with the one that does, against the difference of their variances.
@@ -9,7 +10,8 @@ cdef double wider_prior(
 ) noexcept nogil:
     """The variance that the block's prior should have, or 0 if it may stay.
 
-    The arguments are, for each of its states, the estimate less the prior's mean, its variance and the prior's variance.
+    The arguments are, for each of its states, the estimate less the prior's mean, its variance and the prior's
+    variance.
     """
     cdef double widest = square(block.widest), log_odds = block.log_odds, largest = 0, own, data
     cdef int i

@@ -29,7 +29,9 @@ cdef inline Navigation navigation_of(Quat attitude, const double* value, const L
     return Navigation(Pose(attitude, load(value + VELOCITY)), optional_vector(value, layout.position))
 
 
-cdef inline Sample sensor_errors(const double* value, const Layout* layout, Sample integral, double span) noexcept nogil:
+cdef inline Sample sensor_errors(
+    const double* value, const Layout* layout, Sample integral, double span
+) noexcept nogil:
     """What the biases and the scales add to the IMU's integral over `span`."""
     return Sample(
         along(each(load(value + GYRO_SCALE), integral.gyro), span, load(value + GYRO_BIAS)),
@@ -53,7 +55,8 @@ cdef inline void integrate(
     cdef Sample correction = less(interval.removed, sensor_errors(value, layout, sums, span)), noise
     if first != value:
         noise = less(sums, Sample(scale(span, steady.gyro), scale(span, steady.accel)))
-        correction = less(correction, less(sensor_errors(first, layout, noise, 0), sensor_errors(value, layout, noise, 0)))
+        correction = less(
+            correction, less(sensor_errors(first, layout, noise, 0), sensor_errors(value, layout, noise, 0)))
     cdef Vec turn = apply(mean, correction.gyro)
     force = add(force, apply(mean, correction.accel))
     force = along(force, 0.5, cross(turn, force))
@@ -125,7 +128,9 @@ cdef inline void integrate_velocity_errors(
         add_row(e, height, -span / 2, VELOCITY + 2, stride, columns)
 
 
-cdef inline void decay_errors(const Layout* layout, double span, double* e, Py_ssize_t stride, int columns) noexcept nogil:
+cdef inline void decay_errors(
+    const Layout* layout, double span, double* e, Py_ssize_t stride, int columns
+) noexcept nogil:
     cdef int k
     for k in range(layout.decaying_count):
         add_row(e, layout.decaying[k], decay(layout, k, span) - 1, layout.decaying[k], stride, columns)

@@ -54,7 +54,8 @@ cdef void carry_back(Problem* p) noexcept nogil:
         for j in range(BLOCK_TABLE[block].size if in_use(layout, block) else 0):
             moves.e[layout.at[block] + j] = is_navigation(block)
             varies.e[layout.at[block] + j] = (
-                is_navigation(block) or BLOCK_TABLE[block].time < INFINITY or block_walk(block, j, &p.config.settings) > 0)
+                is_navigation(block) or BLOCK_TABLE[block].time < INFINITY
+                or block_walk(block, j, &p.config.settings) > 0)
     while i < end and p.observations[i].aid != POSITION_AID:
         i += 1
     for k in range(last - 1, -1, -1):

@@ -58,7 +58,8 @@ cdef void find_doubts(Vec* doubts, const Problem* p, const Check* checks, Py_ssi
     for i in range(count):
         doubts[i] = scale(square(design.doubt), parting(checks + i, design))
         if i > 0:
-            keep = 1 - share(node_at(&p.nodes, checks[i].node).t - node_at(&p.nodes, checks[i - 1].node).t, design.reach)
+            keep = 1 - share(
+                node_at(&p.nodes, checks[i].node).t - node_at(&p.nodes, checks[i - 1].node).t, design.reach)
             doubts[i] = larger(doubts[i], scale(keep, smaller(doubts[i - 1], most)))
     for i in range(count - 2, -1, -1):
         keep = 1 - share(node_at(&p.nodes, checks[i + 1].node).t - node_at(&p.nodes, checks[i].node).t, design.reach)

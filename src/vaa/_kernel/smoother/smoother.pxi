@@ -53,8 +53,11 @@ cdef void report_nodes(Report* reports, Segment* segment, Problem* p, Py_ssize_t
         value, after = values_of(node), after + (checks[after].node < k)
         before = after - (checks[after].node > k)
         store(value + VELOCITY, smaller(larger(load(value + VELOCITY), all_axes(-MAX_SPEED)), all_axes(MAX_SPEED)))
-        left, doubt = scale(untaken, load(step_of(work_at(s, p, k)))), larger(segment.doubts[before], segment.doubts[after])
-        variance = along(add(each(left, left), doubt), misfit * node.doubt_factor, larger(checks[before].variance[0], checks[after].variance[0]))
+        left = scale(untaken, load(step_of(work_at(s, p, k))))
+        doubt = larger(segment.doubts[before], segment.doubts[after])
+        variance = along(
+            add(each(left, left), doubt), misfit * node.doubt_factor,
+            larger(checks[before].variance[0], checks[after].variance[0]))
         variance.z += p.heading_variance
         lost = node.step.suspect or not (min(variance.x, variance.y, variance.z) >= 0 and variance.x + variance.y < 1)
         failed = doubt.x + doubt.y > square(design.smoother.failed)
@@ -70,7 +73,8 @@ cdef void report_nodes(Report* reports, Segment* segment, Problem* p, Py_ssize_t
         if layout.position:  # see shift_position
             point_at(p, node, node.attitude, value)
             by_delay = sub(load(value + VELOCITY), node.step.motion.velocity)
-            add_part(value, layout.position, 1, position_delay(value, layout) - position_delay(p.first.e, layout), by_delay)
+            add_part(
+                value, layout.position, 1, position_delay(value, layout) - position_delay(p.first.e, layout), by_delay)
             variance = along(
                 scale(misfit, larger(checks[before].variance[2], checks[after].variance[2])), receiver,
                 Vec(1, 1, square(design.noise.vertical_fix)))

@@ -1,9 +1,9 @@
 # Gauss-Newton with a line search on the smoother's problem.
 #
 # Each step is a Kalman pass forward about the present nodes, a pass backward that gathers the later innovations in the
-# adjoint λ, and a pass forward through the dynamics with the process noise Q λ. That equals Rauch-Tung-Striebel's result
-# and inverts no matrix. The last pass integrates without feedback, so at a checkpoint every half second attitude,
-# velocity and position are taken from δ + P λ instead. The σ is found at those checkpoints too.
+# adjoint λ, and a pass forward through the dynamics with the process noise Q λ. That equals Rauch-Tung-Striebel's
+# result and inverts no matrix. The last pass integrates without feedback, so at a checkpoint every half second
+# attitude, velocity and position are taken from δ + P λ instead. The σ is found at those checkpoints too.
 
 cdef enum:
     MOST_STEPS = 12

@@ -10,7 +10,7 @@ from vaa._base import limits
 from vaa._base.aids import Vehicle
 from vaa._base.arrays import Array
 from vaa._bridge import engine
-from vaa._bridge.separation import Aiding, tested
+from vaa._bridge.separation import Aiding, cross_checked
 from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.reference._adaptive.journal import Entry, replayed
@@ -38,7 +38,7 @@ def smooth(
     engine.require_log(log)
     engine.require_vehicle(vehicle)
     given = Aiding(log, vehicle).without(*([] if magnetometer else ["magnetometer"]))
-    return tested(lambda aiding: _solve(aiding, settings, gravity, declination), given)
+    return cross_checked(lambda aiding: _solve(aiding, settings, gravity, declination), given)
 
 
 def _solve(aiding: Aiding, settings: Settings | None, gravity: float, declination: float) -> Estimate:
