@@ -28,9 +28,10 @@ SECTIONS = {
     "magnetometer": "what it does on the real recordings",
     "endurance": "48 simulated hours with each combination of aids",
     "scale": "long logs, memory and threads; needs 8 GB of memory and 6 GB of temporary disk",
+    "closed_loop": "rotorpy's quadrotor flown on vaa and on truth; needs `pip install --no-deps rotorpy`",
     "tuning": "search for the peers' best settings; it takes tens of minutes",
 }
-ALL = [name for name in SECTIONS if name != "tuning"]
+ALL = [name for name in SECTIONS if name not in ("closed_loop", "tuning")]
 DEFAULT = [name for name in ALL if name not in ("endurance", "scale")]
 WITH_RECORDINGS = {"accuracy", "compare", "outages", "tuning"}  # those that use the public ones
 NEED_UNPUBLISHED = {"magnetometer"}  # these have nothing to measure on the public ones
@@ -48,7 +49,7 @@ def parse(arguments):
     )
     add = parser.add_argument
     add(
-        "sections", nargs="*", metavar="SECTION", help="default: all but the last three; `all` adds endurance and scale"
+        "sections", nargs="*", metavar="SECTION", help="default: all but the last four; `all` adds endurance and scale"
     )
     add("--estimator", action="append", default=[], metavar="FILE.py:FUNCTION", help="add your own to the comparison")
     add("--only", action="append", default=[], metavar="WORD", help="compare only estimators with this in their name")
