@@ -66,10 +66,9 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     core = _core.Core()
     # What the filter could learn in place of the delay is held, so that the candidates differ in nothing else.
     noise = DESIGN.noise._replace(spread=DESIGN.noise.spread._replace(walk=0, gyro=0, accel=0))
-    design = DESIGN._replace(noise=noise, gate=DESIGN.gate._replace(least_trend=inf))
     given = settings or Settings()
     held = replace(given, delay_std=0, lever_arm_std=0, gyro_scale_std=0, accel_noise=_ROUGHER * given.accel_noise)
-    engine.configure(core, settings=held, gravity=gravity, design=design)
+    engine.configure(core, settings=held, gravity=gravity, design=DESIGN._replace(noise=noise))
 
     def undetermined(reason: str) -> Delay:
         return Delay(log.velocity_delay, inf, False, reason)

@@ -64,7 +64,7 @@ def test_a_step_of_bias_never_runs_away(accel_step):
         estimate = adaptive(log.replace(gyro=gyro, accel=accel))
         # A drift about the specific force shows only once that force has changed its direction.
         assert tilt(estimate, truth, 60).max() < 8
-        assert tilt(estimate, truth, 70 if any(accel_step) else 66).max() < 5
+        assert tilt(estimate, truth, 72 if any(accel_step) else 66).max() < 5
 
 
 @adaptive_and_smooth

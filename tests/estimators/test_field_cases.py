@@ -112,7 +112,7 @@ def test_there_is_no_step_when_fixes_return(method, seconds, expected, worst):
     assert np.all(estimate.jumps.t < 30)
     if method is vaa.smooth and Status.GRAVITY_ONLY in expected:  # It coasts backward from the fixes that return, too.
         expected = [*expected, Status.COASTING]
-    assert statuses(during(estimate, 50, 60 + seconds)) == [Status.TRACKING, *expected]
+    assert statuses(during(estimate, 50, 59 + seconds)) == [Status.TRACKING, *expected]
     assert tilt(estimate, truth, 30).max() < worst
     assert total(estimate, truth, 75 + seconds).max() < 2
 

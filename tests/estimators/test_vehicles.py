@@ -67,9 +67,7 @@ def test_a_model_bounds_the_drift_and_hides_nothing(vehicle, mounting, method):
 @every_vehicle
 @every_mounting
 @both_methods
-def test_the_mounting_is_found_within_its_std(vehicle, mounting, method, request):
-    if (vehicle, mounting, method) == ("fixed-wing", "at any angle", "live"):
-        request.applymarker(pytest.mark.xfail(reason="the axes of its first second are further off than their prior"))
+def test_the_mounting_is_found_within_its_std(vehicle, mounting, method):
     flight, estimate = estimated(vehicle, mounting, method)
     found = estimate.calibration.mounting
     turn = rotations.multiply(rotations.from_rotation_vector(found.value), rotations.conjugate(flight.mounting))

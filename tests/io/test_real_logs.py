@@ -176,8 +176,6 @@ def test_run_with_no_options_scores_no_worse_than_the_arrays(scoring, scores, an
 @pytest.mark.parametrize("angle", [0, 1], ids=["tilt", "heading"])
 @pytest.mark.parametrize("how", ["run", "bare"])
 @pytest.mark.parametrize("name", FLIGHTS)
-def test_each_flight_is_as_accurate_as_its_arrays(request, scores, name, how, angle):
+def test_each_flight_is_as_accurate_as_its_arrays(scores, name, how, angle):
     """The arrays come with a delay that was fitted for them. Here it is found from the motion."""
-    if (name, how, angle) == ("ap_copter_3.4.4.bin", "run", 1):
-        request.applymarker(pytest.mark.xfail(reason="from the raw log, heading is 0.2° further from the onboard one"))
     assert scores[name][how][angle] <= 1.1 * scores[name]["arrays"][angle] + 0.05

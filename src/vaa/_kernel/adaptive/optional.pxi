@@ -7,6 +7,19 @@ cdef inline bint is_bearing(int aid) noexcept nogil:
     return aid == HEADING_AID or aid == FIELD_AID
 
 
+cdef inline bint is_any_angle(const Filter* f, const Design* design, int state) noexcept nogil:
+    return variance_at(&f.covariance, state) > square(design.heading.widest)
+
+
+cdef inline bint may_mislead(const Filter* f, const Design* design, int aid) noexcept nogil:
+    """Under a wrong heading the gyro or the fixes seem noisy, and that noise then hides the cause."""
+    cdef const Levels* level = &f.noise.learning.level
+    return (
+        is_bearing(aid) and f.mode == LOCKED and silent_for(f) < design.unaided.silence
+        and max(level.of[GYRO_NOISE], level.of[VELOCITY_NOISE]) > design.optional.feigned_noise
+        and unconfirmed_zero(f, aid) and not is_any_angle(f, design, unconfirmed_zero(f, aid)))
+
+
 cdef rare distrust(Filter* f, const Config* config, int aid) noexcept nogil:
     """An aid that has been wrong once may have been wrong from the start, so its zero no longer counts."""
     cdef int block = AID_TABLE[aid].offset
@@ -20,7 +33,9 @@ cdef rare exclude(Filter* f, const Config* config, int aid, double t) noexcept n
     cdef Monitor* monitor = &f.monitors[aid]
     monitor.excluded, monitor.since, monitor.agreed_since = True, t, t
     monitor.patience = max(4 * monitor.patience * is_bearing(aid), config.design.optional.patience)
-    if not monitor.abrupt and is_bearing(aid):
+    if may_mislead(f, &config.design, aid) and f.t - f.seeded_at < config.design.watchdog.proven:
+        start_again(f, config, 0)
+    elif not monitor.abrupt and is_bearing(aid):
         distrust(f, config, aid)
         widen(f, GYRO_BIAS, 3, square(config.settings.gyro_bias_std))
         widen(f, HEADING, 1, square(monitor.residual.x))
@@ -59,17 +74,6 @@ cdef inline bint finds_heading(Filter* f, const Config* config, const Update* up
     return f.mode == LOCKED
 
 
-cdef inline bint is_any_angle(const Filter* f, const Design* design, int state) noexcept nogil:
-    return variance_at(&f.covariance, state) > square(design.heading.widest)
-
-
-cdef inline bint may_mislead(const Filter* f, const Design* design, int aid) noexcept nogil:
-    """Under a wrong heading the fixes make the gyro seem noisy, and that noise then hides the cause."""
-    return (
-        is_bearing(aid) and f.mode == LOCKED and f.noise.learning.level.of[GYRO_NOISE] > design.optional.feigned_noise
-        and unconfirmed_zero(f, aid) and not is_any_angle(f, design, unconfirmed_zero(f, aid)))
-
-
 cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, const Measurement* m) noexcept nogil:
     cdef const Design* design = &config.design
     cdef const Aid* aid = &AID_TABLE[m.aid]
@@ -79,9 +83,7 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
     cdef Update update
     monitor.t, monitor.disturbed = f.t, False
     f.last[m.aid] = Innovation(m.t, all_axes(NAN), 0, NAN, NAN, m.aid, m.count, NOT_APPLICABLE, 0)
-    if may_mislead(f, design, m.aid) and silent_for(f) < design.unaided.silence and (
-        tilt_variance(f) > square(design.unaided.coast_tilt)
-    ):
+    if may_mislead(f, design, m.aid) and tilt_variance(f) > square(design.unaided.coast_tilt):
         start_again(f, config, 0)
     if f.mode == UNSEEDED or not aid.prepare(f, config, &observation, m.std, span):
         return

@@ -1,7 +1,7 @@
 # The batch loop: blocks of IMU samples, from one correction to the next. It allocates nothing and needs no GIL.
 
 cdef enum:
-    STREAMS = 8
+    STREAMS = AIDS + 1
     CLIPPING = -1  # in place of an aid: the times at which the accelerometer's driver flagged clipping
 
 cdef struct Stream:  # of one aid

@@ -32,6 +32,8 @@ cdef bint widen_priors(Problem* p, const Solver* s) noexcept nogil:
     cdef bint widened = False
     cdef int block, i
     for block in range(BLOCK_COUNT):
+        if p.layout.at[block] == LEVER_ARM and p.heading_variance > 0:  # Without a heading it takes up any error.
+            continue
         wider = tested_prior(p.config, &p.layout, block, value, &s.covariance, p.prior.e, 1)
         for i in range(p.layout.at[block], p.layout.at[block] + BLOCK_TABLE[block].size if wider else 0):
             p.prior.e[i], widened = max(p.prior.e[i], wider) if p.prior.e[i] else 0, True
