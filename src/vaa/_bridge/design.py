@@ -86,7 +86,7 @@ class FaultDesign(NamedTuple):
     gyro_range: float = 2.0  # rad/s: the least at which a gyro clips
     accel_range: float = 18.0  # m/s²: likewise
     clipped: float = 0.3  # the σ of what is cut off, as a share of the range
-    flagged: float = 0.03  # m/s: the σ of what is lost in a sample that the accelerometer's driver flags as clipped
+    flagged: float = 0.1  # m/s: the σ of what is lost in a sample that the accelerometer's driver flags as clipped
     frozen: float = 0.3  # one axis that repeats itself for this long is frozen
     hidden: float = 0.03  # the least σ of the motion that it hides, as a share of the range at which a sensor clips
     gap_rate: float = 0.3  # rad/s: the σ of the turning within a gap
