@@ -110,7 +110,9 @@ def test_a_fault_of_ours_has_a_traceback_only_on_request(vaa, monkeypatch):
 
 
 @pytest.mark.usefixtures("vaa")
-def test_a_closed_pipe_is_one_line():
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_is_one_line(monkeypatch, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
     command = [sys.executable, "-m", "vaa", "run", "flight.npz"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         assert process.stdout.readline().startswith("t,qw,qx,qy,qz,")

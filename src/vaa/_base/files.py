@@ -1,6 +1,7 @@
 """Writing files so that a failure leaves what was there, and no input is lost."""
 
 import errno
+import io
 import os
 import shutil
 import sys
@@ -134,8 +135,12 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
     with replacing(path) as temporary:
         if temporary.as_posix() == STDOUT:  # opening it again would empty the file that it is redirected to
             sys.stdout.flush()
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
+            if isinstance(sys.stdout.buffer, io.RawIOBase):  # With PYTHONUNBUFFERED, a write may take only a part.
+                with open(sys.stdout.fileno(), "wb", closefd=False) as file:
+                    yield file
+            else:
+                yield sys.stdout.buffer
+                sys.stdout.buffer.flush()
         else:
             with open(temporary, "wb") as file:
                 yield file
