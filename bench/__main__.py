@@ -48,9 +48,7 @@ def parse(arguments):
         "python -m bench", description=__doc__, epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add(
-        "sections", nargs="*", metavar="SECTION", help="default: all but the last four; `all` adds endurance and scale"
-    )
+    add("sections", nargs="*", metavar="SECTION", help="default: all but the last four; `all` adds endurance and scale")
     add("--estimator", action="append", default=[], metavar="FILE.py:FUNCTION", help="add your own to the comparison")
     add("--only", action="append", default=[], metavar="WORD", help="compare only estimators with this in their name")
     add(

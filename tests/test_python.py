@@ -24,7 +24,9 @@ def test_help_describes_every_public_name_in_lines_that_can_be_read(module):
 
 @pytest.mark.parametrize("kind", [vaa.Observer, vaa.TwoPairObserver, vaa.AdaptiveObserver])
 def test_the_compiled_methods_show_their_arguments(kind):
-    first = {name: list(inspect.signature(getattr(kind, name)).parameters)[1] for name in dir(kind) if name[:6] == "update"}
+    first = {
+        name: list(inspect.signature(getattr(kind, name)).parameters)[1] for name in dir(kind) if name[:6] == "update"
+    }
     assert (first["update_imu"], first["update_velocity"], set(first.values())) == ("t", "t_true", {"t", "t_true"})
 
 

@@ -64,7 +64,8 @@ def trajectory(table: Table, frame: Frame | None) -> Trajectory:
     unit = _time_unit(fields["time"], counts, clock.origin, notes) if clock.kind == "number" else 1e-9
     values["time"] = counts * unit + clock.origin * unit
     if "utc" in values:
-        values["utc"] = (values["utc"][:, 0] + columns[fields["utc"].index].origin) * 1e-9
+        origin = columns[fields["utc"].index].origin  # Dates have one, in nanoseconds. A CSV's seconds have none.
+        values["utc"] = (values["utc"][:, 0] + origin) * (1e-9 if origin else 1.0)
     if "euler" in values:
         values["attitude"] = rotations.from_euler(values["euler"])
     values = usable_rows(values, table.path.name, notes)

@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import vaa
@@ -21,7 +19,6 @@ from vaa import InputError, Status
 from vaa._base.geodesy import moved
 from vaa.estimate import labels
 from vaa.io import writers
-from vaa.io.writers import _decimal
 
 T = np.arange(200) / 20
 
@@ -95,19 +92,13 @@ def test_other_programs_read_the_dates(tmp_path):
     expected = full().to_pandas().index
     for name in "a.csv", "a.parquet":
         writers.write(tmp_path / name, full())
-    assert_array_equal(pd.read_csv(tmp_path / "a.csv", parse_dates=["utc"])["utc"], expected)
+    column = list(pd.read_csv(tmp_path / "a.csv")).index("utc")
+    seconds = np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1)[:, column]  # as programs for 0.1 read it
+    assert_array_equal(pd.to_datetime(seconds, unit="s", utc=True).round("us"), expected)
     assert_array_equal(pd.read_parquet(tmp_path / "a.parquet")["utc"], expected)
     table = pl.read_parquet(tmp_path / "a.parquet")
     assert (table.schema["utc"], table.schema["number"]) == (pl.Datetime("ns", "UTC"), pl.Int64)
     assert_array_equal(table["utc"].to_numpy(), full().utc)
-
-
-@given(st.integers(0, 2**53))
-@example(951_782_400_000_000)  # 29 February 2000
-@example(4_107_542_399_999_999)  # the end of 28 February 2100
-def test_a_date_is_written_as_numpy_writes_it(microseconds):
-    text = _decimal.lines([np.array([microseconds], float)], [-1], b",").tobytes().decode()
-    assert text == f"{np.datetime64(microseconds, 'us')}Z\n"
 
 
 @pytest.mark.parametrize("name", [name for name in STORED if PurePosixPath(name).match("files/[asf][dmi][aox]*.*")])

@@ -9,7 +9,6 @@ from libc.string cimport memcpy
 import numpy as np
 
 cdef enum:
-    DATE = -1  # in place of a number of places: the values are microseconds since 1970
     MAX_PLACES = 12
     MAX_WIDTH = 40  # a sign, 18 digits, the point, the places, a separator, and room to write whole groups
 
@@ -82,34 +81,6 @@ cdef inline char* put_number(char* out, double value, int places) noexcept nogil
     return put_places(out + 1, fraction, places)
 
 
-cdef inline char* put_field(char* out, uint32_t number, int digits, char mark) noexcept nogil:
-    out = put_group(out, number, digits)
-    out[0] = mark
-    return out + 1
-
-
-cdef char* put_date(char* out, double microseconds) noexcept nogil:
-    """ISO 8601 in UTC. Days count from 1 March of the year 0, so that a leap day is the last of its year."""
-    if not 0 <= microseconds < 2.5e17:  # from 1970 to nearly 9999
-        return out
-    cdef uint64_t seconds = <uint64_t>microseconds // 1000000
-    cdef uint32_t day = seconds // 86400 + 719468, second = seconds % 86400
-    cdef uint32_t century = (4 * day + 3) // 146097
-    day -= 146097 * century // 4
-    cdef uint32_t year = (4 * day + 3) // 1461
-    day -= 1461 * year // 4
-    cdef uint32_t month = (5 * day + 2) // 153
-    out = put_field(out, 100 * century + year + (month >= 10), 4, c"-")
-    out = put_field(out, (month + 2) % 12 + 1, 2, c"-")
-    out = put_field(out, day - (153 * month + 2) // 5 + 1, 2, c"T")
-    out = put_field(out, second // 3600, 2, c":")
-    out = put_field(out, second // 60 % 60, 2, c":")
-    out = put_field(out, second % 60, 2, c".")
-    out = put_places(out, <uint64_t>microseconds % 1000000, 6)
-    out[0] = c"Z"
-    return out + 1
-
-
 cdef inline char* put_columns(char* out, Column* column, Column* end, char mark) noexcept nogil:
     """The next value of each, and a separator after it."""
     cdef double value
@@ -120,8 +91,6 @@ cdef inline char* put_columns(char* out, Column* column, Column* end, char mark)
             out = put_number(out, value, 6)
         elif column.places == 10:
             out = put_number(out, value, 10)
-        elif column.places == DATE:
-            out = put_date(out, value)
         else:
             out = put_number(out, value, column.places)
         out[0] = mark
@@ -134,7 +103,7 @@ def lines(list columns, list places, bytes separator, held=None):
     """Return the bytes of one line for each row of the float64 `columns`, each rounded to its number of `places`.
 
     `held` is (flags, counts): the flagged columns have one value for each count, and their text is repeated.
-    Magnitudes from 1e18 up are written as infinite. With -1 for its places, a column is written as dates.
+    Magnitudes from 1e18 up are written as infinite.
     """
     cdef Py_ssize_t width = len(columns), count = len(columns[0]), spans = 0, run, length, i, j
     cdef const Py_ssize_t[::1] counts
@@ -156,7 +125,7 @@ def lines(list columns, list places, bytes separator, held=None):
     try:
         for i in range(width):
             view, length = columns[i], counts.shape[0] if flags[i] else count
-            if view.shape[0] != length or not DATE <= places[i] <= MAX_PLACES:
+            if view.shape[0] != length or not 0 <= places[i] <= MAX_PLACES:
                 raise ValueError(f"column {i} needs {length} rows, and at most {MAX_PLACES} places")
             table[i] = Column(<const char*>&view[0], view.strides[0], places[i])
             if i == 0 or flags[i] != flags[i - 1]:

@@ -19,7 +19,7 @@ Table = dict[str, NDArray[Any] | Held]
 
 VERSION = 1  # of the columns and the metadata
 
-_PLACES = {"t": 9, "lat_deg": 10, "lon_deg": 10, "status": 0, "number": 0, "utc": -1}  # -1 writes a date
+_PLACES = {"t": 9, "lat_deg": 10, "lon_deg": 10, "status": 0, "number": 0}
 _PLACES |= dict.fromkeys(("qw", "qx", "qy", "qz"), 10)
 
 
@@ -50,8 +50,8 @@ class Csv(Format):
 
     def encode(self, part: Estimate) -> NDArray[np.uint8]:
         table = self.table(part)
-        if isinstance(utc := table.get("utc"), np.ndarray):
-            table["utc"] = utc.view(np.int64) // 1000
+        if isinstance(utc := table.get("utc"), np.ndarray):  # Programs read these files as numbers alone.
+            table["utc"] = np.where(np.isnat(utc), np.nan, utc.view(np.int64) // 1000 / 1e6)
         places = [_PLACES.get(name, 8 if name.endswith("_rad_s") else 6) for name in table]
         columns = [np.asarray(c.values if isinstance(c, Held) else c, dtype=float) for c in table.values()]
         counts = next((column.counts for column in table.values() if isinstance(column, Held)), None)

@@ -81,9 +81,7 @@ def _text(path: PathLike) -> tuple[Columns, Metadata]:
     names = [name.strip().strip('"') for name in first.split(separator)]
     _require_result(names)
     known = {"t", "status", "number", *_table.every_name()}
-    types = {
-        name: pa.timestamp("ns", "UTC") if name == "utc" else pa.float64() for name in names if name in {*known, "utc"}
-    }
+    types = {name: pa.float64() for name in names if name in {*known, "utc"}}
     with open(path, "rb") as file:
         file.readline(2**24)
         if not (row := file.readline(2**16)):
@@ -93,7 +91,10 @@ def _text(path: PathLike) -> tuple[Columns, Metadata]:
             raise InputError("its last row is cut short: delete that row")
     point = "," if separator != "," and b"," in row else "."
     convert = csv.ConvertOptions(column_types=types, include_columns=list(types), decimal_point=point)
-    return _arrays(csv.read_csv(path, parse_options=csv.ParseOptions(delimiter=separator), convert_options=convert)), {}
+    columns = _arrays(csv.read_csv(path, parse_options=csv.ParseOptions(delimiter=separator), convert_options=convert))
+    if "utc" in columns:
+        columns["utc"] = np.round(1e6 * columns["utc"]).astype("datetime64[us]").astype("datetime64[ns]")
+    return columns, {}
 
 
 def _tum(path: PathLike, metadata: Metadata) -> tuple[Columns, Metadata]:
