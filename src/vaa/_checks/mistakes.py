@@ -55,7 +55,7 @@ MISTAKES = (
         for unit in findings.ACCEL_UNITS
     ),
     Mistake("the gyro is in deg/s and the accelerometer in g, instead of rad/s and m/s²", _DEGREES, _G),
-    Mistake("the gyro was converted from deg/s to rad/s twice", gyro=np.linalg.inv(_DEGREES)),
+    Mistake("the gyro was converted from deg/s to rad/s twice", gyro=np.eye(3) / findings.DEGREES.size),
     *(Mistake(f"the fixes are in {unit.name} instead of m/s", fixes=(unit.size,) * 3) for unit in findings.SPEED_UNITS),
     Mistake("the fixes' axes are ENU instead of NED, or the reverse", fixes=(1, -1, -1)),
     Mistake("the fixes' north and east are swapped, or one of them is reversed", fixes=(1, -1, 1)),

@@ -192,8 +192,8 @@ def _axes(first: Array, near_third: ArrayLike) -> tuple[Array, Array, Array]:
 def _fit(columns: Array, measured: Array) -> tuple[Array, Array]:
     """Solve by least squares, and again without the worst tenth. Returns the solution and all the residuals."""
     ridge = 1e-6 * np.eye(columns.shape[1])  # for what the motion does not show
-    solution = np.linalg.solve(columns.T @ columns + ridge, measured @ columns)
+    solution: Array = np.linalg.solve(columns.T @ columns + ridge, measured @ columns).astype(np.float64)
     residual = measured - columns @ solution
     kept = columns.T * (np.abs(residual) <= _bound(residual, 90))
-    solution = np.linalg.solve(kept @ columns + ridge, kept @ measured)
+    solution = np.linalg.solve(kept @ columns + ridge, kept @ measured).astype(np.float64)
     return solution, measured - columns @ solution
