@@ -74,7 +74,7 @@ def process(
             estimate, found, choice = _estimate(log, options, math.radians(declination))
     delay = _delay(log, read.velocity_delay, found, options)
     log = log.replace(velocity_delay=delay["seconds"])
-    findings = [*of_clock, *_findings(log, estimate, options), *imus.findings(compared, log)]
+    findings = [*of_clock, *imus.findings(compared, log)]
     estimate = estimate[rows]
 
     inputs = io.names(sources)
@@ -100,11 +100,6 @@ def process(
 
 def save(done: Result, options: Options, outputs: Outputs, progress: Progress = lambda stage: None) -> None:
     result.save(done, outputs, progress)
-
-
-def _findings(log: Log, estimate: Estimate, options: Options) -> list[Finding]:
-    """What went wrong on the vehicle, in the whole log. The summary keeps those between --start and --end."""
-    return []
 
 
 def _rows_between(log: Log, start: float | None, end: float | None) -> slice:
