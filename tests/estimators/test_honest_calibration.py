@@ -93,3 +93,21 @@ def test_the_lever_arm_does_not_creep_at_rest(seed):
     parked = simulation.rest((0.1, -0.05, 2))
     log, _ = fly(parked, 1800, 25, seed, gnss_rate=2, position_rate=2, lever_arm=(0.3, 0, -0.5))
     assert vaa.AdaptiveObserver().run(log).calibration.lever_arm.value == pytest.approx(log.lever_arm, abs=0.1)
+
+
+@cache
+def flown_on_rtk(gnss_rate, seed):
+    """An aeroplane, whose delay looks like a forward lever arm. The arms of the flights have the prior's spread."""
+    arm, delay = np.linspace(-0.3, 0.3, 8)[seed % 8] * np.array([1, 0.5, -0.5]), 0.2 + 0.04 * (-1) ** seed
+    log, _ = fly("fixed-wing", 100, seed=seed, gnss_rate=gnss_rate, position_rate=5, delay=delay, lever_arm=arm)
+    return log.replace(velocity_delay=0.2, lever_arm=None), arm
+
+
+@adaptive_and_smooth
+@pytest.mark.parametrize(("gnss_rate", "spread"), [(0, 2), (5, 3.5)])
+def test_centimetre_positions_do_not_feign_an_aeroplanes_forward_lever_arm(method, gnss_rate, spread):
+    """With velocities too, σ is still about half of what it should be, as docs/methods.md says."""
+    flights = [flown_on_rtk(gnss_rate, SEED + k) for k in range(8)]
+    found = [(method(log).calibration.lever_arm, arm) for log, arm in flights]
+    assert np.sqrt(np.mean([((each.value - arm) / each.std)[0] ** 2 for each, arm in found])) < spread
+    assert np.median([each.std[0] for each, _ in found]) > (0.08 if gnss_rate else 0.14)

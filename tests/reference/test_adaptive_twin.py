@@ -13,7 +13,7 @@ from tests.reference.streams import LOGS, assert_same, single_updates, variants
 from vaa import _core, reference, simulation
 from vaa._base import rotations
 from vaa._base.aids import AIDS
-from vaa.reference._adaptive import aids
+from vaa.reference._adaptive import aids, replay
 from vaa.simulation import Sensors, simulate
 
 TOLERANCE = 1e-7
@@ -132,6 +132,15 @@ def test_each_aid(method, names, monkeypatch):
     monkeypatch.setattr(aids, "observe", lambda x, given: used.add(AIDS[given.aid].name) or observe(x, given))
     compare(method, make(), vehicle=vehicle)
     assert used >= set(names.split())
+
+
+@pytest.mark.parametrize("magnetometer_rate", [0, 1], ids=["searching", "locked"])
+def test_steady_motion(magnetometer_rate, monkeypatch):
+    asked, unseen = [], replay.unseen_while_steady
+    monkeypatch.setattr(replay, "unseen_while_steady", lambda *given: asked.append(given) or unseen(*given))
+    sensors = {"gnss_rate": 1, "position_rate": 1, "magnetometer_rate": magnetometer_rate, "gyro_bias_std": 0}
+    compare(adaptive, flown(simulation.turn(start=1000), duration=135, rate=5, **sensors))
+    assert asked
 
 
 @pytest.mark.parametrize("method", [adaptive, smooth])

@@ -98,6 +98,13 @@ class RestDesign(NamedTuple):
     hidden: float = 0.03  # the σ of a turn that may pass for rest, however long. So a short rest says little
 
 
+class SteadyDesign(NamedTuple):
+    time: float = 120.0  # motion is steady once, for this long,
+    turn: float = radians(10)  # the body has not turned by this much,
+    coherence: float = 0.5  # and no more than this share of its acceleration has been real
+    delay: float = 0.2  # the σ up to which the clock's drift may then take the delay
+
+
 class UnaidedDesign(NamedTuple):
     """Without fixes, velocity is taken to wander slowly and to sway about that, as much as the excitation suggests."""
 
@@ -200,6 +207,7 @@ class Design(NamedTuple):
     watchdog: WatchdogDesign = WatchdogDesign()
     fault: FaultDesign = FaultDesign()
     rest: RestDesign = RestDesign()
+    steady: SteadyDesign = SteadyDesign()
     unaided: UnaidedDesign = UnaidedDesign()
     compass: CompassDesign = CompassDesign()
     optional: OptionalDesign = OptionalDesign()

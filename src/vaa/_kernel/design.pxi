@@ -17,20 +17,19 @@ cdef struct HeadingDesign:
 
 cdef struct GateDesign:
     double outlier, patience, trend, least_trend, accel_step, open, least_scatter
-    double distress
-    double distress_memory
-    double most_distress
+    double distress, distress_memory, most_distress
 
 cdef struct WatchdogDesign:
-    double memory, seed, lost, glitch, least_speed, proven, shaken
-    double spike
+    double memory, seed, lost, glitch, least_speed, proven, shaken, spike
 
 cdef struct FaultDesign:
     double dropout, gyro_range, accel_range, clipped, flagged, frozen, hidden, gap_rate
 
 cdef struct RestDesign:
-    double speed, time
-    double hidden
+    double speed, time, hidden
+
+cdef struct SteadyDesign:
+    double time, turn, coherence, delay
 
 cdef struct UnaidedDesign:
     double silence, coast_tilt, calm, rough, sway, lost, any_speed, bridge_tilt, release
@@ -39,18 +38,11 @@ cdef struct CompassDesign:
     double correlation, disturbed, memory
 
 cdef struct OptionalDesign:
-    double correlation, trend, disagreement, patience
-    double feigned_noise
+    double correlation, trend, disagreement, patience, feigned_noise
 
 cdef struct VehicleDesign:
     double car, multirotor, sideslip, attack, driving, flying, airborne, finding, square, square_in_wind, askew
-    double thrust_axis
-    double standstill
-    double still_force
-    double still_rate
-    double still_time
-    double aligned
-    double aided
+    double thrust_axis, standstill, still_force, still_rate, still_time, aligned, aided
 
 cdef struct OutputDesign:
     double calibrated, blend_time, blend_rate, blend_step
@@ -61,8 +53,7 @@ cdef struct StepSizes:
 cdef struct SmootherDesign:
     double converged, noise_memory, last_lock, fault_margin, aid_margin, checkpoint, attempts
     StepSizes steps
-    double step_evidence, apart, parted, doubt, reach, failed
-    double most_doubt
+    double step_evidence, apart, parted, doubt, reach, failed, most_doubt
 
 cdef struct Design:
     StepDesign step
@@ -72,6 +63,7 @@ cdef struct Design:
     WatchdogDesign watchdog
     FaultDesign fault
     RestDesign rest
+    SteadyDesign steady
     UnaidedDesign unaided
     CompassDesign compass
     OptionalDesign optional

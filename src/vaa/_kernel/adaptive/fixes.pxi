@@ -60,7 +60,7 @@ cdef inline void learn_noise(
         learn(&f.noise.learning, design, VELOCITY_AID, variance, scale(design.caution, normalised), False)
 
 
-cdef inline Vec unmodelled_variance(const Filter* f, const Config* config) noexcept nogil:
+cdef inline Vec unmodelled_velocity(const Filter* f, const Config* config) noexcept nogil:
     """The variance of what the linear model leaves out of a velocity. The smoother needs none.
 
     The error of the delay meets the jerk and, until heading is found, the error of tilt.
@@ -71,6 +71,20 @@ cdef inline Vec unmodelled_variance(const Filter* f, const Config* config) noexc
     cdef Vec variance = all_axes(square(rate * delay) * norm2(change))
     if f.mode == SEARCHING:
         return along(variance, square(2 * config.gravity) * delay, each(attitude_variance(f), Vec(1, 1, 0)))
+    return variance
+
+
+cdef inline double unmodelled_position(const Filter* f, const Config* config, double t) noexcept nogil:
+    """Likewise of a position. The error of heading meets that of the lever arm, and the delay's bends the path.
+
+    The search leaves the delay out of a position, which shows where there are velocities too.
+    """
+    cdef const Covariance* c = &f.covariance
+    cdef double delay = variance_at(c, DELAY)
+    cdef double variance = (
+        variance_at(c, HEADING) * variance_at(c, LEVER_ARM) + norm2(f.step.motion.acceleration) * square(delay))
+    if f.mode == SEARCHING and has_velocities(f, config, t):
+        variance += norm2(in_world(f).pose.v) * (delay + variance_at(c, f.layout.at[POSITION_DELAY]))
     return variance
 
 
@@ -95,11 +109,9 @@ cdef inline void track_fix(
     cdef Vec variance = fix.variance
     if aid == VELOCITY_AID:
         fix.variance = along(fix.variance, square(design.noise.lag) * f.excitation.power, measured)
-        variance = add(fix.variance, each(measured, unmodelled_variance(f, config)))
-    elif not config.offline:  # The error of heading meets that of the lever arm, and the delay's bends the path.
-        variance = along(variance, (
-            variance_at(&f.covariance, HEADING) * variance_at(&f.covariance, LEVER_ARM)
-            + norm2(f.step.motion.acceleration) * square(variance_at(&f.covariance, DELAY))), measured)
+        variance = add(fix.variance, each(measured, unmodelled_velocity(f, config)))
+    elif not config.offline:
+        variance = along(variance, unmodelled_position(f, config, fix.t), measured)
     innovate(&update, f, fix, True)
 
     cdef Vec expected = add(variance, diagonal(update.predicted)), judged = update.residual
@@ -115,7 +127,8 @@ cdef inline void track_fix(
         innovation.weight, innovation.variance = 1 / max(level, down), (expected.x + expected.y) / 2
         innovation.normalised = horizontal2(normalised) / 2
         innovation.outcome = DOWN_WEIGHTED if innovation.weight < 1 else FUSED
-        learn_noise(f, &design.noise, aid, variance.x, bounded(Vec(news.x, news.y, 0), &design.gate))
+        if aid == VELOCITY_AID or variance.x < 2 * fix.variance.x:  # Otherwise the position would seem too good.
+            learn_noise(f, &design.noise, aid, variance.x, bounded(Vec(news.x, news.y, 0), &design.gate))
         if measured.z:
             learn_vertical(&f.noise, &design.noise, aid, min(square(news.z), design.gate.outlier), span)
 

@@ -145,6 +145,15 @@ cdef inline void choose_regressors(Filter* f, const Config* config, Transition* 
             &design.heading, motion.velocity, change, velocity, span)
 
 
+cdef inline Mat position_by_arm(const Filter* f, Vec rate, double span) noexcept nogil:
+    """A position shows the lever arm as the attitude turns, but not as it is corrected, or turned by the gyro's noise.
+
+    So for that much of the turn, the error of position moves to keep that of the antenna as it was.
+    """
+    cdef Vec feigned = along(f.corrected_by, span, sub(rate, rotate(f.x.attitude, f.step.motion.steady.gyro)))
+    return product(skew(scale(-1, feigned)), matrix(f.x.attitude))
+
+
 cdef inline void step_filter(Filter* f, const Config* config, const History* history, double t) noexcept nogil:
     """Move to time t or, if the body turns too far by then for one linear step, part of the way."""
     cdef const Design* design = &config.design
@@ -194,7 +203,13 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
         blur_evidence(&f.search, f.added.e[HEADING])
         return
 
+    cdef Vec rate = rotate(x.pose.q, transition.mean.gyro)
+    cdef Mat by_arm
+    if f.positioned and not config.offline:
+        by_arm, transition.position_by_arm = position_by_arm(f, rate, span), &by_arm
+    f.corrected_by = zero()
     choose_regressors(f, config, &transition)
+    follow_steadiness(&f.steadiness, &design.steady, rate, step.coherence, span)
     if f.silence.unaided:
         charge_silence(f, &design.unaided, span)
     elif f.positioned:  # each call has loops of its own

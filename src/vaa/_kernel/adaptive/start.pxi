@@ -93,6 +93,7 @@ cdef rare unseed(Filter* f, double concentration) noexcept nogil:
     f.mode, f.search.evidence, f.trend, f.rest.lasted = UNSEEDED, Vec(concentration, 0, 0), zero(), 0
     memset(f.monitors, 0, sizeof(f.monitors))
     restart_watchdog(&f.watchdog)
+    f.steadiness.lasted = 0
 
 
 cdef rare begin_search(Filter* f, double concentration) noexcept nogil:

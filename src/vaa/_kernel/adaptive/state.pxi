@@ -74,6 +74,7 @@ cdef struct Filter:
     StateVector walk, limit  # what is added to it each second, and the largest value
     StateVector added  # the process noise of the last step
     StateVector wander  # and the sum of all of it
+    Vec corrected_by  # the sum of the corrections of attitude since the last step
     Vec swing  # the antenna's velocity about the IMU
     Vec predicted_velocity  # at the end of the last step, before any correction
     Vec trend  # the recent mean of the fixes' normalised innovations, in the body frame
@@ -82,6 +83,7 @@ cdef struct Filter:
     Watchdog watchdog
     Noise noise
     Excitation excitation
+    Steadiness steadiness
     Faults faults
     Silence silence
     Mounting mounting

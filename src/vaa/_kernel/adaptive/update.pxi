@@ -33,13 +33,6 @@ cdef inline void shift_position(Filter* f, const double* error) noexcept nogil:
         add_part(f.search.column[i].e, at, 1, shift, load(&f.search.column[i].e[VELOCITY]))
 
 
-cdef inline void hold_lever_arm(Filter* f, const double* error) noexcept nogil:
-    """At rest only the antenna's position shows. The noise of tilt would feign a turn, and the arm would creep."""
-    cdef Vec step = load(error + LEVER_ARM)
-    add_part(f.x.value.e, LEVER_ARM, 1, -1, step)
-    add_part(f.x.value.e, f.layout.position, 1, 1, rotate(f.x.attitude, step))
-
-
 cdef inline void settle(Filter* f, double* error, double lock) noexcept nogil:
     """Put the errors into the state, and end the search for heading if its evidence is above `lock`."""
     cdef bint found = f.mode == SEARCHING and norm(f.search.evidence) > lock
@@ -51,8 +44,7 @@ cdef inline void settle(Filter* f, double* error, double lock) noexcept nogil:
         journal_state(f, "corrected")
     if f.positioned:
         shift_position(f, error)
-        if f.rest.still:
-            hold_lever_arm(f, error)
+        f.corrected_by = add(f.corrected_by, load(error + ATTITUDE))
     for i in range(size):
         f.x.value.e[i] = clamp(f.x.value.e[i], -f.limit.e[i], f.limit.e[i])
     if found:
@@ -80,9 +72,12 @@ cdef inline void fuse(Filter* f, const Config* config, Update* update, Vec varia
     cdef Whitening whitener = whitening(update.predicted, variance)
     cdef Vec innovation = whiten(&whitener, update.residual)
     cdef StateVector error
+    cdef bint steady = is_steady(&f.steadiness, &config.design.steady)
     if journalling():
-        journal_observation(f, update.observation[0], update.in_world, variance)
+        journal_observation(f, update.observation[0], update.in_world, variance, steady)
     reduce(&f.covariance, gain, &whitener, size)
+    if steady:
+        only_consider(&f.covariance, gain, point_of(f))
     clear(error.e, size)
     add_triple(error.e, innovation, gain, size)
     if f.mode == SEARCHING:
@@ -171,6 +166,8 @@ cdef rare test_priors(Filter* f, const Config* config) noexcept nogil:
     cdef double wider
     cdef int block, aid
     f.priors_tested_at = f.t
+    if is_steady(&f.steadiness, &config.design.steady):
+        bound_delay(&f.covariance, f.x.value.e, &config.design.steady)
     for block in range(BLOCK_COUNT):
         if f.layout.at[block] != GYRO_BIAS and not settled:
             continue

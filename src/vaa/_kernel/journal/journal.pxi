@@ -90,13 +90,17 @@ cdef rare journal_propagation(const Filter* f, Transition transition) noexcept w
         transit(&transition, &f.layout, columns[i].e, 1, 1)
     write_entry("propagated", {
         "state": snapshot(f, columns), "noise": copied(f.added.e, 1, f.layout.used, 0)[0], "steady": transition.mean,
-        "by_heading": transition.velocity_by_attitude.z})
+        "by_heading": transition.velocity_by_attitude.z,
+        "by_arm": scaled_identity(0) if transition.position_by_arm == NULL else transition.position_by_arm[0]})
 
 
-cdef rare journal_observation(const Filter* f, Observation observation, Vec in_world, Vec variance) noexcept with gil:
+cdef rare journal_observation(
+    const Filter* f, Observation observation, Vec in_world, Vec variance, bint steady
+) noexcept with gil:
     observation.variance = variance
     journal_state(f, "before")
-    write_entry("observation", {"observation": observation, "in_world": in_world, "motion": f.step.motion})
+    write_entry("observation", {
+        "observation": observation, "in_world": in_world, "motion": f.step.motion, "is_steady": steady})
 
 
 cdef rare journal_report(

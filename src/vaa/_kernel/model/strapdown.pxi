@@ -18,6 +18,7 @@ cdef struct Transition:  # the blocks of Φ
     Sample mean  # ω and a in the body frame, as they multiply the errors of scale
     Mat attitude_by_rate  # ∫ R̂ dt
     Mat velocity_by_force, velocity_by_attitude
+    const Mat* position_by_arm  # NULL but in the live filter
 
 
 cdef inline Vec rotation_of(Quat q) noexcept nogil:
@@ -66,7 +67,7 @@ cdef inline void integrate(
     x.pose = Pose(renormalise(mul(exp_quat(turn), end)), velocity)
     f.span, f.force, f.mean = span, force, Sample(scale(rate, sums.gyro), scale(rate, sums.accel))
     f.attitude_by_rate = f.velocity_by_force = Mat(scale(span, mean.x), scale(span, mean.y), scale(span, mean.z))
-    f.velocity_by_attitude = skew(scale(-1, force))
+    f.velocity_by_attitude, f.position_by_arm = skew(scale(-1, force)), NULL
 
 
 cdef inline void show_heading_by(Transition* f, Vec force) noexcept nogil:
@@ -166,6 +167,8 @@ cdef inline void transit(
         e[j + DELAY * stride] += f.span * e[j + CLOCK_DRIFT * stride]
     if layout.accel_scale:
         add_transformed(e + VELOCITY * stride, velocity_by_scale(&f), e + layout.accel_scale * stride, stride, columns)
+    if f.position_by_arm != NULL:
+        add_transformed(e + layout.position * stride, f.position_by_arm[0], e + LEVER_ARM * stride, stride, columns)
     integrate_velocity_errors(layout, f.span, e, stride, columns, False)
     decay_errors(layout, f.span, e, stride, columns)
 

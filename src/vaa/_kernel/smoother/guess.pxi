@@ -47,6 +47,7 @@ cdef void carry_back(Problem* p) noexcept nogil:
     cdef Navigation x
     cdef Transition unused
     cdef Quat back
+    cdef bint seeded = False
     cdef int block, j
     clear(varies.e, STATES)
     clear(moves.e, STATES)
@@ -72,6 +73,10 @@ cdef void carry_back(Problem* p) noexcept nogil:
             if node.mode == SEARCHING:  # its tilt is good, and the gyro's would drift
                 back = mul(about_down(heading_from(node.attitude, back)), node.attitude)
             node.attitude = renormalise(back)
+            seeded = seeded or after.mode != UNSEEDED
+            if node.mode == UNSEEDED and seeded:  # it has only held a velocity, whose steps would feign a delay
+                store(value + VELOCITY, sub(load(values_of(after) + VELOCITY), add_down(
+                    rotate(node.attitude, x.pose.v), p.config.gravity * after.step.interval.span)))
         if layout.position and node.observations_end <= i < end:
             store(value + layout.position, along(
                 load(values_of(after) + layout.position), -after.step.interval.span / 2,
@@ -140,7 +145,7 @@ cdef inline void find_regressors(Problem* p, Py_ssize_t shown) noexcept nogil:
             &config.design.heading, velocity,
             scale(step.coherence, add_down(rotate(before.attitude, force), config.gravity * step.interval.span)),
             load(values_of(before) + VELOCITY), step.interval.span)
-        if node.mode == UNSEEDED or node.unaided:
+        if node.unaided:
             velocity = load(values_of(node) + VELOCITY)
         step.motion.velocity, before = zero() if node.still else velocity, node
 

@@ -37,6 +37,19 @@ def carried_over(difference: Array, like: Array) -> Array:
     return result
 
 
+def unseen_while_steady(x: State, velocity: Array, gravity: float) -> Array:
+    """The projection onto the errors that steady motion hides: a bias behind tilt, and arm and delay behind position."""
+    at, projection = x.layout, np.zeros((len(x.values),) * 2)
+    for name in at.keys() & {"delay", "clock_drift", "position_delay", "gyro_scale", "lever_arm"}:
+        np.fill_diagonal(projection[at[name], at[name]], 1)
+    projection[at["accel_bias"], at["accel_bias"]] = x.R.T @ np.diag([1, 1, 0]) @ x.R
+    projection[at["attitude"], at["accel_bias"]] = np.cross(se3.UP, x.R.T).T / max(gravity, 1)
+    if "position" in at:
+        projection[at["position"], at["lever_arm"]] = -x.R
+        projection[at["position"], at["delay"]] = projection[at["position"], at["position_delay"]] = velocity[:, None]
+    return projection
+
+
 class FilterReplay:
     """The methods `on_...` take the journal's entries. All is in FRD and NED."""
 
@@ -89,6 +102,8 @@ class FilterReplay:
     def on_propagated(self, entry: Entry) -> None:
         x, P, columns = self._own
         Phi = strapdown.transition(x, self._step, entry.steady, entry.by_heading)
+        if "position" in x.layout:
+            Phi[x.layout["position"], x.layout["lever_arm"]] += entry.by_arm
         self._own = Belief(x, Phi @ P @ Phi.T + np.diag(entry.noise), Phi @ columns)
         self._compiled = belief_of(entry.state)
 
@@ -98,7 +113,8 @@ class FilterReplay:
         if self._start.searching:
             observation.value = observation.value + by_u @ (self._start.mean[:2] - [1, 0])
         residual, H, R = aids.observe(aids.Point(self._start.t, x, x, entry.motion, self._geometry), observation)
-        K, P = kalman.update(P, H, R)
+        unseen = unseen_while_steady(x, entry.motion.velocity, self._gravity) if entry.is_steady else None
+        K, P = kalman.update(P, H, R, unseen)
         if self._start.searching:
             columns = columns + K @ (by_u[observation.variance > 0] - H @ columns)
         self._own, self._error = Belief(x, P, columns), K @ residual
