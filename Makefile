@@ -37,7 +37,7 @@ clean:
 $(VENV)/installed: $(COMPILED)
 	@echo "$(COMPILING)"
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install -q --no-compile -e .
 	@touch $@
 
 $(VENV)/tools: pyproject.toml | $(VENV)/installed  # vaa is in place by now, so pip adds only its extras

@@ -1,5 +1,6 @@
 """Build the compiled modules. Everything else is in pyproject.toml."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -26,7 +27,14 @@ extensions = [
         depends=[header.as_posix() for header in sorted(SOURCE.rglob("*.h"))],
         extra_compile_args=FLAGS,
     )
-    for path in sorted(SOURCE.rglob("*.pyx"))
+    for path in sorted(SOURCE.rglob("*.pyx"), key=lambda path: (path.stem != "_core", path))  # the longest first
 ]
 
-setup(ext_modules=cythonize(extensions, build_dir="build", include_path=[str(SOURCE)], language_level=3))
+if __name__ == "__main__":  # Cython's worker processes may import this file.
+    cores = min(os.cpu_count() or 1, 4)
+    setup(
+        ext_modules=cythonize(
+            extensions, build_dir="build", include_path=[str(SOURCE)], language_level=3, nthreads=cores
+        ),
+        options={"build_ext": {"parallel": cores}},
+    )
