@@ -269,6 +269,9 @@ class Log:
             vars(part).update({name: getattr(self, name)[selected] for name in (stamps, *_STREAMS[stamps])})
         return part
 
+    def _without(self, *streams: str) -> Log:
+        return self._select(**{f"{name}_t": slice(0) for name in streams}) if streams else self
+
     def _require_overlap(self) -> None:
         """The slack lets a short chunk carry a fix that arrived just before or after its samples."""
         t = self.t

@@ -35,8 +35,8 @@ class Aiding(NamedTuple):
         return [*(name for name in _STREAMS if len(getattr(self.log, name))), *filter(None, [self.vehicle])]
 
     def without(self, *names: str) -> Aiding:
-        streams = {f"{name}_t": slice(0) for name in names if name in _STREAMS}
-        return Aiding(self.log._select(**streams), None if self.vehicle in names else self.vehicle)
+        streams = (name for name in names if name in _STREAMS)
+        return Aiding(self.log._without(*streams), None if self.vehicle in names else self.vehicle)
 
     def outside(self, spans: list[Span]) -> Aiding:
         """Leave out streams for these times. A vehicle's model cannot be left out for a time, so it goes whole."""
@@ -53,7 +53,8 @@ def cross_checked(solve: Callable[[Aiding], Estimate], given: Aiding, plain: Est
 
     `plain` is that solution, if the caller has it.
     """
-    full, names, log = solve(given), given.optional, given.log
+    names, log = given.optional, given.log
+    full = solve(given) if names or plain is None else plain
     if not names or not (len(log.velocity) or len(log.position)):  # without fixes there is no independent witness
         return full
     plain = solve(given.without(*names)) if plain is None else plain

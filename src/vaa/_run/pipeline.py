@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,11 @@ import vaa
 from vaa import io
 from vaa._assess import imus
 from vaa._assess.figures import losses_of_track
-from vaa._assess.findings import Finding
 from vaa._assess.summary import summarise
 from vaa._base import limits
 from vaa._base.declination import declination_at
 from vaa._bridge.separation import Aiding
+from vaa._checks.findings import Finding as Check
 from vaa._run import reading, result
 from vaa._run.clock import on_one_clock
 from vaa._run.options import Options
@@ -50,8 +51,7 @@ def process(
     if options.magnetometer and not len(log.magnetometer_t):
         raise InputError("the log has no magnetometer data: leave out --mag")
     read = log
-    if options.without:
-        log = log._select(**{f"{name}_t": slice(0) for name in options.without})
+    log = log._without(*options.without)
     if not isinstance(options.delay, str):
         log = log.replace(velocity_delay=options.delay)
     if options.lever_arm is not None:
@@ -59,13 +59,16 @@ def process(
     log, declination = _with_declination(log, options)
 
     progress("estimating")
-    of_clock: list[Finding] = []
-    if options.delay == "auto" and options.reader.get("clock_offset") is None:
-        log, checks, of_clock = on_one_clock(log, checks)
-    if options.delay == "auto":
-        log = next((log.replace(velocity_delay=found.mend) for found in checks if found.kind == "delay"), log)
-        checks = [found for found in checks if found.kind != "delay"]
-    estimate, found, choice = _estimate(log, options, math.radians(declination))
+    with ThreadPoolExecutor(1) as pool:  # The clock is nearly always sound, so the estimate does not wait for its test.
+        tests_clock = options.delay == "auto" and options.reader.get("clock_offset") is None
+        tested = pool.submit(on_one_clock, log, checks) if tests_clock else None
+        log, checks = _with_checked_delay(log, checks, options)
+        estimate, found, choice = _estimate(log, options, math.radians(declination))
+    mended, remaining, of_clock = tested.result() if tested else (log, checks, [])
+    if of_clock:
+        del estimate
+        log, checks = _with_checked_delay(mended, remaining, options)
+        estimate, found, choice = _estimate(log, options, math.radians(declination))
     if found and len(log.velocity_t) and len(losses_of_track(estimate)):
         # In a quick, repeating motion, such as a runner's, the estimator can settle on a delay that is a stride off.
         scanned = _searched_delay(log)
@@ -111,6 +114,14 @@ def _rows_between(log: Log, start: float | None, end: float | None) -> slice:
             f"which runs from {log.t[0]:.3f} to {log.t[-1]:.3f}"
         )
     return slice(first, stop)
+
+
+def _with_checked_delay(log: Log, checks: list[Check], options: Options) -> tuple[Log, list[Check]]:
+    """The search for the delay starts from any that the checks have found, which is then no longer a finding."""
+    if options.delay != "auto":
+        return log, checks
+    log = next((log.replace(velocity_delay=found.mend) for found in checks if found.kind == "delay"), log)
+    return log, [found for found in checks if found.kind != "delay"]
 
 
 def _with_declination(log: Log, options: Options) -> tuple[Log, float]:
@@ -162,9 +173,6 @@ def _run_estimator(log: Log, options: Options, declination: float) -> tuple[Esti
     if options.method == "adaptive":
         observer = vaa.AdaptiveObserver(settings, declination=declination, vehicle=choice.vehicle)
         return observer.run(log, magnetometer=options.magnetometer), choice
-    aids = set(Aiding(log, choice.vehicle).optional) - (set() if options.magnetometer else {"magnetometer"})
-    if plain is not None and not aids:
-        return plain, choice
     estimate = smooth_from(plain, log, settings, limits.GRAVITY, options.magnetometer, declination, choice.vehicle)
     if (choice.vehicle, log.t[0], log.t[-1]) in estimate._integrity:
         choice = Choice(None, f"the {choice.vehicle} model was left out, as it contradicts the solution without it")

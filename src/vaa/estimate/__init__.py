@@ -296,20 +296,21 @@ class Estimate:
         """A track's column at every sample."""
         if self._track is None or getattr(self._track, name) is None:
             return None
-        track, counts = self._runs(self._track)
+        alone = Track._make(column if field in ("t", name) else None for field, column in self._track._asdict().items())
+        track, counts = self._runs(alone)
         return getattr(track, name).repeat(counts, axis=0)
 
     def _runs(self, track: Track) -> tuple[Track, NDArray[np.intp]]:
         """The track's row for each run of samples that share one, and the length of each run."""
         rows, counts = _rows.runs(track.t, dense(self.t))
         held = track.take(rows)
-        if self.method == "smooth" and not self._loaded:
+        if self.method == "smooth" and not self._loaded and any(getattr(track, name) is not None for name in _SIGMAS):
             # A sample draws on the corrections before and after it, unless a gap lies between.
             after = np.minimum(rows + 1, len(track.t) - 1)
             after = np.where(track.t[after] - held.t > limits.MAX_GAP, rows, after)
             for name in _SIGMAS:
                 if (std := getattr(track, name)) is not None:
-                    held = held._replace(**{name: np.maximum(std[rows], std[after])})
+                    held = held._replace(**{name: np.maximum(getattr(held, name), std[after])})
         return held, counts
 
     def table(self) -> dict[str, NDArray[Any]]:
