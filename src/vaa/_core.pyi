@@ -53,8 +53,8 @@ class Core:
 
 class Run:
     reports: Array
-    observations: Array
     innovations: Array
+    left_out: Array
     jumps: Array
     accelerations: Array
     auxiliary: Array

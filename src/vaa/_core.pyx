@@ -40,10 +40,16 @@ cdef extern from "_kernel/platform.h" nogil:
     const int VAA_BASE_LANES
     const char* VAA_BASE_NAME
     int vaa_lanes()
+    void vaa_stored(const void* address)
     void vaa_fetch(const void* address, size_t bytes)
     void vaa_run_batch_for(void* job, int lanes)
     void vaa_use_adaptive_for(void* job, int lanes)
+    void vaa_step_filter_for(void* job, int lanes)
+    void vaa_report_for(void* job, int lanes)
+    void vaa_take_optional_for(void* job, int lanes)
     void vaa_smooth_segment_for(void* job, int lanes)
+    void vaa_filter_stretch_for(void* job, int lanes)
+    void vaa_check_stretch_for(void* job, int lanes)
     bint vaa_try_lock(long* count)
     void vaa_unlock(long* count)
     long vaa_peek(long* count)
@@ -53,6 +59,7 @@ cdef extern from "_kernel/wide.h" nogil:
     enum: WIDTH "VAA_WIDTH"
     Wide* wide "vaa_wide_at"(const double* p)
     Wide four "vaa_four"(double a, double b, double c, double d)
+    double first_lane "vaa_first_lane"(Wide value)
     Wide vaa_gather(const double* p, Py_ssize_t stride)
     void vaa_transpose(double* out, Py_ssize_t out_stride, const double* block, Py_ssize_t stride)
 
@@ -75,6 +82,7 @@ include "_kernel/paper/events.pxi"
 include "_kernel/model/states.pxi"
 include "_kernel/model/matrices.pxi"
 include "_kernel/model/strapdown.pxi"
+include "_kernel/model/transition.pxi"
 include "_kernel/model/observation.pxi"
 include "_kernel/model/kalman.pxi"
 include "_kernel/model/priors.pxi"
@@ -124,9 +132,10 @@ include "_kernel/engine/engine.pxi"
 include "_kernel/engine/batch.pxi"
 include "_kernel/smoother/problem.pxi"
 include "_kernel/smoother/guess.pxi"
-include "_kernel/smoother/solver.pxi"
+include "_kernel/smoother/forward.pxi"
 include "_kernel/smoother/steps.pxi"
 include "_kernel/smoother/variances.pxi"
+include "_kernel/smoother/solver.pxi"
 include "_kernel/smoother/integrity.pxi"
 include "_kernel/smoother/samples.pxi"
 include "_kernel/smoother/smoother.pxi"

@@ -77,6 +77,9 @@ def _solve(
 def segments(log: Log) -> Iterator[tuple[slice, Log]]:
     """Yield the rows from one gap to the next, with the measurements that were true from the end of the last."""
     starts = _core.segment_starts(log.t)
+    if len(starts) == 1:
+        yield slice(0, len(log)), log
+        return
     edges = np.array([-np.inf, *log.t[np.array(starts[1:], int) - 1], np.inf])
     delays = {f"{aid.name}_t": aid.delayed * log.velocity_delay for aid in aids.AIDS if aid.width}
     cuts = {name: np.searchsorted(getattr(log, name) - delay, edges, side="right") for name, delay in delays.items()}

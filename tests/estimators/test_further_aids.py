@@ -30,7 +30,7 @@ def test_a_barometer_holds_the_height_through_70_s_without_fixes(method):
     flight = flown(motion_of("multirotor"), 160, outages=[OUTAGE], **BAROMETER)
     estimate, rows = METHODS[method](flight.log), flight.log.t > 20
     error = np.abs(estimate.position - flight.truth.position)[rows, 2]
-    assert error.max() < (2 if method == "live" else 0.3)
+    assert error.max() < (1.4 if method == "live" else 0.3)
     assert np.all(error < 4 * estimate.position_std[rows, 2])
     assert_the_outage_shows(estimate)
 

@@ -171,7 +171,11 @@ class StepSizes(NamedTuple):
 
 
 class SmootherDesign(NamedTuple):
-    converged: float = 0.01  # the largest change of attitude in the last step
+    converged: float = 0.01  # The steps end once none turns the attitude by this much,
+    negligible: float = 0.0025  # or the next is not expected to turn it by this much
+    linear: float = 0.02  # and the cost is within this, for each measurement, of what the linear model promised.
+    settling: float = 30.0  # from when heading is known until the filter is a good first guess
+    block: float = 1024  # nodes whose gains are kept at a time
     noise_memory: float = 80.0  # how far ahead the levels of noise are averaged
     last_lock: float = 2.0  # the evidence of heading that is enough at the end of a log
     fault_margin: float = 0.5  # fixes this long before a loss of track are left out

@@ -1,5 +1,7 @@
 """Between the compiled core and Python: its configuration going in, and an `Estimate` coming out."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from math import inf, pi
@@ -25,6 +27,7 @@ from vaa.settings import Settings
 Method = Literal["fixed", "two-pair", "adaptive", "smooth"]
 
 _DEFAULTS, _DESIGN = asdict(Settings()), as_structs(DESIGN)
+_IDENTITY, _UNKNOWN = np.array([1.0, 0, 0, 0]), np.full(3, inf)
 
 
 def configure(
@@ -73,7 +76,7 @@ def configure(
         }
     else:
         config |= {"method": "two-pair" if "r" in gains else "fixed", "gains": checked_gains(gains)}
-    q = _unit_quaternion([1, 0, 0, 0] if attitude is None else attitude)
+    q = _IDENTITY if attitude is None else _unit_quaternion(attitude)
     v = vector("velocity", velocity, limits.MAX_SPEED, rotations.swap_world)
     start = {
         "pose": {"q": _fields("wxyz", rotations.swap_attitude(q) if enu else q), "v": v},
@@ -99,7 +102,7 @@ def _unit_quaternion(attitude: ArrayLike) -> Array:
 
 def _start_std(attitude: ArrayLike | None, attitude_std: ArrayLike | None) -> Array:
     if attitude_std is None:
-        return np.full(3, inf)
+        return _UNKNOWN
     if attitude is None:
         raise InputError("attitude_std is the σ of attitude: give that too")
     std = arrays.floats("attitude_std", attitude_std)
@@ -126,20 +129,24 @@ def require_log(log: Log) -> None:
 
 
 def new_rows(count: int) -> tuple[Array, Array]:
-    """Return empty quaternions and velocities."""
-    return np.empty((count, 4)), np.empty((count, 3))
+    """Return empty quaternions and velocities. As one block, the allocator keeps their pages for the next call."""
+    block = np.empty(7 * count)
+    return block[: 4 * count].reshape(count, 4), block[4 * count :].reshape(count, 3)
 
 
 def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], method: Method) -> Estimate:
     """Gather the runs that together cover a log. The columns are those of the core's Report, Innovation and Stamped."""
-    reports, observations, fixes, jumps, accelerations = (
+    reports, left_out, fixes, jumps, accelerations = (
         np.concatenate([getattr(run, name) for run in runs]) if len(runs) > 1 else getattr(runs[0], name)
-        for name in ("reports", "observations", "innovations", "jumps", "accelerations")
+        for name in ("reports", "left_out", "innovations", "jumps", "accelerations")
     )
     fixed = method in ("fixed", "two-pair")
     findings = None if fixed else max((run.findings for run in runs), key=lambda found: found["measurements"])
     position = joined_positions(log, [run.position for run in runs], [run.row_count for run in runs])
-    unused, failures = np.sum([run.unused for run in runs], axis=0), sum(run.failures for run in runs)
+    unused = np.sum([run.unused for run in runs], axis=0) if len(runs) > 1 else runs[0].unused
+    failures = sum(run.failures for run in runs)
+    if position is not None:
+        reports[np.isnan(reports[:, 15]), 15:18] = limits.MAX_DISTANCE  # before the first position
     track = Track(
         reports[:, 0],
         reports[:, 1:4],
@@ -148,7 +155,7 @@ def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], 
         reports[:, 10],
         reports[:, 11].astype(np.uint8),
         reports[:, 12:15],
-        None if position is None else np.nan_to_num(reports[:, 15:18], nan=limits.MAX_DISTANCE, copy=False),
+        None if position is None else reports[:, 15:18],
         reports[:, 18:21] if findings and findings["at"][states.INDEX["wind"]] else None,
     )
     return Estimate(
@@ -163,7 +170,7 @@ def estimate_of(log: Log, rows: tuple[Array, Array], runs: Sequence[_core.Run], 
         jumps=Jumps(jumps[:, 0], jumps[:, 1:]),
         _track=None if fixed else track,
         _auxiliary=auxiliary_of(runs[0].auxiliary, runs[0].gravity) if fixed else None,
-        _integrity=() if fixed else spans_of(observations, reports[:, 0], reports[:, 21]),
+        _integrity=() if fixed else spans_of(left_out, reports[:, 0], reports[:, 21]),
     )._located(log, block_of(findings, "position_delay").item() if findings and len(log.velocity) else 0.0)
 
 
@@ -179,7 +186,7 @@ def _innovations(log: Log, fixes: Array, fixed: bool) -> Innovations:
                 true, rows = stamps - log.velocity_delay, fixes[:, 7] == aid
                 nearest = np.rint(np.interp(t[rows], true, np.arange(len(true))) + from_middle[rows]).astype(np.intp)
                 t[rows] = true[nearest.clip(0, len(true) - 1)]
-    residual = np.where(fixes[:, 7:8] == 0, fixes[:, 1:4], np.nan) if len(log.position) else fixes[:, 1:4]
+    residual = np.where(fixes[:, 7:8] == 0, fixes[:, 1:4], np.nan) if fixes[:, 7].any() else fixes[:, 1:4]
     return Innovations(t, residual, fixes[:, 4], None if fixed else fixes[:, 5])
 
 
@@ -204,15 +211,19 @@ def joined_positions(log: Log, segments: Sequence[Array | None], counts: Sequenc
 
 
 def _lacks_heights(log: Log) -> bool:
-    return bool(
-        len(log.position) and np.isnan(log.position[:, 2]).all() and np.isnan(log.velocity[:, 2]).all()
-    ) and not len(log.height)
+    return (
+        len(log.position) > 0
+        and not len(log.height)
+        and all(np.isnan(fixes[:1, 2]).all() and np.isnan(fixes[:, 2]).all() for fixes in (log.position, log.velocity))
+    )
 
 
 def notes(log: Log, gaps: int, unused: Any, *, fixed: bool, failures: int = 0) -> tuple[str, ...]:
     """`unused` has, for each aid, the count of those out of reach and that of the repeats."""
     counts = {f"gaps of over {limits.MAX_GAP:g} s in the IMU data, which were not integrated": gaps}
     for aid, (out_of_reach, repeats) in zip(aids.AIDS, unused, strict=False):
+        if not (out_of_reach or repeats):
+            continue
         empty = {"magnetometer": "they are zero, or ", "body_velocity": "they measure nothing, or "}.get(aid.name, "")
         counts[f"{aid.plural} not used, as {empty}their time repeats or has no IMU data"] = out_of_reach
         counts[f"{aid.plural} not used, as they only repeat the last one's digits"] = repeats

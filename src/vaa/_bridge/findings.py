@@ -1,5 +1,6 @@
 """From the core's `Findings` to a `Calibration`."""
 
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,24 @@ _GYRO_NOISE, _ACCEL_NOISE = 1, 2  # among the sources of noise
 
 def block_of(findings: Findings, name: str, part: str = "value") -> Array:
     """A block's "value", "variance" or "prior" variance. All three are 0 for a block that is not in use."""
+    return np.array(_numbers(findings, name, part))
+
+
+def _numbers(findings: Findings, name: str, part: str) -> list[float]:
     index = states.INDEX[name]
     first, size = findings["at"][index], len(states.STATES[index].axes)
-    return np.array(findings[part][first : first + size]) if first else np.zeros(size)
+    return findings[part][first : first + size] if first else [0.0] * size
 
 
 def calibration_of(findings: Findings, stated_delay: float) -> Calibration:
     """`stated_delay` is what the stamps of the fixes were already moved by."""
 
     def constant(name: str, offset: float = 0.0) -> Any:
-        value, variance, prior = (block_of(findings, name, part) for part in ("value", "variance", "prior"))
-        found = offset + value, np.sqrt(variance), 4 * variance < prior
-        return Parameter(*found) if len(value) > 1 else Parameter(*(part.item() for part in found))
+        value, variance, prior = (_numbers(findings, name, part) for part in ("value", "variance", "prior"))
+        std, determined = [*map(sqrt, variance)], [4 * now < then for now, then in zip(variance, prior, strict=True)]
+        if len(value) == 1:
+            return Parameter(offset + value[0], std[0], determined[0])
+        return Parameter(np.array(value), np.array(std), np.array(determined))
 
     def noise(name: str, source: int) -> Any:
         density, variance = findings[name] ** 0.5, findings["level_variance"]["of"][source]

@@ -11,20 +11,23 @@ Span = tuple[str, float, float]
 TROUBLES = ("gyro_step", "accel_step", "velocity_step", "position_step", "model")
 """In the order of the core's bits."""
 
-_LEFT_OUT, _APART = 3, 3.0  # the core's outcome; and the time in seconds that separates two spans
+_APART = 3.0  # s between two spans
 
 
-def spans_of(observations: Array, report_t: Array, trouble: Array) -> tuple[Span, ...]:
-    """From the core's innovations, and the stamps and the bits of trouble of its reports."""
-    left_out = observations[observations[:, 9] == _LEFT_OUT]
-    times = {aids.AIDS[int(aid)].name: left_out[left_out[:, 7] == aid, 0] for aid in np.unique(left_out[:, 7])}
-    rows = np.flatnonzero(trouble)
-    bits = trouble[rows].astype(np.intp)
-    times |= {name: report_t[rows[bits >> bit & 1 > 0]] for bit, name in enumerate(TROUBLES if len(rows) else ())}
+def spans_of(left_out: Array, report_t: Array, trouble: Array) -> tuple[Span, ...]:
+    """From the core's innovations that were left out, and the stamps and the bits of trouble of its reports."""
+    found = sorted(set(left_out[:, 7].tolist()))
+    times = {aids.AIDS[int(aid)].name: left_out[left_out[:, 7] == aid, 0] for aid in found}
+    if trouble.any():
+        bits = trouble.astype(np.intp)
+        times |= {name: report_t[bits >> bit & 1 > 0] for bit, name in enumerate(TROUBLES)}
     return tuple(span for name, t in times.items() for span in spans_at(name, t))
 
 
 def spans_at(name: str, t: Array) -> list[Span]:
     """Join rising times into spans."""
-    parts = np.split(t, np.flatnonzero(np.diff(t) > _APART) + 1)
-    return [(name, float(part[0]), float(part[-1])) for part in parts if len(part)]
+    if not len(t):
+        return []
+    breaks = np.flatnonzero(t[1:] - t[:-1] > _APART)
+    starts, ends = [t[0], *t[breaks + 1]], [*t[breaks], t[-1]]
+    return [(name, float(start), float(end)) for start, end in zip(starts, ends, strict=True)]

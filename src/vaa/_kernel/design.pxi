@@ -51,7 +51,8 @@ cdef struct StepSizes:
     double gyro, accel, velocity, position
 
 cdef struct SmootherDesign:
-    double converged, noise_memory, last_lock, fault_margin, aid_margin, checkpoint, attempts
+    double converged, negligible, linear, settling, block
+    double noise_memory, last_lock, fault_margin, aid_margin, checkpoint, attempts
     StepSizes steps
     double step_evidence, apart, parted, doubt, reach, failed, most_doubt
 

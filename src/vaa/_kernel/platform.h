@@ -21,6 +21,14 @@ typedef double *__restrict vaa_unshared;
 #define CYTHON_INLINE inline __attribute__((always_inline, unused))
 #endif
 
+/* Make clang forget what was stored here. It would carry that into the next loop, which it could then not vectorise. */
+static CYTHON_INLINE void vaa_stored(const void *address)
+{
+#if defined(VAA_GNU) && defined(__clang__)
+    __asm__ volatile("" : : "r"(address) : "memory");
+#endif
+}
+
 /* Have memory bring these bytes into the cache while the processor computes. They need not exist. */
 static CYTHON_INLINE void vaa_fetch(const void *address, size_t bytes)
 {
@@ -62,9 +70,15 @@ static CYTHON_INLINE void vaa_fetch(const void *address, size_t bytes)
     VAA_WHOLE static void name##_for(void *job, int lanes) { name(job, VAA_BASE_LANES); }
 #endif
 
+/* Each is compiled once for each width, however many callers it has. */
 VAA_VARIANTS(vaa_run_batch)
 VAA_VARIANTS(vaa_use_adaptive)
+VAA_VARIANTS(vaa_step_filter)
+VAA_VARIANTS(vaa_report)
+VAA_VARIANTS(vaa_take_optional)
 VAA_VARIANTS(vaa_smooth_segment)
+VAA_VARIANTS(vaa_filter_stretch)
+VAA_VARIANTS(vaa_check_stretch)
 
 /* The lock is a count that is odd while it is held. A reader need not take it: what it has read is whole if the count
    that vaa_peek() gave before is even, and the same after. */

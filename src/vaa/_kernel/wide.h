@@ -3,12 +3,14 @@
 #if defined(VAA_GNU)  /* from platform.h */
 typedef double vaa_wide __attribute__((vector_size(32), aligned(8)));
 #define vaa_four(a, b, c, d) ((vaa_wide){a, b, c, d})
+#define vaa_first_lane(v) ((v)[0])
 #define VAA_WIDTH 4
 #define vaa_gather(p, stride) ((vaa_wide){(p)[0], (p)[stride], (p)[2 * (stride)], (p)[3 * (stride)]})
 #define VAA_ALIGNED __attribute__((aligned(32)))
 #else
 typedef double vaa_wide;
 #define vaa_four(a, b, c, d) (a)  /* no variant for four lanes runs here */
+#define vaa_first_lane(v) (v)
 #define VAA_WIDTH 1
 #define vaa_gather(p, stride) (*(p))
 #define VAA_ALIGNED

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from vaa._base import gps_time, stamps
+from vaa import _core
+from vaa._base import gps_time
 from vaa._base.arrays import Array
 from vaa.errors import InputError
 from vaa.log import Log
@@ -49,8 +50,7 @@ class Clock:
         t, utc = log._origin.utc
         if log._origin.utc_is_imu_time:
             return cls(t, utc)
-        after = stamps.gaps(log.t)
-        gaps = np.column_stack([log.t[after - 1], log.t[after]])
+        gaps = log.t[np.array([(row - 1, row) for row in _core.segment_starts(log.t)[1:]], np.intp).reshape(-1, 2)]
         return cls(t - delay - drift * (t - (log.t[0] + log.t[-1]) / 2), utc, gaps)
 
     @cached_property

@@ -221,10 +221,10 @@ cdef void solve_fit(double* normal, double* x) noexcept nogil:
         x[i] /= normal[i * UNKNOWNS + i]
 
 
-cdef double improve_fit(const Comparison* pairs, int count, Quat* attitude, double* x) noexcept nogil:
-    """One Gauss-Newton step. Returns the cost before it."""
+cdef double improve_fit(const Comparison* pairs, int count, Quat* attitude, double* x, double* promise) noexcept nogil:
+    """One Gauss-Newton step. Returns the cost before it. `promise` is that which its linear model expects after."""
     cdef double[UNKNOWNS * UNKNOWNS] normal
-    cdef double[UNKNOWNS] step
+    cdef double[UNKNOWNS] step, gradient
     cdef Vec[UNKNOWNS] columns
     cdef Vec force, residual, weight, weighted
     cdef Mat turn = matrix(attitude[0]), by_turn, by_bias
@@ -248,7 +248,10 @@ cdef double improve_fit(const Comparison* pairs, int count, Quat* attitude, doub
             step[j] += dot(weighted, residual)
             for k in range(j, UNKNOWNS):
                 normal[j * UNKNOWNS + k] += dot(weighted, columns[k])
+    gradient, promise[0] = step, cost
     solve_fit(normal, step)
+    for j in range(UNKNOWNS):
+        promise[0] -= gradient[j] * step[j]
     attitude[0] = mul(exp_quat(load(step)), attitude[0])
     for j in range(3, UNKNOWNS):
         x[j] = clamp(x[j] + step[j], -FIT_LIMIT[j], FIT_LIMIT[j])
@@ -256,9 +259,12 @@ cdef double improve_fit(const Comparison* pairs, int count, Quat* attitude, doub
 
 
 cdef Misfit misfit_of(
-    const Diagnosis* d, const Config* config, Window window, int index, Vec bias, double delay
+    const Diagnosis* d, const Config* config, Window window, int index, Vec bias, double delay, double hopeless
 ) noexcept nogil:
-    """With one mistake undone, in the fixes' own unit, so that shrinking them gains nothing. NaN if they are few."""
+    """With one mistake undone, in the fixes' own unit, so that shrinking them gains nothing. NaN if they are few.
+
+    The fit is given up once it promises no less than `hopeless`.
+    """
     cdef const Mistake* mistake = &MISTAKE_TABLE[index]
     cdef Comparison[INCREMENTS] pairs
     cdef double[UNKNOWNS] x
@@ -271,7 +277,7 @@ cdef Misfit misfit_of(
 
     # The first guess levels each side on its mean force, and takes the heading that suits the changes about it best.
     cdef Quat level = exp_quat(arc(imu, up())), level_fixes = exp_quat(arc(fixes, up()))
-    cdef double signal = 0, cost = INFINITY, before, per_pair = 1 / (2 * count * square(mistake.fixes.x))
+    cdef double signal = 0, cost = INFINITY, before, promise, per_pair = 1 / (2 * count * square(mistake.fixes.x))
     for i in range(count):
         change = rotate(level_fixes, sub(pairs[i].by_fixes, fixes))
         agreement = add(agreement, turned(mirrored(rotate(level, pairs[i].by_imu)), change))
@@ -279,8 +285,8 @@ cdef Misfit misfit_of(
     cdef Quat attitude = mul(conjugate(level_fixes), mul(about_down(atan2(agreement.y, agreement.x)), level))
     memset(x, 0, sizeof(x))
     for i in range(6):
-        before, cost = cost, min(cost, per_pair * improve_fit(pairs, count, &attitude, x))
-        if i > 1 and cost > 0.9 * before or index == 0 and cost < square(FIT_FLOOR):
+        before, cost = cost, min(cost, per_pair * improve_fit(pairs, count, &attitude, x, &promise))
+        if i > 1 and cost > 0.9 * before or index == 0 and cost < square(FIT_FLOOR) or per_pair * promise > hopeless:
             break
     return Misfit(cost + square(FIT_FLOOR), per_pair * signal, body_force.z < 0)
 
@@ -292,10 +298,10 @@ cdef inline bint fits_well(Misfit misfit) noexcept nogil:
 
 cdef Misfit misfit_as_given(const Diagnosis* d, const Filter* f, const Config* config, Window window) noexcept nogil:
     """A bias or a delay that is too large for the fit is no mistake, if the filter has found it."""
-    cdef Misfit found = misfit_of(d, config, window, 0, vector_at(f, GYRO_BIAS), f.x.value.e[DELAY])
+    cdef Misfit found = misfit_of(d, config, window, 0, vector_at(f, GYRO_BIAS), f.x.value.e[DELAY], INFINITY)
     if found.residual <= square(FIT_TOLERANCE):
         return found
-    cdef Misfit plain = misfit_of(d, config, window, 0, zero(), 0)
+    cdef Misfit plain = misfit_of(d, config, window, 0, zero(), 0, INFINITY)
     return found if found.residual < plain.residual or isnan(plain.residual) else plain
 
 
@@ -317,7 +323,7 @@ cdef bint explains_halves(
     for k in range(2):
         half = Window(middle, window.end) if k else Window(window.first, middle + 1)
         given = misfit_as_given(d, f, config, half).residual
-        if not FIT_IN_EACH * misfit_of(d, config, half, index, zero(), 0).residual < given:
+        if not FIT_IN_EACH * misfit_of(d, config, half, index, zero(), 0, INFINITY).residual < given:
             return False
     return True
 
@@ -330,7 +336,7 @@ cdef uint64_t search_mistakes(
     cdef uint64_t found = 0, upright = 0
     cdef int i, best = 1
     for i in range(1, MISTAKE_COUNT):
-        misfits[i] = misfit_of(d, config, window, i, zero(), 0)
+        misfits[i] = misfit_of(d, config, window, i, zero(), 0, given)
         best = i if misfits[i].residual < misfits[best].residual else best
     cdef double least = misfits[best].residual
     if not (
@@ -348,7 +354,7 @@ cdef bint is_refuted(const Diagnosis* d, const Config* config, Window window, do
     """Whether the input, as it stands, is now clearly better than with any of the mistakes undone."""
     cdef int i
     for i in range(1, MISTAKE_COUNT):
-        if d.found >> i & 1 and not misfit_of(d, config, window, i, zero(), 0).residual > FIT_CLEARLY * given:
+        if d.found >> i & 1 and not misfit_of(d, config, window, i, zero(), 0, INFINITY).residual > FIT_CLEARLY * given:
             return False
     return True
 

@@ -23,13 +23,18 @@ cdef struct Faults:
     double activity  # rad²/s²: the mean square of the departure from it, with force counted as a tilt each second
 
 
-cdef inline double follow_axis(double* changing, double* repeating, double value, double last, double h) noexcept nogil:
+cdef inline double either(bint first, double a, double b) noexcept nogil:
+    """Without a branch, which would be guessed wrong half the time on samples with coarse digits."""
+    cdef int64_t bits = bits_of(b) ^ (bits_of(a) ^ bits_of(b)) & -<int64_t>first
+    memcpy(&a, &bits, sizeof(bits))
+    return a
+
+
+cdef inline double follow_axis(double* changing, double* repeating, double value, bint same, double h) noexcept nogil:
     """Returns for how long an axis that used to change at every sample has repeated itself."""
-    if value == last:
-        repeating[0] += h
-    else:
-        changing[0], repeating[0] = 1 if repeating[0] > 0 else min(changing[0] + 1, LIVELY), 0
-    return repeating[0] if changing[0] == LIVELY and value != 0 else 0
+    changing[0] = either(same, changing[0], either(bits_of(repeating[0]) == 0, min(changing[0] + 1, <double>LIVELY), 1))
+    repeating[0] = either(same, repeating[0] + h, 0)
+    return either((changing[0] >= LIVELY) & (fabs(value) > 0), repeating[0], 0)
 
 
 cdef inline bint inspect_channel(
@@ -37,28 +42,24 @@ cdef inline bint inspect_channel(
 ) noexcept nogil:
     """Take a sample at the end of an interval h, of which `missing` was a dropout. Returns whether it is faulty."""
     cdef Vec last = channel.last
-    cdef bint frozen = value.x == last.x and value.y == last.y and value.z == last.z
-    cdef double held = max(
-        fabs(value.x) * (value.x == last.x), fabs(value.y) * (value.y == last.y), fabs(value.z) * (value.z == last.z))
-    cdef double lost = 0
-    channel.frozen = channel.frozen + h if frozen and channel.changes == 3 else 0  # exact, constant data is no fault
-    if channel.changes == 3:
-        lost = design.clipped * held * h if held > limit else activity * min(2 * channel.frozen, 1) * h
+    cdef bint x = not fabs(value.x - last.x) > 0, y = not fabs(value.y - last.y) > 0, z = not fabs(value.z - last.z) > 0
+    cdef bint frozen = x & y & z
+    cdef double held = max(either(x, fabs(value.x), 0), either(y, fabs(value.y), 0), either(z, fabs(value.z), 0))
+    cdef bint lively = channel.changes == 3  # exact, constant data is no fault
+    channel.frozen = either(frozen & lively, channel.frozen + h, 0)
+    cdef double lost = h * (design.clipped * held if held > limit and lively else activity * min(2 * channel.frozen, 1))
     cdef double alone = max(
-        follow_axis(&channel.changing.x, &channel.repeating.x, value.x, last.x, h),
-        follow_axis(&channel.changing.y, &channel.repeating.y, value.y, last.y, h),
-        follow_axis(&channel.changing.z, &channel.repeating.z, value.z, last.z, h))
+        follow_axis(&channel.changing.x, &channel.repeating.x, value.x, x, h),
+        follow_axis(&channel.changing.y, &channel.repeating.y, value.y, y, h),
+        follow_axis(&channel.changing.z, &channel.repeating.z, value.z, z, h))
     if alone > design.frozen and not frozen and held <= limit:  # The other axes say little of how this one moves.
         lost = max(lost, max(activity, limit * design.hidden) * h)
     if missing > 0:
         lost += missing * max(activity * min(missing, 1), norm(sub(value, last)) / sqrt(12))  # a step at any time
-    if not frozen:
-        channel.changes = min(channel.changes + 1, 3)
-    elif channel.changes < 3:
-        channel.changes = 0
+    channel.changes = 3 * lively + ((not frozen) & (not lively)) * (channel.changes + 1)
     channel.last = value
     channel.pending += lost * (2 * channel.lost + lost)
-    channel.lost = channel.lost + lost if lost > 0 else 0
+    channel.lost = either(lost > 0, channel.lost + lost, 0)
     return lost > 0
 
 
@@ -86,34 +87,41 @@ cdef inline double missing_from(double h, double last_h, const FaultDesign* desi
     return h - last_h if h > max(design.dropout, 2.5 * last_h) else 0
 
 
-cdef inline Sample inspect(Faults* faults, const Config* config, double before, double t, Sample sample) noexcept nogil:
-    """Returns the mean over the interval. Within a dropout it is that of the samples on both sides."""
+cdef inline double inspect_both(
+    Faults* faults, const Config* config, double before, double t, Sample sample, double activity
+) noexcept nogil:
+    """Returns how much of the interval is a dropout."""
     cdef const FaultDesign* design = &config.design.fault
-    cdef double h = t - before
-    cdef bint changed = all_differ(sample.gyro, faults.gyro.last) and all_differ(sample.accel, faults.accel.last)
-    if changed and h <= design.dropout:
-        pass_over(faults, sample, h, 1)
-        return sample
-    cdef double activity = sqrt(faults.activity)
-    cdef double missing = missing_from(h, faults.interval, design), back = missing / (2 * h)
-    cdef Sample mean = Sample(
-        toward(sample.gyro, back, faults.gyro.last), toward(sample.accel, back, faults.accel.last))
+    cdef double h = t - before, missing = missing_from(h, faults.interval, design)
     cdef bint idle = faults.gyro.pending + faults.accel.pending == 0
     cdef bint gyro = inspect_channel(&faults.gyro, sample.gyro, h, missing, design.gyro_range, activity, design)
     cdef bint accel = inspect_channel(
         &faults.accel, sample.accel, h, missing, design.accel_range, activity * config.gravity, design)
-    if gyro or accel:
-        faults.start, faults.end = before if idle else faults.start, t
+    faults.start, faults.end = either((gyro | accel) & idle, before, faults.start), either(gyro | accel, t, faults.end)
     faults.interval = h
-    return mean
+    return missing
 
 
-cdef rare inspect_each(
+cdef inline Sample inspect(Faults* faults, const Config* config, double before, double t, Sample sample) noexcept nogil:
+    """Returns the mean over the interval. Within a dropout it is that of the samples on both sides."""
+    cdef Sample last = Sample(faults.gyro.last, faults.accel.last)
+    cdef bint changed = all_differ(sample.gyro, last.gyro) and all_differ(sample.accel, last.accel)
+    if changed and t - before <= config.design.fault.dropout:
+        pass_over(faults, sample, t - before, 1)
+        return sample
+    cdef double back = inspect_both(faults, config, before, t, sample, sqrt(faults.activity)) / (2 * (t - before))
+    return Sample(toward(sample.gyro, back, last.gyro), toward(sample.accel, back, last.accel))
+
+
+cdef inline void inspect_each(
     Faults* faults, const Config* config, const double* t, const double* gyro, const double* accel, Py_ssize_t count
 ) noexcept nogil:
+    cdef Faults own = faults[0]  # which can stay in registers
+    cdef double activity = sqrt(own.activity)
     cdef Py_ssize_t i
     for i in range(count):
-        inspect(faults, config, t[i - 1], t[i], sample_at(gyro, accel, i))
+        inspect_both(&own, config, t[i - 1], t[i], sample_at(gyro, accel, i), activity)
+    faults[0] = own
 
 
 cdef inline bint may_be_faulty(

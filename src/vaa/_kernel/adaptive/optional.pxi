@@ -74,7 +74,9 @@ cdef inline bint finds_heading(Filter* f, const Config* config, const Update* up
     return f.mode == LOCKED
 
 
-cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, const Measurement* m) noexcept nogil:
+cdef inline void weigh_optional(
+    Filter* f, const Config* config, Recorder* recorder, const Measurement* m
+) noexcept nogil:
     cdef const Design* design = &config.design
     cdef const Aid* aid = &AID_TABLE[m.aid]
     cdef Monitor* monitor = &f.monitors[m.aid]
@@ -136,6 +138,26 @@ cdef rare take_optional(Filter* f, const Config* config, Recorder* recorder, con
         observation.variance.x += monitor.systematic
         fuse(f, config, &update, observation.variance)
     record(f, recorder, &observation, &innovation)
+
+
+cdef struct Optional:
+    Filter* f
+    const Config* config
+    Recorder* recorder
+    const Measurement* measurement
+
+
+cdef void optional_with_lanes "vaa_take_optional"(void* job, int lanes) noexcept nogil:
+    cdef Optional* given = <Optional*>job
+    weigh_optional(given.f, given.config, given.recorder, given.measurement)
+
+
+cdef inline void take_optional(
+    Filter* f, const Config* config, Recorder* recorder, const Measurement* m
+) noexcept nogil:
+    """It has many callers, so it is compiled by itself for this CPU's vectors."""
+    cdef Optional job = Optional(f, config, recorder, m)
+    vaa_take_optional_for(&job, lanes_in_use)
 
 
 cdef inline void take_own(Filter* f, const Config* config, Recorder* recorder, int aid) noexcept nogil:

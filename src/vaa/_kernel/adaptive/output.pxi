@@ -166,7 +166,7 @@ cdef inline Vec position_by_chord(const Output* out, double gravity, Row start, 
 cdef inline Vec position_now(const Output* out, double gravity, const History* history) noexcept nogil:
     """The last report's, and the integral of the velocity since."""
     cdef Row start = row(history, locate(history, out.report.t)), end = newest(history)
-    cdef Vec curvature = rotate(out.placement.pose.q, curvature_of(history, start, end))
+    cdef Vec curvature = rotate(out.placement.pose.q, curvature_of(history, start, end, history.end - 1))
     return add(position_by_chord(out, gravity, start, end), curvature)
 
 
@@ -182,7 +182,7 @@ cdef inline bint publish(Output* out, Filter* f, const Config* config, const His
     """Carry the filter to the newest sample, and make that the estimate. Returns whether the attitude jumped."""
     cdef const Design* design = &config.design
     cdef Row now = newest(history)
-    cdef Interval lead = interval_to(f, history, now)
+    cdef Interval lead = interval_to(f, history, now, history.end - 1)
     cdef Navigation x = in_world(f), start = x
     cdef Transition transition
     integrate(&x, &transition, f.x.value.e, f.x.value.e, NULL, &f.layout, &lead, config.gravity)

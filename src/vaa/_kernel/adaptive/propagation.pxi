@@ -12,27 +12,44 @@ cdef inline Pose integral_within(const History* history, int64_t n, double t) no
         toward(after.pose.v, back, before.pose.v))
 
 
-cdef inline Vec curvature_of(const History* history, Row start, Row end) noexcept nogil:
-    """The integral of W's velocity between two times, less that of its chord."""
-    cdef Vec total = zero()
+cdef inline Vec twice_the_area(const double* rows, Py_ssize_t vectors, Vec level) noexcept nogil:
+    """Under W's velocity and above `level`, by trapezoids, over that many whole vectors of steps between rows."""
+    cdef Wide h, x = four(0, 0, 0, 0), y = x, z = x
+    cdef const double* p
+    cdef Py_ssize_t j
+    for j in range(vectors):
+        p = rows + WIDTH * j
+        h = wide(p + 7 * COLUMN + 1)[0] - wide(p + 7 * COLUMN)[0]
+        x += h * (wide(p + 4 * COLUMN)[0] + wide(p + 4 * COLUMN + 1)[0] - 2 * level.x)
+        y += h * (wide(p + 5 * COLUMN)[0] + wide(p + 5 * COLUMN + 1)[0] - 2 * level.y)
+        z += h * (wide(p + 6 * COLUMN)[0] + wide(p + 6 * COLUMN + 1)[0] - 2 * level.z)
+    return Vec(sum_of_lanes(x), sum_of_lanes(y), sum_of_lanes(z))
+
+
+cdef inline Vec curvature_of(const History* history, Row start, Row end, int64_t last) noexcept nogil:
+    """The integral of W's velocity between two times, less that of its chord.
+
+    `last` is the first row at or after the end.
+    """
+    cdef Vec total = zero(), level = toward(start.pose.v, 0.5, end.pose.v)
     cdef Row before = start, after
-    cdef int64_t n
-    for n in range(locate(history, start.t), history.end):
-        after = row(history, n)
-        if after.t >= end.t:
-            break
-        total = along(
-            total, (after.t - before.t) / 2, add(sub(before.pose.v, start.pose.v), sub(after.pose.v, end.pose.v)))
-        before = after
-    return along(total, (end.t - before.t) / 2, sub(before.pose.v, start.pose.v))
+    cdef int64_t vectors, n = locate(history, start.t)
+    while n <= last:
+        after = row(history, n) if n < last else end
+        total = along(total, after.t - before.t, along(add(before.pose.v, after.pose.v), -2, level))
+        vectors = min(last - 1 - n, ~n & (history.size - 1)) // WIDTH  # up to where the ring wraps
+        if vectors > 0:
+            total, n = add(total, twice_the_area(place_of(history, n), vectors, level)), n + vectors * WIDTH
+        before, n = row(history, n), n + 1
+    return scale(0.5, total)
 
 
-cdef inline Interval interval_to(const Filter* f, const History* history, Row end) noexcept nogil:
+cdef inline Interval interval_to(const Filter* f, const History* history, Row end, int64_t last) noexcept nogil:
     cdef const Removal* removal = &f.removal
     cdef double span = end.t - f.t, early = clamp(removal.changed_at - f.t, 0, span)
     cdef Vec curvature = zero()
     if f.layout.position:
-        curvature = rotate(conjugate(f.integral.q), curvature_of(history, Row(f.t, f.integral), end))
+        curvature = rotate(conjugate(f.integral.q), curvature_of(history, Row(f.t, f.integral), end, last))
     return Interval(span, between(f.integral, end.pose), curvature, Sample(
         along(scale(early, removal.old.gyro), span - early, removal.new.gyro),
         along(scale(early, removal.old.accel), span - early, removal.new.accel),
@@ -112,17 +129,17 @@ cdef rare charge_silence(Filter* f, const UnaidedDesign* design, double span) no
     """Add to a step's process noise what follows from holding the velocity: the true one is then not followed."""
     cdef Silence* silence = &f.silence
     cdef double force2 = unaided_force2(f, design), speed2 = horizontal2(in_world(f).pose.v)
+    cdef Vec held = held_axes(f, design)
     if silence.bridging and f.t - silence.held_at < design.release:
         add_part(f.added.e, VELOCITY, 1, (square(design.any_speed) + speed2) * span / design.release, all_axes(1))
     if not silence.holding:
         return
-    add_part(f.added.e, VELOCITY, 1, force2 * span, all_axes(1))
+    add_part(f.added.e, VELOCITY, 1, force2 * span, held)
     silence.velocity_std = min(silence.velocity_std + design.rough * span, design.any_speed + sqrt(speed2))
     silence.position_std += silence.velocity_std * span
     if f.layout.position:
         add_part(
-            f.added.e, f.layout.position, 1, 2 * silence.velocity_std * min(silence.position_std, 1e3) * span,
-            all_axes(1))
+            f.added.e, f.layout.position, 1, 2 * silence.velocity_std * min(silence.position_std, 1e3) * span, held)
 
 
 cdef inline void choose_regressors(Filter* f, const Config* config, Transition* transition) noexcept nogil:
@@ -173,7 +190,7 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
     cdef Roughness rough
     if measure_roughness(&rough, history, design, n, f.t):
         follow_roughness(&f.noise, design, rough, span)
-    step.interval = interval_to(f, history, Row(t, integral))
+    step.interval = interval_to(f, history, Row(t, integral), n)
     step.reopened, step.suspect = 0, f.watchdog.lost_for > 0
 
     cdef Navigation before = navigation_of(f.x.attitude, value, &f.layout), x = before
@@ -232,3 +249,15 @@ cdef inline void step_filter(Filter* f, const Config* config, const History* his
         propagate_search(&f.search, &f.covariance, &transition, &f.layout, &design.heading)
     elif variance_at(&f.covariance, HEADING) > square(design.heading.widest):
         begin_search(f, 1 / variance_at(&f.covariance, HEADING))
+
+
+cdef struct Stepping:
+    Filter* f
+    const Config* config
+    const History* history
+    double t
+
+
+cdef void step_with_lanes "vaa_step_filter"(void* job, int lanes) noexcept nogil:
+    cdef Stepping* given = <Stepping*>job
+    step_filter(given.f, given.config, given.history, given.t)

@@ -70,7 +70,7 @@ cdef rare propagate_search(
     cdef double excess = variance_at(c, HEADING) - square(design.known), factor
     cdef int i
     for i in range(2):
-        transit(f, layout, search.column[i].e, 1, 1)
+        transit(f, layout, search.column[i].e)
     search.evidence = scale(1 - share(f.span, design.memory), search.evidence)
     if excess > 0:
         factor = design.known / sqrt(variance_at(c, HEADING))

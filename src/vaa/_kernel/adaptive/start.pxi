@@ -205,12 +205,16 @@ cdef rare start_again(Filter* f, const Config* config, double concentration) noe
 
 
 cdef inline bint has_sound_numbers(const Filter* f) noexcept nogil:
-    cdef double total = norm2_quat(f.x.attitude) + norm2(f.search.evidence) + f.noise.gyro + f.noise.accel, least = 0
+    cdef Wide sums = four(0, 0, 0, 0)
+    cdef int64_t negative = 0
     cdef int i
+    for i in range(f.layout.size // WIDTH):
+        sums += vaa_gather(&f.covariance.row[i * WIDTH].e[i * WIDTH], STATES + 1) + (
+            wide(f.x.value.e)[i] * wide(f.x.value.e)[i])
     for i in range(f.layout.used):
-        total += variance_at(&f.covariance, i) + fabs(f.x.value.e[i])
-        least = min(least, variance_at(&f.covariance, i))
-    return total < 1e60 and least > -1e-6
+        negative |= bits_of(variance_at(&f.covariance, i) + 1e-6)
+    return negative >= 0 and (
+        sum_of_lanes(sums) + norm2_quat(f.x.attitude) + norm2(f.search.evidence) + f.noise.gyro + f.noise.accel < 1e60)
 
 
 cdef rare replace_numbers(Filter* f, const Config* config) noexcept nogil:

@@ -151,6 +151,12 @@ cdef inline bint is_reckoning(const Filter* f, const UnaidedDesign* design) noex
     return silent_for(f) > design.silence and f.t - f.silence.modelled_at < design.silence
 
 
+cdef inline Vec held_axes(const Filter* f, const UnaidedDesign* design) noexcept nogil:
+    """1 for each axis on which the velocity is held without fixes. A barometer still shows the vertical one."""
+    cdef const Monitor* height = &f.monitors[HEIGHT_AID]
+    return Vec(1, 1, not (height.started and not height.excluded and f.t - height.t < design.silence))
+
+
 cdef inline double doubt_factor(const Filter* f, const GateDesign* design) noexcept nogil:
     """On the variance of attitude that is shown. The errors of a wrong model are larger than those of any noise."""
     return min(1 + design.distress * f.distress, design.most_distress)

@@ -58,4 +58,5 @@ cdef rare bound_delay(Covariance* c, double* value, const SteadyDesign* design) 
     cdef double factor = design.delay / sqrt(variance_at(c, DELAY))
     if factor < 1:
         rescale_error(c, DELAY, factor)
+        c.row[DELAY].e[DELAY] *= 1 + 1e-6  # or in the end the drift would seem to explain all of it
         value[CLOCK_DRIFT] *= factor

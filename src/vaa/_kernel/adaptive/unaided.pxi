@@ -9,7 +9,8 @@ cdef rare take_gravity(Filter* f, const Config* config, Recorder* recorder) noex
     cdef Watchdog* dog = &f.watchdog
     cdef double span = f.step.interval.span
     cdef Observation held = Observation(
-        GRAVITY_AID, f.t, dog.velocity, all_axes(unaided_force2(f, &design.unaided) * design.unaided.sway / span))
+        GRAVITY_AID, f.t, dog.velocity,
+        scale(unaided_force2(f, &design.unaided) * design.unaided.sway / span, held_axes(f, &design.unaided)))
     cdef Innovation innovation = Innovation(f.t, zero(), 1, NAN, NAN, GRAVITY_AID, 1, FUSED, 0)
     cdef Update update
     f.silence.held_at = f.t
@@ -78,6 +79,7 @@ cdef inline void advance(
 ) noexcept nogil:
     """Move the filter to time t in equal steps. If a measurement waits there, its caller finishes the last node."""
     cdef double steps, end
+    cdef Stepping job
     while f.t < t:
         steps = ceil((t - f.t) / config.design.step.longest - 1e-6)
         end = f.t + (t - f.t) / steps if steps > 1 else t
@@ -86,7 +88,8 @@ cdef inline void advance(
             end = t
         if not to_measurement and silent_for(f) > min(config.design.unaided.silence, config.settings.coast_time):
             follow_silence(f, config)
-        step_filter(f, config, history, end)
+        job = Stepping(f, config, history, end)
+        vaa_step_filter_for(&job, lanes_in_use)
         if to_measurement and f.t >= t:
             return
         if f.silence.holding:

@@ -57,12 +57,14 @@ cdef inline Vec measured_part(Vec v, Vec variance) noexcept nogil:
 
 cdef inline void innovate(Update* update, const Filter* f, const Observation* given, bint in_world) noexcept nogil:
     cdef Point point = point_of(f)
-    cdef Observation observation = given[0]
+    cdef Observation in_own_frame
+    cdef const Observation* observation = given
     update.in_world = given.value if in_world else zero()
     if in_world and f.mode == SEARCHING:
-        observation.value = turned(f.search.mean, given.value)
+        in_own_frame = Observation(given.aid, given.t, turned(f.search.mean, given.value), given.variance)
+        observation = &in_own_frame
     update.observation, update.h.count = given, 0
-    update.residual = measured_part(AID_TABLE[given.aid].observe(&observation, &point, &update.h), given.variance)
+    update.residual = measured_part(AID_TABLE[given.aid].observe(observation, &point, &update.h), given.variance)
     update.predicted = project(<double*>update.gain, &f.covariance, &update.h, f.layout.size)
 
 

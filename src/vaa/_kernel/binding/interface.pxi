@@ -3,7 +3,7 @@
 cdef double MAX_TIME = limits.MAX_TIME, MAX_RATE = limits.MAX_RATE, MAX_ACCEL = limits.MAX_ACCEL
 cdef double MAX_FIELD = limits.MAX_FIELD, MAX_DISTANCE = limits.MAX_DISTANCE
 cdef double MAX_HEADING = limits.MAX_HEADING, MAX_HEIGHT = limits.MAX_HEIGHT
-cdef int HEIGHT_AID = aids.INDEX["height"], AIRSPEED_AID = aids.INDEX["airspeed"]
+cdef int AIRSPEED_AID = aids.INDEX["airspeed"]
 cdef int BODY_VELOCITY_AID = aids.INDEX["body_velocity"]
 
 

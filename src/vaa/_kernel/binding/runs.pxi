@@ -54,9 +54,9 @@ cdef class Run:
     cdef Vec lever_arm, heading_axis
     cdef Stamped before  # the velocity at the row before the first
     cdef list arrays  # that the batch points into
-    cdef object nodes, observed
+    cdef object nodes, observed, observations
     cdef Tally aids[AIDS]  # what this run added to the counts
-    cdef readonly object reports, observations, jumps, accelerations, auxiliary, position, findings, costs
+    cdef readonly object reports, jumps, accelerations, auxiliary, position, findings, costs
     cdef readonly double gravity
     cdef readonly int64_t gaps, failures
 
@@ -95,9 +95,26 @@ cdef class Run:
 
     @property
     def innovations(self):
-        """The rows of `observations` that are velocities, or positions while there are no velocities."""
-        leading = self.observations[:, 10] > 0
-        return self.observations if leading.all() else self.observations[leading]
+        """The rows of the observations that are velocities, or positions while there are no velocities."""
+        return self.observations_with(&self.recorder.innovations.leading, 1)
+
+    @property
+    def left_out(self):
+        return self.observations_with(&self.recorder.innovations.outcome, LEFT_OUT)
+
+    cdef object observations_with(self, const double* column, double value):
+        cdef Py_ssize_t i, count = 0, stride = sizeof(Innovation) // sizeof(double)
+        for i in range(self.recorder.count):
+            count += column[i * stride] == value
+        if count == self.recorder.count:
+            return self.observations[:count]
+        rows = np.empty((count, stride))
+        cdef Innovation* row = <Innovation*>data_of(rows)
+        for i in range(self.recorder.count if count else 0):
+            if column[i * stride] == value:
+                row[0] = self.recorder.innovations[i]
+                row += 1
+        return rows
 
     @property
     def row_count(self):
@@ -133,14 +150,38 @@ cdef class Run:
             count += 8 * self.at_most(8 * AID_TABLE[self.batch.engine.state.config.vehicle].interval)
         return count
 
-    cdef int make_records(self, Py_ssize_t count) except -1:
+    cdef Py_ssize_t likely_steps(self) noexcept:
+        """One for each epoch of the urgent streams, with those that a silence or a fast turn may put between."""
+        cdef const StepDesign* design = &self.batch.engine.state.config.design.step
+        cdef Py_ssize_t[STREAMS] taken
+        cdef double[STREAMS] used_at
+        cdef const Stream* stream
+        cdef Py_ssize_t epochs = 0
+        cdef double t, last = -INFINITY
+        cdef int i, first
+        for i in range(self.batch.stream_count):
+            taken[i], used_at[i] = 0, -INFINITY
+        while True:
+            t, first = INFINITY, -1
+            for i in range(self.batch.stream_count):
+                stream = &self.batch.streams[i]
+                if stream.urgent and taken[i] < stream.count and stream.t[taken[i]] < t:
+                    t, first = stream.t[taken[i]], i
+            if first < 0:
+                return epochs + 2 * self.at_most(design.longest) + WAITING
+            taken[first] += 1
+            if t - used_at[first] >= AID_TABLE[self.batch.streams[first].aid].interval:
+                used_at[first], epochs, last = t, epochs + (t > last), t
+
+    cdef int make_records(self, Py_ssize_t count, bint causal) except -1:
         cdef bint adaptive = self.batch.engine.state.config.adaptive
         self.reports, self.jumps = reserve(count * adaptive, sizeof(Report)), reserve(count * adaptive, sizeof(Stamped))
-        self.position, self.accelerations = reserve(count * adaptive, sizeof(Stamped)), reserve(count, sizeof(Stamped))
+        self.position = reserve(count * adaptive * causal, sizeof(Stamped))
+        self.accelerations = reserve(count if causal else 1, sizeof(Stamped))
         self.auxiliary = reserve(0 if adaptive else count, sizeof(Auxiliary))
         self.records = Records(
             <Report*>data_of(self.reports), <Stamped*>data_of(self.jumps), <Stamped*>data_of(self.position),
-            <Stamped*>data_of(self.accelerations), 0, 0, 0, 0)
+            <Stamped*>data_of(self.accelerations), 0, 0, 0, 0, not causal or self.batch.quaternion == NULL)
         self.trace.auxiliary, self.trace.auxiliary_count = <Auxiliary*>data_of(self.auxiliary), 0
         return 0
 
@@ -151,7 +192,6 @@ cdef class Run:
 
     cdef int trim_records(self, position) except -1:
         self.reports = self.reports[:self.records.report_count]
-        self.observations = self.observations[:self.recorder.count]
         self.jumps = self.jumps[:self.records.jump_count]
         self.accelerations = self.accelerations[:self.records.acceleration_count]
         self.auxiliary = self.auxiliary[:self.trace.auxiliary_count]
@@ -209,7 +249,8 @@ cdef class Run:
         cdef Findings findings
         cdef double* rows
         self.make_records(
-            self.measurements(True) + self.at_most(2 * config.design.step.window if config.adaptive else MAX_GAP))
+            self.measurements(True) + self.at_most(2 * config.design.step.window if config.adaptive else MAX_GAP),
+            True)
         self.make_recorder(self.measurements(True) + self.measurements(False))
         acquire(e)
         cdef double last = newest(&e.history).t
@@ -256,9 +297,10 @@ cdef class Run:
         reset_engine(e)
         self.layout = e.state.filter.layout
         append_block(&self.layout, ACCEL_SCALE)
-        cdef Py_ssize_t count = room * (self.measurements(True) + 2 * self.at_most(config.design.step.longest))
-        self.make_records(0)
-        self.make_recorder(2 * count + self.measurements(False))
+        cdef Py_ssize_t count = room * self.likely_steps()
+        self.make_records(0, False)
+        self.make_recorder(self.measurements(True) + self.measurements(False) + room * self.at_most(
+            config.design.step.longest / 2))  # The last are for rest, or for gravity where there are no fixes.
         self.nodes = reserve(count + 1, node_bytes(self.layout.size))
         self.observed = reserve(self.recorder.capacity, sizeof(Observation))
         self.recorder.nodes, self.recorder.node_capacity = Nodes(<char*>data_of(self.nodes), 0, self.layout.size), count
@@ -273,23 +315,28 @@ cdef class Run:
         """Smooth what `forward` left."""
         cdef Segment segment
         cdef const Filter* f = &self.batch.engine.state.filter
-        cdef Py_ssize_t k, count = self.recorder.nodes.count, size = self.layout.size, checks = 2
-        for k in range(1, count):
-            checks += 2 * follows_loss(&self.recorder.nodes, k)
-        checks = min(count, checks + 2 + <Py_ssize_t>(
-            (self.batch.t[self.batch.count - 1] - self.batch.t[0])
-            / self.batch.engine.state.config.design.smoother.checkpoint))
+        cdef const SmootherDesign* design = &self.batch.engine.state.config.design.smoother
+        cdef const Nodes* nodes = &self.recorder.nodes
+        cdef Py_ssize_t k, count = nodes.count, size = self.layout.size, checks = 4, gains = 0
+        cdef Py_ssize_t block = min(<Py_ssize_t>design.block, count)
+        for k in range(count):
+            checks += 2 * (k > 0 and follows_loss(nodes, k))
+            gains = max(gains, node_at(nodes, k).observations_end - (
+                node_at(nodes, k - block).observations_end if k >= block else 0))
+        checks = min(count, checks + <Py_ssize_t>(
+            (self.batch.t[self.batch.count - 1] - self.batch.t[0]) / design.checkpoint))
         work, guesses = reserve(count, work_bytes(size)), reserve(count, sizeof(Quat))
-        tape = reserve(1, (
-            self.recorder.count * (3 * size * sizeof(double) + sizeof(Jacobian) + sizeof(Gain))
-            + checks * (sizeof(Checkpoint) + 9 * size * sizeof(double))))
+        taped, tape = reserve(block, sizeof(Taped)), reserve(1, (
+            gains * (3 * size * sizeof(double) + sizeof(Jacobian) + sizeof(Gain))
+            + min(checks, block) * (sizeof(Checkpoint) + 9 * size * sizeof(double))))
+        starts = reserve(1, (block_count(count, design) - 1) * sizeof(Forward) + CACHE_LINE)
         checked, doubts = reserve(checks, sizeof(Check)), reserve(checks, sizeof(Vec))
-        self.make_records(count)
+        self.make_records(count, False)
         memset(&segment, 0, sizeof(Segment))
         segment.batch, segment.records, segment.recorder = &self.batch, &self.records, &self.recorder
-        segment.layout, segment.guesses = self.layout, <Quat*>data_of(guesses)
-        segment.checks, segment.doubts = <Check*>data_of(checked), <Vec*>data_of(doubts)
-        segment.solver.work, segment.solver.tape = <char*>data_of(work), data_of(tape)
+        segment.layout, segment.guesses, segment.doubts = self.layout, <Quat*>data_of(guesses), <Vec*>data_of(doubts)
+        segment.solver.stretch = Stretch(NULL, <char*>data_of(work), data_of(tape), <Taped*>data_of(taped), 0, 0, NULL)
+        segment.solver.starts, segment.solver.checks = <Forward*>aligned(data_of(starts)), <Check*>data_of(checked)
         position = np.empty((self.batch.count, 3)) if f.positioned else None
         if position is not None:
             self.batch.position = data_of(position)

@@ -10,8 +10,11 @@ cdef extern from *:
 
 cdef enum:
     CACHE_LINE = 64
+    SMALLEST_MAPPING = 65536
+    KEPT_BYTES = 50331648  # 48 MB of address space
 
 cdef list RECENT = [np.empty(0) for _ in range(4)]  # the last two arrays that new_vector made of each size
+cdef list KEPT = []  # the mappings that `reserve` gave out last
 cdef object FLOAT64 = np.dtype(float)
 
 
@@ -80,17 +83,37 @@ cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
     return RECENT[first]
 
 
+cdef cnp.ndarray mapped(Py_ssize_t size, bint in_order):
+    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)  # not shared with a forked child
+    with suppress(AttributeError, OSError):  # huge pages, where there are any, pay if it is filled from one end
+        pages.madvise(mmap.MADV_HUGEPAGE if in_order else mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages)
+
+
 cdef cnp.ndarray reserve(Py_ssize_t rows, Py_ssize_t size, bint in_order=True):
     """Room for rows of `size` bytes, as doubles, of which most may never be touched and then cost nothing.
 
     From the heap, that much would make the allocator give the caller's freed results back to the system each time.
+    On a short log, fresh pages cost more than the estimate does, so those that nobody holds any more are reused.
     """
-    if rows * size < 2**22:
-        return np.empty((rows, size // sizeof(double)))
-    pages = mmap.mmap(-1, rows * size, access=mmap.ACCESS_COPY)  # not shared with a forked child
-    with suppress(AttributeError, OSError):  # huge pages, where there are any, pay if it is filled from one end
-        pages.madvise(mmap.MADV_HUGEPAGE if in_order else mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(pages).reshape(rows, -1)
+    cdef Py_ssize_t place, columns = size // sizeof(double), count = rows * columns, room = SMALLEST_MAPPING
+    if rows * size < SMALLEST_MAPPING:
+        return np.empty((rows, columns))
+    if rows * size > KEPT_BYTES // 2:
+        return mapped(rows * size, in_order).reshape(rows, columns)
+    while room < rows * size:
+        room += room // 2 & -SMALLEST_MAPPING or SMALLEST_MAPPING
+    cdef cnp.ndarray pages
+    for place in range(len(KEPT)):
+        if _Py_REFCNT(PyList_GET_ITEM(KEPT, place)) == 1 and cnp.PyArray_NBYTES(KEPT[place]) == room:
+            pages = KEPT.pop(place)
+            break
+    else:
+        pages = mapped(room, in_order and room >= 2**22)
+        while sum([kept.nbytes for kept in KEPT]) + room > KEPT_BYTES:
+            del KEPT[0]
+    KEPT.append(pages)
+    return pages[:count].reshape(rows, columns)
 
 
 cdef inline double* data_of(cnp.ndarray array) noexcept:

@@ -216,7 +216,7 @@ cdef void run_batch "vaa_run_batch"(void* job, int lanes) noexcept nogil:
             due = offer_due(batch, now)
         write_newest(batch, i - 1)
         if e.state.config.adaptive:
-            corrected = e.state.output.report.t == now and not e.state.config.offline
+            corrected = e.state.output.report.t == now and not e.records.unwanted
         if corrected and batch.quaternion != NULL:
             keep_acceleration(batch, e.records, i - 1, e.state.filter.removal.new.accel)
 

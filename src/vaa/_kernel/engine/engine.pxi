@@ -38,6 +38,7 @@ cdef struct Records:  # where a batch run keeps what happens at the corrections;
     Stamped* positions  # at each report, once there is one
     Stamped* accelerations  # at each row whose velocity a correction may have stepped
     Py_ssize_t report_count, jump_count, position_count, acceleration_count
+    bint unwanted  # only the innovations are, or the smoother follows, so there is no need to estimate the present
 
 cdef struct Engine:
     Observer state
@@ -108,23 +109,30 @@ cdef inline Vec tell_fixed(Engine* e, Event event) noexcept nogil:
 
 
 cdef inline void report(Engine* e) noexcept nogil:
+    if e.records != NULL and e.records.unwanted:
+        e.state.tick_at = newest(&e.history).t + e.state.config.design.step.longest
+    else:
+        vaa_report_for(e, lanes_in_use)
+
+
+cdef void report_with_lanes "vaa_report"(void* job, int lanes) noexcept nogil:
+    cdef Engine* e = <Engine*>job
     cdef Observer* s = &e.state
     cdef Records* records = e.records
     cdef bint jumped = publish(&s.output, &s.filter, &s.config, &e.history)
-    if not s.config.offline:
-        diagnose(&s.diagnosis, &s.filter, &s.config, &e.history)
+    diagnose(&s.diagnosis, &s.filter, &s.config, &e.history)
     if s.diagnosis.found:
         doubt_report(&s.output.report, &s.config.design)
-    s.tick_at = s.output.report.t + (
-        2 * s.config.design.step.window if s.output.blending else s.config.design.step.longest)
-    if records != NULL and not s.config.offline:
-        records.reports[records.report_count] = s.output.report
-        records.report_count += 1
+    cdef double t = s.output.report.t
+    s.tick_at = t + (2 * s.config.design.step.window if s.output.blending else s.config.design.step.longest)
+    if records != NULL:
+        records.report_count += not (records.report_count and records.reports[records.report_count - 1].t == t)
+        records.reports[records.report_count - 1] = s.output.report  # Of several at one sample, the last holds.
         if s.filter.positioned:
-            records.positions[records.position_count] = Stamped(s.output.report.t, s.output.position)
+            records.positions[records.position_count] = Stamped(t, s.output.position)
             records.position_count += 1
         if jumped:
-            records.jumps[records.jump_count] = Stamped(s.output.report.t, s.output.jumps[0].last)
+            records.jumps[records.jump_count] = Stamped(t, s.output.jumps[0].last)
             records.jump_count += 1
 
 
@@ -263,10 +271,7 @@ cdef inline bint update_filter(Engine* e, const Measurement* m) noexcept nogil:
         if f.last[m.aid].leading:
             note_fix(&s.diagnosis, &mean)
         hear_fix(&s.output, &s.config.design.output, newest(&e.history).t)
-    if s.config.offline:  # the smoother needs no estimate of the present
-        s.tick_at = newest(&e.history).t + s.config.design.step.longest
-    else:
-        report(e)
+    report(e)
     return True
 
 

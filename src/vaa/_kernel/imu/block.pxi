@@ -68,6 +68,7 @@ cdef inline void multiply_lagged(double* out, double* turns, Py_ssize_t lag, Py_
     cdef Py_ssize_t i
     for i in range(lag):
         store_turn(turns - lag + i, SLOTS, identity())
+    vaa_stored(turns)
     for i in range(count):
         store_turn(out + i, SLOTS, mul(load_turn(turns + i - lag, SLOTS), load_turn(turns + i, SLOTS)))
 
@@ -91,6 +92,7 @@ cdef inline double* chain_turns(Block* block, Unshared history, Quat start, Py_s
         store_turn(halves + i, SLOTS, identity())
     for i in range(-lanes, 0):
         store_turn(turns + i, SLOTS, start)
+    vaa_stored(turns)
     for i in range(count):
         q = load_turn(halves + i, SLOTS)
         if half:
@@ -111,6 +113,7 @@ cdef inline void sum_velocities(
     cdef Vec v
     for i in range(-lanes, 0):
         put_part(sums + i, 4, SLOTS, start if i == -1 else zero())
+    vaa_stored(sums)
     for i in range(padded(count, lanes)):  # each lane sums its own changes of velocity
         v = rotate(load_turn(turns + i - 1, SLOTS), part(steps + i, 4, SLOTS))
         put_part(sums + i, 4, SLOTS, add(part(sums + i - lanes, 4, SLOTS), v))

@@ -87,7 +87,7 @@ cdef rare journal_propagation(const Filter* f, Transition transition) noexcept w
     cdef int i
     for i in range(2):
         columns[i] = f.search.column[i]
-        transit(&transition, &f.layout, columns[i].e, 1, 1)
+        transit(&transition, &f.layout, columns[i].e)
     write_entry("propagated", {
         "state": snapshot(f, columns), "noise": copied(f.added.e, 1, f.layout.used, 0)[0], "steady": transition.mean,
         "by_heading": transition.velocity_by_attitude.z,

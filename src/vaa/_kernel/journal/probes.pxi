@@ -69,8 +69,8 @@ cdef class Probe:
         for i in range(used):
             forward.row[i].e[i] = 1
         back = forward
-        transit(&transition, &self.layout, forward.row[0].e, STATES, self.layout.size)
-        transit_back(&transition, &self.layout, back.row[0].e, STATES, self.layout.size)
+        transit_columns(&transition, &self.layout, &forward, EVERY, False)
+        transit_columns(&transition, &self.layout, &back, EVERY, True)
         return (
             x.pose.q, copied(value.e, 1, used, 0)[0], copied(forward.row, used, used, sizeof(StateVector)),
             copied(back.row, used, used, sizeof(StateVector)))

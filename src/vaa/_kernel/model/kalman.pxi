@@ -45,16 +45,14 @@ cdef inline void propagate(
     """P ← Φ (Φ P)ᵀ + Q, for a diagonal Q. Only the blocks of four rows that Φ changes are transposed."""
     cdef int i, j, size = layout.size
     cdef StateSet moving = layout.moving
-    transit(f, layout, c.row[0].e, STATES, size)
+    transit_columns(f, layout, c, EVERY, False)
     for i in range(0, size, 4):
         for j in range(0, size if moving >> (i // 4) & 1 else 0, 4):
             if j == i or not moving >> (j // 4) & 1:
                 copy_across(c, i, j)
             elif j > i:
                 swap_across(c, i, j)
-    for i in range(0, size, 4):
-        if moving >> (i // 4) & 1:
-            transit(f, layout, c.row[0].e + i, STATES, 4)
+    transit_columns(f, layout, c, moving, False)
     for i in range(0, size, 4):
         if moving >> (i // 4) & 1:
             mirror(c, i, i + 4)
@@ -66,16 +64,29 @@ cdef inline void propagate(
 
 cdef inline Mat project(double* gain, const Covariance* c, const Jacobian* h, int size) noexcept nogil:
     """Put P Hᵀ into the triple `gain`, and return H P Hᵀ."""
-    cdef Wide entry, first, second, third
-    cdef int j, k
-    for j in range(size // WIDTH):
-        first = second = third = four(0, 0, 0, 0)
+    cdef Three[3] sums  # three vectors at a time, so that each column of H is loaded once for all
+    cdef Wide entry
+    cdef const double* rows
+    cdef int i, j, k, at
+    for j in range((size // WIDTH + 2) // 3):
+        at = min(3 * j, size // WIDTH - 3)
+        for i in range(3):
+            sums[i] = no_rows()
         for k in range(h.count):
-            entry = wide(c.row[h.state[k]].e)[j]
-            first, second, third = first + h.column[k].x * entry, second + h.column[k].y * entry, (
-                third + h.column[k].z * entry)
-        wide(gain)[j], wide(gain + size)[j], wide(gain + 2 * size)[j] = first, second, third
-    return Mat(times(h, gain), times(h, gain + size), times(h, gain + 2 * size))
+            rows = &c.row[h.state[k]].e[0]
+            for i in range(3):
+                entry = wide(rows)[at + i]
+                sums[i] = rows_along(sums[i], h.column[k], Three(entry, entry, entry))
+        for i in range(3):
+            wide(gain)[at + i], wide(gain + size)[at + i] = sums[i].x, sums[i].y
+            wide(gain + 2 * size)[at + i] = sums[i].z
+    cdef Mat predicted = scaled_identity(0)
+    for k in range(h.count):
+        rows = gain + h.state[k]
+        predicted = Mat(
+            along(predicted.x, rows[0], h.column[k]), along(predicted.y, rows[size], h.column[k]),
+            along(predicted.z, rows[2 * size], h.column[k]))
+    return predicted
 
 
 cdef inline Vec diagonal(Mat m) noexcept nogil:
@@ -94,6 +105,11 @@ cdef inline Whitening whitening(Mat predicted, Vec variance) noexcept nogil:
     return Whitening(Vec(x, 0, 0), Vec(-y * yx * x, y, 0), Vec(z * x * (zy * y * yx - zx), -z * zy * y, z))
 
 
+cdef inline bint is_single(const Whitening* w) noexcept nogil:
+    """Only the first residual is measured."""
+    return w.y.y == 0 and w.z.z == 0
+
+
 cdef inline Vec whiten(const Whitening* w, Vec v) noexcept nogil:
     return Vec(w.x.x * v.x, w.y.x * v.x + w.y.y * v.y, dot(w.z, v))
 
@@ -106,7 +122,10 @@ cdef inline void reduce(Covariance* c, double* gain, const Whitening* w, int siz
         first, second = wide(gain)[j], wide(gain + size)[j]
         wide(gain)[j], wide(gain + size)[j] = w.x.x * first, w.y.x * first + w.y.y * second
         wide(gain + 2 * size)[j] = w.z.x * first + w.z.y * second + w.z.z * wide(gain + 2 * size)[j]
-    add_products(c, -1, gain, gain, size)
+    if is_single(w):
+        add_product(c, -1, gain, gain, size)
+    else:
+        add_products(c, -1, gain, gain, size)
 
 
 cdef inline double inflation(double normalised, double outlier) noexcept nogil:

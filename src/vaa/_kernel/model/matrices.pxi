@@ -53,15 +53,29 @@ cdef inline void add_triple(double* e, Vec factors, const double* triple, int si
 
 cdef inline void multiply_triple(double* result, const Covariance* c, const double* triple, int size) noexcept nogil:
     """P e for each of three vectors, and a symmetric P."""
-    cdef Wide entry, first, second, third
-    cdef int i, j
-    for j in range(size // WIDTH):
-        first = second = third = four(0, 0, 0, 0)
+    cdef Wide[3][3] sums  # three machine vectors at a time, so that few sums wait for each other
+    cdef int i, j, k, at, vector
+    for j in range((size // WIDTH + 2) // 3):
+        at = min(3 * j, size // WIDTH - 3)
+        for k in range(3):
+            sums[k][0] = sums[k][1] = sums[k][2] = four(0, 0, 0, 0)
         for i in range(size):
-            entry = wide(c.row[i].e)[j]
-            first, second = first + triple[i] * entry, second + triple[size + i] * entry
-            third += triple[2 * size + i] * entry
-        wide(result)[j], wide(result + size)[j], wide(result + 2 * size)[j] = first, second, third
+            for k in range(3):
+                for vector in range(3):
+                    sums[k][vector] += triple[vector * size + i] * wide(c.row[i].e)[at + k]
+        for k in range(3):
+            for vector in range(3):
+                wide(result + vector * size)[at + k] = sums[k][vector]
+
+
+cdef inline void multiply(double* result, const Covariance* c, const double* e, int size) noexcept nogil:
+    """P e for a symmetric P."""
+    cdef int i, j
+    clear(result, size)
+    for i in range(0, size, 4):
+        for j in range(size // WIDTH):
+            wide(result)[j] += (e[i] * wide(c.row[i].e)[j] + e[i + 1] * wide(c.row[i + 1].e)[j]) + (
+                e[i + 2] * wide(c.row[i + 2].e)[j] + e[i + 3] * wide(c.row[i + 3].e)[j])
 
 
 cdef inline void add_products(
@@ -84,13 +98,27 @@ cdef inline void add_products(
                     wide(c.row[block + i].e)[j] + factors[i].x * a + factors[i].y * b + factors[i].z * d)
 
 
+cdef inline void add_product(
+    Covariance* c, double sign, const double* left, const double* right, int size
+) noexcept nogil:
+    """P ← P ± left rightᵀ"""
+    cdef double[4] factors
+    cdef Wide a
+    cdef int block, i, j
+    for block in range(0, size, 4):
+        for i in range(4):
+            factors[i] = sign * left[block + i]
+        for j in range(size // WIDTH):
+            a = wide(right)[j]
+            for i in range(4):
+                wide(c.row[block + i].e)[j] += factors[i] * a
+
+
 cdef inline void add_outer(Covariance* c, double weight, const double* e, int size) noexcept nogil:
     """P ← P + weight · e eᵀ"""
     cdef StateVector root
-    cdef int i
     set_scaled(root.e, sqrt(fabs(weight)), e, size)
-    for i in range(size):
-        add_scaled(c.row[i].e, copysign(1, weight) * root.e[i], root.e, size)
+    add_product(c, copysign(1, weight), root.e, root.e, size)
 
 
 cdef inline void copy_across(Covariance* c, int i, int j) noexcept nogil:
@@ -116,8 +144,11 @@ cdef inline void transpose(Covariance* c, int size) noexcept nogil:
 
 
 cdef inline void mirror(Covariance* c, int first, int end) noexcept nogil:
-    """Make a square on the diagonal exactly symmetric, where rounding has not left it so."""
-    cdef int i, j
-    for i in range(first, end):
-        for j in range(first, i):
-            c.row[i].e[j] = c.row[j].e[i]
+    """Make a square of whole fours on the diagonal exactly symmetric, where rounding has not left it so."""
+    cdef int i, j, block
+    for block in range(first, end, 4):
+        for j in range(first, block, 4):
+            copy_across(c, j, block)
+        for i in range(block, block + 4):
+            for j in range(block, i):
+                c.row[i].e[j] = c.row[j].e[i]

@@ -9,6 +9,7 @@ cdef enum:  # The aids that the engine and the filter's policy know by name. _ba
     POSITION_AID
     HEADING_AID
     FIELD_AID
+    HEIGHT_AID
     AIDS = 12
     MOST_COLUMNS = 20
 

@@ -19,6 +19,9 @@ cdef enum:  # The offsets of the blocks that are always in use. They are constan
 
 ctypedef uint64_t StateSet
 
+cdef extern from *:
+    const StateSet EVERY "UINT64_MAX"
+
 cdef extern from *:  # so that no vector straddles two cache lines. What holds one on the heap must be aligned()
     "typedef struct { VAA_ALIGNED double e[60]; } StateVector;"
     ctypedef struct StateVector:

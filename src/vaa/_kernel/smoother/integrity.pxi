@@ -1,7 +1,7 @@
-# The tests of the smoother's model: of its priors, and over time by forward against reverse.
+# The tests of the smoother's model over time, by forward against reverse.
 #
-# A constant far beyond its prior, or a step of a bias or of the receiver, is ordinary and is put into the model. Where
-# the forward and the reverse attitude still part by more than their covariances allow, σ and the status say so.
+# A step of a bias or of the receiver is ordinary, and is put into the model. Where the forward and the reverse attitude
+# still part by more than their covariances allow, σ and the status say so.
 
 cdef bint allow_steps(Problem* p, const Check* checks, Py_ssize_t count) noexcept nogil:
     """Add process noise where the evidence for a step peaks. Returns whether there is such a place."""
@@ -23,21 +23,6 @@ cdef bint allow_steps(Problem* p, const Check* checks, Py_ssize_t count) noexcep
                     step_variance(design, checks[i].step) / (last - first), all_axes(1))
             node_at(&p.nodes, checks[i].node).stepped |= 1 << checks[i].step
     return found
-
-
-cdef bint widen_priors(Problem* p, const Solver* s) noexcept nogil:
-    """The filter's test of the priors, on what the whole log shows. Returns whether any was widened."""
-    cdef const double* value = values_of(node_at(&p.nodes, p.nodes.count - 1))
-    cdef double wider
-    cdef bint widened = False
-    cdef int block, i
-    for block in range(BLOCK_COUNT):
-        if p.layout.at[block] == LEVER_ARM and p.heading_variance > 0:  # Without a heading it takes up any error.
-            continue
-        wider = tested_prior(p.config, &p.layout, block, value, &s.covariance, p.prior.e, 1)
-        for i in range(p.layout.at[block], p.layout.at[block] + BLOCK_TABLE[block].size if wider else 0):
-            p.prior.e[i], widened = max(p.prior.e[i], wider) if p.prior.e[i] else 0, True
-    return widened
 
 
 cdef inline Vec parting(const Check* check, const SmootherDesign* design) noexcept nogil:

@@ -19,6 +19,11 @@ cdef struct Problem:
     double first_t  # the time of that estimate
     double heading_variance  # that the result has beyond what the problem shows
 
+cdef struct Linearised:  # what Φ of a step follows from
+    Mat attitude_by_rate
+    Vec force
+    Vec back  # the complex factor that gives the force which is not coherent its first heading
+
 
 cdef inline Py_ssize_t observations_from(const Problem* p, Py_ssize_t k) noexcept nogil:
     return node_at(&p.nodes, k - 1).observations_end if k else p.observations_start
@@ -46,7 +51,18 @@ cdef inline Vec heading_change(Quat start, Quat end) noexcept nogil:
         1 / max(square(turn.w) + square(turn.z), 1e-12), Vec(square(turn.w) - square(turn.z), 2 * turn.w * turn.z, 0))
 
 
-cdef inline Quat predict(double* value, Transition* f, const Problem* p, Py_ssize_t k, Quat attitude) noexcept nogil:
+cdef inline Transition transition_of(const Linearised* linearised, const Step* step) noexcept nogil:
+    cdef Transition f = Transition(
+        step.interval.span, linearised.force, step.motion.steady, linearised.attitude_by_rate,
+        turned_columns(linearised.back, linearised.attitude_by_rate),
+        turned_columns(linearised.back, skew(scale(-1, linearised.force))), NULL)
+    show_heading_by(&f, scale(step.coherence, f.force))
+    return f
+
+
+cdef inline Quat predict(
+    double* value, Linearised* linearised, const Problem* p, Py_ssize_t k, Quat attitude
+) noexcept nogil:
     """Move the state at node k - 1 to node k, and return its attitude.
 
     The force that is not coherent is noise, to which no heading may be fitted, so it keeps the first guess's heading.
@@ -55,14 +71,12 @@ cdef inline Quat predict(double* value, Transition* f, const Problem* p, Py_ssiz
     cdef Vec u = heading_change(p.guesses[k - 1], attitude)
     cdef Vec back = Vec(step.coherence + (1 - step.coherence) * u.x, (step.coherence - 1) * u.y, 0)
     cdef Navigation x = navigation_of(attitude, value, &p.layout)
-    integrate(&x, f, value, p.first.e, &step.motion.steady, &p.layout, &step.interval, p.config.gravity)
+    cdef Transition f
+    integrate(&x, &f, value, p.first.e, &step.motion.steady, &p.layout, &step.interval, p.config.gravity)
     cdef Vec change = sub(turned(back, f.force), f.force)
     x.pose.v, x.position = add(x.pose.v, change), along(x.position, f.span / 2, change)
     finish_step(value, &p.layout, x, f.span)
-    f.mean = step.motion.steady
-    f.velocity_by_force, f.velocity_by_attitude = (
-        turned_columns(back, f.velocity_by_force), turned_columns(back, f.velocity_by_attitude))
-    show_heading_by(f, scale(step.coherence, f.force))
+    linearised[0] = Linearised(f.attitude_by_rate, f.force, back)
     return x.pose.q
 
 
@@ -72,7 +86,7 @@ cdef inline const double* noise_at(const Problem* p, Py_ssize_t k) noexcept nogi
 
 
 cdef inline double find_defect(
-    double* defect, Transition* f, const Problem* p, Py_ssize_t k, Quat before, const double* value_before,
+    double* defect, Linearised* linearised, const Problem* p, Py_ssize_t k, Quat before, const double* value_before,
     Quat attitude, const double* value,
 ) noexcept nogil:
     """Fill in the errors that take the state at node k to its prediction, and return their term of J."""
@@ -80,7 +94,7 @@ cdef inline double find_defect(
     cdef StateSet reopened = node_at(&p.nodes, k).step.reopened
     cdef int i, size = p.layout.size
     set_scaled(defect, 1, value_before if k else <const double*>p.stated.value.e, size)
-    cdef Quat predicted = predict(defect, f, p, k, before) if k else p.stated.attitude
+    cdef Quat predicted = predict(defect, linearised, p, k, before) if k else p.stated.attitude
     add_scaled(defect, -1, value, size)
     store(defect + ATTITUDE, turn_between(attitude, predicted))
     for i in range(size if reopened and k else 0):
@@ -103,3 +117,18 @@ cdef inline Vec observe(const Observation* observation, const Point* point, Jaco
     if observation.aid == POSITION_AID:
         return observe_position(observation, point, h)
     return AID_TABLE[observation.aid].observe(observation, point, h)
+
+
+cdef bint widen_priors(Problem* p, const Covariance* last) noexcept nogil:
+    """The filter's test of the priors, on what the whole log shows. Returns whether any was widened."""
+    cdef const double* value = values_of(node_at(&p.nodes, p.nodes.count - 1))
+    cdef double wider
+    cdef bint widened = False
+    cdef int block, i
+    for block in range(BLOCK_COUNT):
+        if p.layout.at[block] == LEVER_ARM and p.heading_variance > 0:  # Without a heading it takes up any error.
+            continue
+        wider = tested_prior(p.config, &p.layout, block, value, last, p.prior.e, 1)
+        for i in range(p.layout.at[block], p.layout.at[block] + BLOCK_TABLE[block].size if wider else 0):
+            p.prior.e[i], widened = max(p.prior.e[i], wider) if p.prior.e[i] else 0, True
+    return widened

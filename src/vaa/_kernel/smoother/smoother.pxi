@@ -7,7 +7,6 @@ cdef struct Segment:
     Recorder* recorder
     Layout layout
     Quat* guesses
-    Check* checks
     Vec* doubts
     Solver solver
     Findings findings  # of the run of nodes that tells most
@@ -22,7 +21,7 @@ cdef rare finish_filter(Engine* e) noexcept nogil:
     cdef StateVector none
     f.silence.next_fix_at = INFINITY
     advance(f, config, &e.history, &e.recorder, newest(&e.history).t, False)
-    if f.mode == UNSEEDED and e.state.output.levelling:  # too short for a seed
+    if f.mode == UNSEEDED and not f.recovering:  # too short for a seed
         f.x.attitude = levelled(f.x.attitude, f.integral)
     e.recorder.heading_variance = 1 / norm(f.search.evidence) if f.mode == SEARCHING else 0
     clear(none.e, STATES)
@@ -30,7 +29,7 @@ cdef rare finish_filter(Engine* e) noexcept nogil:
     keep_node(&e.recorder, f, config)
 
 
-cdef void report_nodes(Report* reports, Segment* segment, Problem* p, Py_ssize_t count, double untaken) noexcept nogil:
+cdef void report_nodes(Report* reports, Segment* segment, Problem* p) noexcept nogil:
     """σ is the larger of the checkpoints' on both sides.
 
     It grows by what is left of the last step, and where the cost shows that the noise was taken too low.
@@ -38,22 +37,22 @@ cdef void report_nodes(Report* reports, Segment* segment, Problem* p, Py_ssize_t
     cdef const Solver* s = &segment.solver
     cdef const Design* design = &p.config.design
     cdef const Layout* layout = &p.layout
-    cdef double misfit = max(s.costs[s.steps] / (s.measurements + layout.used), 1)
+    cdef double misfit = max(s.costs[s.steps] / (s.forward.measurements + layout.used), 1)
     cdef double receiver = receiver_variance(&segment.batch.engine.state.filter.noise)
-    cdef const Check* checks = segment.checks
+    cdef const Check* checks = s.checks
     cdef Node* node
     cdef Report* report
     cdef double* value
     cdef Py_ssize_t k, after = 0, before
     cdef Vec left, variance, doubt, by_delay
     cdef bint lost, failed
-    find_doubts(segment.doubts, p, checks, count)
+    find_doubts(segment.doubts, p, checks, s.forward.checkpoints)
     for k in range(p.nodes.count):
         node, report = node_at(&p.nodes, k), reports + k
         value, after = values_of(node), after + (checks[after].node < k)
         before = after - (checks[after].node > k)
         store(value + VELOCITY, smaller(larger(load(value + VELOCITY), all_axes(-MAX_SPEED)), all_axes(MAX_SPEED)))
-        left = scale(untaken, load(step_of(work_at(s, p, k))))
+        left = scale(s.untaken, load(step_of(work_at(&s.stretch, k))))
         doubt = larger(segment.doubts[before], segment.doubts[after])
         variance = along(
             add(each(left, left), doubt), misfit * node.doubt_factor,
@@ -78,7 +77,7 @@ cdef void report_nodes(Report* reports, Segment* segment, Problem* p, Py_ssize_t
             variance = along(
                 scale(misfit, larger(checks[before].variance[2], checks[after].variance[2])), receiver,
                 Vec(1, 1, square(design.noise.vertical_fix)))
-            variance = along(variance, variance_at(&s.covariance, DELAY), each(by_delay, by_delay))
+            variance = along(variance, variance_at(&s.forward.covariance, DELAY), each(by_delay, by_delay))
             report.position_std = add(
                 roots(variance), all_axes(node.position_std + (design.unaided.any_speed if lost else 0)))
 
@@ -90,11 +89,11 @@ cdef void note_findings(Segment* segment, const Problem* p) noexcept nogil:
     cdef const Step* step
     cdef Py_ssize_t k = 1, count = 0
     cdef double gyro = 0, accel = 0
-    if segment.solver.measurements <= findings.measurements and segment.steps >= 0:
+    if segment.solver.forward.measurements <= findings.measurements and segment.steps >= 0:
         return
     find_calibration(
-        findings, &p.layout, values_of(last), &segment.solver.covariance, p.prior.e, &batch.engine.state.filter,
-        last.t - (batch.t[0] + batch.t[batch.count - 1]) / 2)
+        findings, &p.layout, values_of(last), &segment.solver.forward.covariance, p.prior.e,
+        &batch.engine.state.filter, last.t - (batch.t[0] + batch.t[batch.count - 1]) / 2)
     while k < p.nodes.count:
         step = &node_at(&p.nodes, k).step
         gyro += log(step.learned.of[GYRO_NOISE] / step.interval.span)
@@ -102,7 +101,7 @@ cdef void note_findings(Segment* segment, const Problem* p) noexcept nogil:
         k, count = k + p.nodes.count // 256 + 1, count + 1
     if count:
         findings.gyro_noise, findings.accel_noise = exp(gyro / count), exp(accel / count)
-    findings.measurements = segment.solver.measurements
+    findings.measurements = segment.solver.forward.measurements
     segment.costs, segment.steps = segment.solver.costs, segment.solver.steps
 
 
@@ -121,22 +120,41 @@ cdef inline void rewrite_innovations(Problem* p) noexcept nogil:
             innovation.residual = along(observe(p.observations + i, &point, &unused), 0, innovation.residual)
 
 
+cdef inline Py_ssize_t opening_of(const Problem* p) noexcept nogil:
+    """How many nodes there are until the filter has settled, if that is a small part of them. Otherwise 0."""
+    cdef Py_ssize_t k
+    cdef double settled_at = INFINITY
+    for k in range(p.nodes.count // 3):
+        if node_at(&p.nodes, k).heading_known:
+            settled_at = min(settled_at, node_at(&p.nodes, k).t + p.config.design.smoother.settling)
+        if node_at(&p.nodes, k).t > settled_at:
+            return k
+    return 0
+
+
 cdef inline void smooth_run(Segment* segment, Problem* p, Report* reports) noexcept nogil:
-    """Solve, and solve again for as long as the tests show how to better the model."""
+    """Solve, and solve again for as long as the tests show how to better the model.
+
+    The first guess is far off only until the filter has settled. So attempt 0 solves that part of a long run by itself,
+    and saves the whole those steps.
+    """
     cdef Solver* s = &segment.solver
-    cdef Py_ssize_t count = 0
-    cdef double untaken = 0
-    cdef int attempt
-    for attempt in range(<int>p.config.design.smoother.attempts):
-        if attempt and not (widen_priors(p, s) or allow_steps(p, segment.checks, count)):
+    cdef Py_ssize_t count = p.nodes.count, opening = opening_of(p)
+    cdef int attempt, last = <int>p.config.design.smoother.attempts
+    s.stretch.problem = p
+    for attempt in range(opening == 0, last + 1):
+        p.nodes.count = count if attempt else opening
+        solve(s)
+        if attempt == 0 or attempt < last and widen_priors(p, &s.forward.covariance):
+            continue
+        complete_checks(s)
+        if attempt == last or not allow_steps(p, s.checks, s.forward.checkpoints):
             break
-        untaken = solve(s, p)
-        count = find_checks(segment.checks, s, p)
     note_findings(segment, p)
     rewrite_innovations(p)
-    report_nodes(reports, segment, p, count, untaken)
+    report_nodes(reports, segment, p)
     if journalling():
-        journal_solution(p, segment.checks, count)
+        journal_solution(p, s.checks, s.forward.checkpoints)
 
 
 cdef void smooth_segment "vaa_smooth_segment"(void* job, int lanes) noexcept nogil:

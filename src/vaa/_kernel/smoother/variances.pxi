@@ -8,8 +8,14 @@ cdef struct Check:  # what the passes forward and backward show at a checkpoint
     double evidence  # for the likeliest kind of step here,
     int step  # and that kind
 
+cdef struct Backward:  # how far the pass has come
+    Covariance information
+    StateVector adjoint
+    const Stretch* stretch
+    Check* check  # the earliest that is filled in
 
-cdef inline void gather_information(Covariance* information, const Work* work, int size) noexcept nogil:
+
+cdef inline void gather_information(Covariance* information, const Taped* taped, int size) noexcept nogil:
     """Take a node's observations, from the last one back.
 
     Each is Λ ← (I - L H)ᵀ Λ (I - L H) + Hᵀ H, which is Λ + M H + Hᵀ Mᵀ for M = Hᵀ (I + Lᵀ Λ L) / 2 - Λ L.
@@ -17,21 +23,27 @@ cdef inline void gather_information(Covariance* information, const Work* work, i
     cdef StateVector[3] m_space, h_space
     cdef double* m = <double*>m_space
     cdef double* h = <double*>h_space
-    cdef const Gain* gain = <Gain*>work.gains_end - 1
+    cdef const Gain* gain = <Gain*>taped.gains_end - 1
     cdef const double* root
     cdef Vec both
     cdef int _, i
-    for _ in range(work.gain_count):
+    for _ in range(taped.gain_count):
         root = triple_before(gain, size)
         clear(h, 3 * size)
         for i in range(gain.count):
             add_part(h + gain.state[i], 0, size, 1, columns_before(gain)[i])
-        multiply_triple(m, information, root, size)
-        for i in range(3):
-            both = add(inner_with_triple(root, m + i * size, size), Vec(i == 0, i == 1, i == 2))
-            add_triple(m + i * size, scale(-0.5, both), h, size)
-        add_products(information, -1, m, h, size)
-        add_products(information, -1, h, m, size)
+        if gain.single:
+            multiply(m, information, root, size)
+            add_scaled(m, -0.5 * (inner(root, m, size) + 1), h, size)
+            add_product(information, -1, m, h, size)
+            add_product(information, -1, h, m, size)
+        else:
+            multiply_triple(m, information, root, size)
+            for i in range(3):
+                both = add(inner_with_triple(root, m + i * size, size), Vec(i == 0, i == 1, i == 2))
+                add_triple(m + i * size, scale(-0.5, both), h, size)
+            add_products(information, -1, m, h, size)
+            add_products(information, -1, h, m, size)
         gain = <Gain*>root - 1
 
 
@@ -58,33 +70,33 @@ cdef inline void check_at(
     check.evidence = likeliest_step(&check.step, information, adjoint, layout, design)
 
 
-cdef inline Py_ssize_t find_checks(Check* checks, const Solver* s, const Problem* p) noexcept nogil:
-    """Fill in one for each checkpoint, in order of time, and return how many there are."""
-    cdef Covariance information
-    cdef StateVector adjoint
-    cdef const Work* work
-    cdef Py_ssize_t k, count = 0, left
+cdef inline void start_checks(Backward* backward, const Stretch* stretch, Check* end) noexcept nogil:
+    memset(backward, 0, sizeof(Backward))
+    backward.stretch, backward.check = stretch, end
+
+
+cdef void check_stretch "vaa_check_stretch"(void* job, int lanes) noexcept nogil:
+    """Fill in a check for each checkpoint on the tape, from the last one back."""
+    cdef Backward* b = <Backward*>job
+    cdef const Problem* p = b.stretch.problem
+    cdef const Taped* taped
+    cdef Transition transition
+    cdef Py_ssize_t k
     cdef int i, size = p.layout.size
-    for k in range(p.nodes.count):
-        count += work_at(s, p, k).checkpoint != NULL
-    memset(&information, 0, sizeof(Covariance))
-    clear(adjoint.e, size)
-    left = count
-    for k in range(p.nodes.count - 1, -1, -1):
-        work = work_at(s, p, k)
-        vaa_fetch(work_at(s, p, k - 2), sizeof(Work))
-        vaa_fetch(work.gains_end - 512, 2048)
-        if work.checkpoint != NULL:
-            left -= 1
-            checks[left].node = k
-            mirror(&information, 0, size)  # the observations do not damp what rounding leaves unsymmetric
-            check_at(checks + left, work.checkpoint, &information, adjoint.e, &p.layout, &p.config.design.smoother)
-        gather_information(&information, work, size)
-        gather_innovations(adjoint.e, work, size)
+    for k in range(b.stretch.end - 1, b.stretch.first - 1, -1):
+        taped = b.stretch.taped + (k - b.stretch.first)
+        vaa_fetch(taped.gains_end - 512, 2048)
+        if taped.checkpoint != NULL:
+            b.check -= 1
+            b.check.node = k
+            mirror(&b.information, 0, size)  # the observations do not damp what rounding leaves unsymmetric
+            check_at(b.check, taped.checkpoint, &b.information, b.adjoint.e, &p.layout, &p.config.design.smoother)
+        gather_information(&b.information, taped, size)
+        gather_innovations(b.adjoint.e, taped, size)
         if k > 0:
-            transit_back(&work.transition, &p.layout, adjoint.e, 1, 1)
+            transition = transition_at(b.stretch, k)
+            transit_back(&transition, &p.layout, b.adjoint.e)
             for i in range(2):
-                transit_back(&work.transition, &p.layout, information.row[0].e, STATES, size)
+                transit_columns(&transition, &p.layout, &b.information, EVERY, True)
                 if i == 0:
-                    transpose(&information, size)
-    return count
+                    transpose(&b.information, size)

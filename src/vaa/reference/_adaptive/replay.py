@@ -38,7 +38,7 @@ def carried_over(difference: Array, like: Array) -> Array:
 
 
 def unseen_while_steady(x: State, velocity: Array, gravity: float) -> Array:
-    """The projection onto the errors that steady motion hides: a bias behind tilt, and arm and delay behind position."""
+    """The projection onto what steady motion hides: a bias behind tilt, and the arm and the delays behind position."""
     at, projection = x.layout, np.zeros((len(x.values),) * 2)
     for name in at.keys() & {"delay", "clock_drift", "position_delay", "gyro_scale", "lever_arm"}:
         np.fill_diagonal(projection[at[name], at[name]], 1)
