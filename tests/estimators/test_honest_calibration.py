@@ -111,3 +111,10 @@ def test_centimetre_positions_do_not_feign_an_aeroplanes_forward_lever_arm(metho
     found = [(method(log).calibration.lever_arm, arm) for log, arm in flights]
     assert np.sqrt(np.mean([((each.value - arm) / each.std)[0] ** 2 for each, arm in found])) < spread
     assert np.median([each.std[0] for each, _ in found]) > (0.08 if gnss_rate else 0.14)
+
+
+def test_the_height_of_a_cars_antenna_is_unbiased_with_centimetre_positions():
+    """The log is long enough for the smoother to take one step, from a guess that must not share the fixes' noise."""
+    logs = [fly("car", 200, seed=SEED + k, gnss_rate=0, position_rate=5)[0] for k in range(10)]
+    found = [vaa.smooth(log).calibration.lever_arm for log in logs]
+    assert abs(np.mean([each.value[2] / each.std[2] for each in found])) < 0.9

@@ -54,3 +54,15 @@ def test_a_take_off_after_hours_is_tracked_at_once():
     assert total(estimate, truth, STEADY + 30).mean() < 1.5
     assert np.all(during(estimate, STEADY).status == vaa.Status.TRACKING)
     assert estimate.calibration.delay.value == pytest.approx(0.1, abs=0.02)
+
+
+@pytest.mark.parametrize("aid", ["velocity", "position"])
+def test_the_smoother_carries_heading_back_into_a_long_straight_leg(aid):
+    made = simulation.turn(start=900, duration=40)
+    for seed in range(SEED, SEED + 4):
+        sensors = {"gnss_rate": 5 * (aid == "velocity"), "position_rate": 5 * (aid == "position"), "delay": 0.1}
+        log, truth = fly(simulation.Motion(made.attitude, made.velocity, step=0.04), 1020, 25, seed, **sensors)
+        estimate = vaa.smooth(log)
+        assert misleading(estimate, truth) < 5
+        assert total(estimate, truth, 870, 970).max() < 8
+        assert np.abs(estimate.calibration.gyro_scale.value).max() < 0.015

@@ -174,7 +174,8 @@ class SmootherDesign(NamedTuple):
     converged: float = 0.01  # The steps end once none turns the attitude by this much,
     negligible: float = 0.0025  # or the next is not expected to turn it by this much
     linear: float = 0.02  # and the cost is within this, for each measurement, of what the linear model promised.
-    settling: float = 30.0  # from when heading is known until the filter is a good first guess
+    settling: float = 20.0  # from when heading is found until the filter is a good first guess
+    steadying: float = 3.0  # over which the first guess follows the gyro back, and not the filter's attitude
     block: float = 1024  # nodes whose gains are kept at a time
     noise_memory: float = 80.0  # how far ahead the levels of noise are averaged
     last_lock: float = 2.0  # the evidence of heading that is enough at the end of a log

@@ -51,7 +51,7 @@ cdef struct StepSizes:
     double gyro, accel, velocity, position
 
 cdef struct SmootherDesign:
-    double converged, negligible, linear, settling, block
+    double converged, negligible, linear, settling, steadying, block
     double noise_memory, last_lock, fault_margin, aid_margin, checkpoint, attempts
     StepSizes steps
     double step_evidence, apart, parted, doubt, reach, failed, most_doubt

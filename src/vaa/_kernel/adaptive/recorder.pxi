@@ -12,6 +12,7 @@ cdef struct Node:  # the filter after one step. Its values and its process noise
     int mode
     int stepped  # a bit for each kind of step that the smoother has found here
     bint unaided, holding, reckoning, coasting, heading_known, still
+    bint settled  # The smoother sets this where the filter has had heading for long enough to be a good first guess.
 
 cdef struct Nodes:
     char* memory

@@ -36,14 +36,18 @@ cdef void mark_suspects(Problem* p, double lost_at) noexcept nogil:
 
 
 cdef void carry_back(Problem* p) noexcept nogil:
-    """Give the nodes before a seed, a lock or the first position what was found there, and all the last constants."""
+    """Give earlier nodes what was found at a seed, at the first position, and once the filter had settled after a lock.
+
+    All get the last constants. At the lock itself the gyro's vertical bias is still far off, and a guess that spins
+    through a long straight leg is one that the steps cannot mend.
+    """
     cdef const Layout* layout = &p.layout
     cdef Py_ssize_t k, i = p.observations_start, last = p.nodes.count - 1
     cdef Py_ssize_t end = node_at(&p.nodes, last).observations_end
     cdef Node* node
     cdef Node* after
     cdef double* value
-    cdef StateVector varies, moves  # 1 for the states that keep their own values once heading is known, and before
+    cdef StateVector varies, moves  # 1 for the states that keep their own values once the filter settles, and before
     cdef Navigation x
     cdef Transition unused
     cdef Quat back
@@ -63,13 +67,17 @@ cdef void carry_back(Problem* p) noexcept nogil:
         node, after = node_at(&p.nodes, k), node_at(&p.nodes, k + 1)
         value = values_of(node)
         for j in range(layout.used):
-            if not ((varies.e[j] if node.mode == LOCKED else moves.e[j]) or after.step.reopened >> j & 1):
+            if not ((varies.e[j] if node.settled else moves.e[j]) or after.step.reopened >> j & 1):
                 value[j] = values_of(after)[j]
         value[DELAY] -= after.step.interval.span * value[CLOCK_DRIFT]
-        if node.mode != LOCKED:
-            x = Navigation(Pose(identity(), zero()), zero())
-            integrate(&x, &unused, value, value, NULL, layout, &after.step.interval, 0)
-            back = mul(after.attitude, conjugate(x.pose.q))
+        x = Navigation(Pose(identity(), zero()), zero())
+        integrate(&x, &unused, value, value, NULL, layout, &after.step.interval, 0)
+        back = mul(after.attitude, conjugate(x.pose.q))
+        if node.mode == LOCKED:  # The filter's own attitude holds the noise of the fixes, and is in their Jacobians.
+            back = nearest_sign(back, node.attitude)
+            node.attitude = normalise(sub_quat(back, scale_quat(
+                share(after.step.interval.span, p.config.design.smoother.steadying), sub_quat(back, node.attitude))))
+        else:
             if node.mode == SEARCHING:  # its tilt is good, and the gyro's would drift
                 back = mul(about_down(heading_from(node.attitude, back)), node.attitude)
             node.attitude = renormalise(back)
@@ -161,6 +169,12 @@ cdef inline void pose_problem(Problem* p, const Filter* f, double searched) noex
     cdef const Node* last = node_at(&p.nodes, count - 1)
     cdef bint found = False
     cdef int block, axis, i
+    cdef double sought_at = node_at(&p.nodes, 0).t
+    cdef Node* node
+    for k in range(count):
+        node = node_at(&p.nodes, k)
+        sought_at = sought_at if node.mode == LOCKED else node.t
+        node.settled = node.t > sought_at + config.design.smoother.settling
     for k in range(count - 1):
         found = found or node_at(&p.nodes, k).mode == LOCKED
         shown = k + 2 if node_at(&p.nodes, k).heading_known else shown

@@ -123,11 +123,8 @@ cdef inline void rewrite_innovations(Problem* p) noexcept nogil:
 cdef inline Py_ssize_t opening_of(const Problem* p) noexcept nogil:
     """How many nodes there are until the filter has settled, if that is a small part of them. Otherwise 0."""
     cdef Py_ssize_t k
-    cdef double settled_at = INFINITY
     for k in range(p.nodes.count // 3):
-        if node_at(&p.nodes, k).heading_known:
-            settled_at = min(settled_at, node_at(&p.nodes, k).t + p.config.design.smoother.settling)
-        if node_at(&p.nodes, k).t > settled_at:
+        if node_at(&p.nodes, k).settled:
             return k
     return 0
 
