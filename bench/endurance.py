@@ -15,7 +15,11 @@ from vaa import simulation
 from vaa._compare.errors import Errors
 from vaa._compare.trajectory import Trajectory
 
-MOTIONS = {"at rest": partial(simulation.rest, (0.1, -0.05, 2.0)), "in flight": simulation.multirotor}
+MOTIONS = {
+    "at rest": partial(simulation.rest, (0.1, -0.05, 2.0)),
+    "in straight cruise": partial(simulation.turn, duration=0, heading=2.0),
+    "in manoeuvres": simulation.multirotor,
+}
 _MAIN, _FURTHER = ("velocity", "position", "heading", "magnetometer"), ("height", "body_velocity")
 AIDS = (
     *(aids for count in range(len(_MAIN) + 1) for aids in combinations(_MAIN, count)),

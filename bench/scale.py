@@ -1,9 +1,11 @@
 """Long logs: time, memory and threads."""
 
 import hashlib
+import pickle
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +20,11 @@ from vaa.simulation import multirotor, simulate
 _OBSERVERS = ("Observer", "AdaptiveObserver")
 _LAP = 10  # s
 _FLAT = 1  # MB: the growth that counts as none; peaks differ by some tenths from run to run
+_FIXES = {  # the rates of velocities and of positions
+    "velocity at 10 Hz": (10, 0),
+    "velocity and positions at 10 Hz": (10, 10),
+    "positions at 200 Hz": (0, 200),
+}
 
 
 def run(options):
@@ -33,6 +40,7 @@ def run(options):
         yield _linear(log, sizes)
         del log
         yield _command(paths, Path(folder) / "result.parquet")
+        yield _by_node(20 if options.quick else 3600, Path(folder) / "log.pickle")
     yield _flat(options.quick)
 
 
@@ -80,6 +88,23 @@ def _command(paths, result):
         rows.append([f"{samples:,}", *time_cells, *memory_cells])
     header = ["samples", "seconds", "ns a sample", "required", "peak (MB)", "peak / arrays", "required"]
     return table("`vaa run` from a ULog at 8 kHz to Parquet:", header, rows)
+
+
+def _by_node(seconds, path):
+    """What the smoother needs beyond the log and the rows of its result."""
+    load = f"import pickle, vaa; log = pickle.load(open({str(path)!r}, 'rb')); vaa.smooth(log.between(end=5))"
+    rows = []
+    for name, (gnss_rate, position_rate) in _FIXES.items():
+        sensors = replace(jobs.SENSORS, gnss_rate=gnss_rate, position_rate=position_rate)
+        log = simulate("multirotor", seconds, rate=200, sensors=sensors).log
+        path.write_bytes(pickle.dumps(log, protocol=5))
+        before, peak = peak_memory("-c", load), peak_memory("-c", f"{load}; vaa.smooth(log)")
+        nodes = len(vaa.smooth(log)._track.t)
+        each = (peak - before - len(log) * 8 * (10 if position_rate else 7)) / nodes / 1000
+        cells = digits(peak / 1e6), required(peak / 1e6, "<", 1000, " MB"), digits(each), required(each, "≤", 2, " kB")
+        rows.append([name, f"{nodes:,}", *cells])
+    header = ["fixes", "nodes", "peak (MB)", "required", "kB a node", "required"]
+    return table(f"`smooth` in a new process, on {seconds:,} s at 200 Hz:", header, rows)
 
 
 def _flat(quick):

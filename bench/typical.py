@@ -1,5 +1,6 @@
 """Speed on the logs that people have: real ones with all their fixes, and simulated ones with and without positions."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,8 @@ def run(options):
 
 
 def _ratios(log, rounds):
-    seconds = best_times({name: jobs.JOBS[name](log) for pair in AGAINST.items() for name in pair}, rounds)
+    work = {name: jobs.JOBS[name](log) for pair in AGAINST.items() for name in pair}
+    seconds = best_times(work, rounds, time.perf_counter)  # by the wall clock, as `vaa.run` uses a second core
     return np.array([seconds[theirs] / seconds[ours] for ours, theirs in AGAINST.items()])
 
 

@@ -45,6 +45,8 @@ def test_nothing_is_learned_that_the_motion_does_not_show(motion, aids):
     assert std[-1] > 1.1 * std[0]  # the accelerometer's bias walks on
     assert np.mean(tilt(late, truth) < 3 * std) > 0.95
     assert late.calibration.delay.std < 0.25
+    if motion == "cruise" and "magnetometer" in WITHOUT[aids]:  # nothing shows the gyro's bias about the vertical
+        assert late.gyro_bias[-1, 2] == pytest.approx(early.gyro_bias[-1, 2], abs=5e-4)
 
 
 def test_a_take_off_after_hours_is_tracked_at_once():
@@ -65,4 +67,6 @@ def test_the_smoother_carries_heading_back_into_a_long_straight_leg(aid):
         estimate = vaa.smooth(log)
         assert misleading(estimate, truth) < 5
         assert total(estimate, truth, 870, 970).max() < 8
-        assert np.abs(estimate.calibration.gyro_scale.value).max() < 0.015
+        scale = estimate.calibration.gyro_scale
+        assert abs(scale.value[2]) < 0.015  # which would take up a wrong bias in the turn
+        assert np.all(np.abs(scale.value) < 3.5 * scale.std)

@@ -29,7 +29,7 @@ cdef struct RestDesign:
     double speed, time, hidden
 
 cdef struct SteadyDesign:
-    double time, turn, coherence, delay
+    double time, turn, coherence, undoing, delay
 
 cdef struct UnaidedDesign:
     double silence, coast_tilt, calm, rough, sway, lost, any_speed, bridge_tilt, release

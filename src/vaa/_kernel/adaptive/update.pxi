@@ -75,11 +75,12 @@ cdef inline void fuse(Filter* f, const Config* config, Update* update, Vec varia
     cdef Vec innovation = whiten(&whitener, update.residual)
     cdef StateVector error
     cdef bint steady = is_steady(&f.steadiness, &config.design.steady)
+    cdef bint with_spin = f.mode == SEARCHING and update.observation.aid != REST_AID
     if journalling():
-        journal_observation(f, update.observation[0], update.in_world, variance, steady)
+        journal_observation(f, update.observation[0], update.in_world, variance, steady, with_spin)
     reduce(&f.covariance, gain, &whitener, size)
     if steady:
-        only_consider(&f.covariance, gain, point_of(f))
+        only_consider(&f.covariance, gain, point_of(f), with_spin)
     clear(error.e, size)
     add_triple(error.e, innovation, gain, size)
     if f.mode == SEARCHING:

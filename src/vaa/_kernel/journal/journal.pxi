@@ -95,12 +95,13 @@ cdef rare journal_propagation(const Filter* f, Transition transition) noexcept w
 
 
 cdef rare journal_observation(
-    const Filter* f, Observation observation, Vec in_world, Vec variance, bint steady
+    const Filter* f, Observation observation, Vec in_world, Vec variance, bint steady, bint with_spin
 ) noexcept with gil:
     observation.variance = variance
     journal_state(f, "before")
     write_entry("observation", {
-        "observation": observation, "in_world": in_world, "motion": f.step.motion, "is_steady": steady})
+        "observation": observation, "in_world": in_world, "motion": f.step.motion, "is_steady": steady,
+        "with_spin": with_spin})
 
 
 cdef rare journal_report(

@@ -37,13 +37,14 @@ def carried_over(difference: Array, like: Array) -> Array:
     return result
 
 
-def unseen_while_steady(x: State, velocity: Array, gravity: float) -> Array:
+def unseen_while_steady(x: State, velocity: Array, gravity: float, with_spin: bool) -> Array:
     """The projection onto what steady motion hides: a bias behind tilt, and the arm and the delays behind position."""
     at, projection = x.layout, np.zeros((len(x.values),) * 2)
     for name in at.keys() & {"delay", "clock_drift", "position_delay", "gyro_scale", "lever_arm"}:
         np.fill_diagonal(projection[at[name], at[name]], 1)
     projection[at["accel_bias"], at["accel_bias"]] = x.R.T @ np.diag([1, 1, 0]) @ x.R
     projection[at["attitude"], at["accel_bias"]] = np.cross(se3.UP, x.R.T).T / max(gravity, 1)
+    projection[at["gyro_bias"], at["gyro_bias"]] = with_spin * x.R.T @ np.diag([0, 0, 1]) @ x.R
     if "position" in at:
         projection[at["position"], at["lever_arm"]] = -x.R
         projection[at["position"], at["delay"]] = projection[at["position"], at["position_delay"]] = velocity[:, None]
@@ -113,7 +114,9 @@ class FilterReplay:
         if self._start.searching:
             observation.value = observation.value + by_u @ (self._start.mean[:2] - [1, 0])
         residual, H, R = aids.observe(aids.Point(self._start.t, x, x, entry.motion, self._geometry), observation)
-        unseen = unseen_while_steady(x, entry.motion.velocity, self._gravity) if entry.is_steady else None
+        unseen = (
+            unseen_while_steady(x, entry.motion.velocity, self._gravity, entry.with_spin) if entry.is_steady else None
+        )
         K, P = kalman.update(P, H, R, unseen)
         if self._start.searching:
             columns = columns + K @ (by_u[observation.variance > 0] - H @ columns)
