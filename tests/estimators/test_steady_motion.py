@@ -66,7 +66,7 @@ def test_the_smoother_carries_heading_back_into_a_long_straight_leg(aid):
         log, truth = fly(simulation.Motion(made.attitude, made.velocity, step=0.04), 1020, 25, seed, **sensors)
         estimate = vaa.smooth(log)
         assert misleading(estimate, truth) < 5
-        assert total(estimate, truth, 870, 970).max() < 8
+        assert total(estimate, truth, 870, 970).max() < 4
         scale = estimate.calibration.gyro_scale
         assert abs(scale.value[2]) < 0.015  # which would take up a wrong bias in the turn
         assert np.all(np.abs(scale.value) < 3.5 * scale.std)

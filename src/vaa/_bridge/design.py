@@ -101,7 +101,7 @@ class RestDesign(NamedTuple):
 class SteadyDesign(NamedTuple):
     time: float = 120.0  # motion is steady once, for this long,
     turn: float = radians(10)  # the body has not turned by this much,
-    coherence: float = 0.5  # and no more than this share of its acceleration has been real
+    coherence: float = 0.4  # and no more than this share of its acceleration has been real
     undoing: float = 20.0  # a second of real acceleration takes back this many of those
     delay: float = 0.2  # the σ up to which the clock's drift may then take the delay
 

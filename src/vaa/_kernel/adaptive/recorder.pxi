@@ -11,7 +11,7 @@ cdef struct Node:  # the filter after one step. Its values and its process noise
     Py_ssize_t observations_end  # its observations are those from the last node's end up to here
     int mode
     int stepped  # a bit for each kind of step that the smoother has found here
-    bint unaided, holding, reckoning, coasting, heading_known, still
+    bint unaided, holding, reckoning, coasting, heading_known, still, steady
     bint settled  # The smoother sets this where the filter has had heading for long enough to be a good first guess.
 
 cdef struct Nodes:
@@ -82,6 +82,7 @@ cdef inline void keep_node(Recorder* recorder, Filter* f, const Config* config) 
     node.coasting = config.design.unaided.silence < silent_for(f) < INFINITY
     node.unaided, node.holding, node.still = f.silence.unaided, f.silence.holding, f.rest.still and not node.coasting
     node.reckoning = is_reckoning(f, &config.design.unaided)
+    node.steady = is_steady(&f.steadiness, &config.design.steady)
     node.velocity_std, node.position_std = f.silence.velocity_std, f.silence.position_std
     node.heading_known = f.mode == LOCKED and heading_variance(f) < square(config.design.heading.unknown)
     set_scaled(values_of(node), 1, f.x.value.e, nodes.size)

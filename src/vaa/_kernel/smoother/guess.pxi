@@ -51,7 +51,7 @@ cdef void carry_back(Problem* p) noexcept nogil:
     cdef Navigation x
     cdef Transition unused
     cdef Quat back
-    cdef bint seeded = False
+    cdef bint seeded = False, blind = False
     cdef int block, j
     clear(varies.e, STATES)
     clear(moves.e, STATES)
@@ -85,6 +85,9 @@ cdef void carry_back(Problem* p) noexcept nogil:
             if node.mode == UNSEEDED and seeded:  # it has only held a velocity, whose steps would feign a delay
                 store(value + VELOCITY, sub(load(values_of(after) + VELOCITY), add_down(
                     rotate(node.attitude, x.pose.v), p.config.gravity * after.step.interval.span)))
+        blind = node.mode != LOCKED and (blind or node.steady)
+        if blind:  # The search found no heading here or before, and the steps would fit one to noise.
+            node.step.coherence = 0
         if layout.position and node.observations_end <= i < end:
             store(value + layout.position, along(
                 load(values_of(after) + layout.position), -after.step.interval.span / 2,
