@@ -27,6 +27,7 @@ from vaa.settings import Settings
 Method = Literal["fixed", "two-pair", "adaptive", "smooth"]
 
 _DEFAULTS, _DESIGN = asdict(Settings()), as_structs(DESIGN)
+_SHORT = 200_000  # samples
 _IDENTITY, _UNKNOWN = np.array([1.0, 0, 0, 0]), np.full(3, inf)
 
 
@@ -129,8 +130,10 @@ def require_log(log: Log) -> None:
 
 
 def new_rows(count: int) -> tuple[Array, Array]:
-    """Return empty quaternions and velocities. As one block, the allocator keeps their pages for the next call."""
-    block = np.empty(7 * count)
+    """Return empty quaternions and velocities."""
+    if count > _SHORT:
+        return np.empty((count, 4)), np.empty((count, 3))
+    block = np.empty(7 * count)  # The allocator then keeps their pages for the next call, which a short log feels.
     return block[: 4 * count].reshape(count, 4), block[4 * count :].reshape(count, 3)
 
 
