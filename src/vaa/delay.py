@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil, inf, sqrt
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,9 @@ from vaa._base import limits
 from vaa._base.arrays import Array
 from vaa._bridge import engine
 from vaa._bridge.design import DESIGN
-from vaa.estimate import Estimate
 from vaa.log import Log
 from vaa.settings import Settings
-from vaa.smoothing import segments, smooth
+from vaa.smoothing import segments
 
 _EARLIEST, _LATEST = -0.2, 1.0  # s: the range of the result
 _COARSE = np.linspace(_EARLIEST, 1.4, 17)  # further, so that a later one is not mistaken for one within the range
@@ -33,7 +31,6 @@ _AIDS = ("velocity_t", "position_t")
 _BLOCK = 3.0  # s: the errors of fixes further apart count as independent
 _CONTRAST = 8.0  # of log-likelihood: how much worse a delay that is 0.3 s off must be
 _ROUGHER = 2.5  # on the accelerometer's noise, which has to cover all that is held
-_START_STD = 0.03  # rad: the least σ of a given start, which must not hold the filter to the delay that it came from
 _WIDEST = 0.05  # s: the largest σ of a delay that counts as determined
 
 
@@ -66,17 +63,12 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     """
     engine.require_log(log)
     engine.require_settings(settings)
+    core = _core.Core()
     # What the filter could learn in place of the delay is held, so that the candidates differ in nothing else.
     noise = DESIGN.noise._replace(spread=DESIGN.noise.spread._replace(walk=0, gyro=0, accel=0))
     given = settings or Settings()
     held = replace(given, delay_std=0, lever_arm_std=0, gyro_scale_std=0, accel_noise=_ROUGHER * given.accel_noise)
-
-    def new_core(**start: Any) -> _core.Core:
-        core = _core.Core()
-        engine.configure(core, settings=held, gravity=gravity, design=DESIGN._replace(noise=noise), **start)
-        return core
-
-    searching = new_core()
+    engine.configure(core, settings=held, gravity=gravity, design=DESIGN._replace(noise=noise))
 
     def undetermined(reason: str) -> Delay:
         return Delay(log.velocity_delay, inf, False, reason)
@@ -84,7 +76,7 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     windows = sorted(_windows(log), key=_liveliness)[-_MOST_WINDOWS:]
     if not windows:
         return undetermined(f"no stretch of the IMU data has {_LEAST_FIXES} fixes")
-    coarse = _costs([searching] * len(windows), windows, _COARSE).sum(axis=1)
+    coarse = _costs(core, windows, _COARSE).sum(axis=1)
     best = _COARSE[coarse.argmin()]
     if coarse[np.abs(_COARSE - best) > 0.25].min() < coarse.min() + _CONTRAST:
         return undetermined("the acceleration changes too little")
@@ -93,12 +85,10 @@ def estimate_delay(log: Log, settings: Settings | None = None, *, gravity: float
     if best > _LATEST + 0.15:
         return undetermined(outside)
 
-    # When the filter finds heading is partly chance, which would make the cost rough. So it is now given its start.
-    cores = [new_core(**_start(smooth(each.replace(velocity_delay=best), given, gravity=gravity))) for each in windows]
     width, std = _COARSE[1] - _COARSE[0], inf
     for _ in range(_ROUNDS):  # the cost is a parabola only near its least value
         offsets = np.linspace(-width, width, 5)
-        _, slopes, curvatures = np.polynomial.polynomial.polyfit(offsets, _costs(cores, windows, best + offsets), 2)
+        _, slopes, curvatures = np.polynomial.polynomial.polyfit(offsets, _costs(core, windows, best + offsets), 2)
         curvature = 2 * curvatures.sum()
         if curvature * _WIDEST**2 < 1:  # flat, or at this width too rough
             break
@@ -132,19 +122,13 @@ def _liveliness(log: Log) -> float:
     return float(np.minimum(np.diff(each_second, order, axis=0) ** 2, 4).sum())
 
 
-def _start(smoothed: Estimate) -> dict[str, Array]:
-    first = smoothed[:1]
-    std = np.maximum(first.attitude_std[0], _START_STD)
-    return {"attitude": first.quaternion[0], "attitude_std": std, "velocity": first.velocity[0]}
-
-
-def _costs(cores: list[_core.Core], windows: list[Log], delays: Array) -> Array:
+def _costs(core: _core.Core, windows: list[Log], delays: Array) -> Array:
     """The negative log-likelihood of the fixes, under Student's t with 4 degrees of freedom.
 
     It has a row for each delay, and a column for each block of time.
     """
     blocks = []
-    for core, window in zip(cores, windows, strict=True):
+    for window in windows:
         t = np.union1d(window.velocity_t, window.position_t)
         costs = np.full((len(delays), len(t)), np.nan)
         for row, delay in zip(costs, delays, strict=True):
